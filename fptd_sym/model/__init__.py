@@ -1,0 +1,1 @@
+"""Formulas, the diffusion they describe, and the class its drift belongs to."""

@@ -1,0 +1,101 @@
+"""The change of state ``y = ∫ dx/volatility``, after which the noise is ``dW``."""
+
+from dataclasses import dataclass
+
+import sympy
+
+from ..errors import InputError
+from .diffusion import Model
+from .drifts import CLASSES, Drift, UnsupportedDrift, classify
+from .names import EPS, X
+from .printing import formula
+
+
+@dataclass(frozen=True)
+class Lamperti:
+    """``forward`` is y as a function of the state and ``inverse`` undoes it; both are in ``x``.
+
+    The map holds where ``positive`` is positive. If ``bounded``, the state space ends at y = 0.
+    """
+
+    forward: sympy.Expr
+    inverse: sympy.Expr
+    positive: sympy.Expr
+    bounded: bool
+
+
+def unit_drift(model: Model) -> sympy.Expr:
+    """The drift of y by Itô's formula, as a function of the original state."""
+    return EPS * model.drift / model.noise - model.noise.diff(X) / 2
+
+
+def reduce_model(model: Model) -> tuple[Drift, Lamperti | None]:
+    """Return the drift that the recursion works on, and the change of state that leads to it."""
+    if model.volatility is None:
+        return classify(model.drift), None
+    change, drift = _transform(model)
+    try:
+        return classify(drift), change
+    except UnsupportedDrift:
+        raise InputError(
+            f"no series can be derived for this model: with y = {formula(change.forward)} its "
+            f"drift becomes {formula(drift.xreplace({X: sympy.Dummy('y')})).replace('_y', 'y')}, "
+            f"and the supported classes are {CLASSES}. "
+            "fptd_sym.FirstPassage gives the law for any smooth drift and volatility"
+        ) from None
+
+
+def _transform(model: Model) -> tuple[Lamperti, sympy.Expr]:
+    scale, shape = sympy.factor_terms(model.noise).as_independent(X, as_Add=False)
+    if shape == 1:
+        change = Lamperti(X / scale, X * scale, sympy.S.One, bounded=False)
+        return change, unit_drift(model).xreplace({X: change.inverse})
+    base, exponent = sympy.powsimp(shape).as_base_exp()
+    # The drift is first written in a positive variable, in which powers of powers combine.
+    positive = sympy.Dummy("positive", positive=True)
+    if not base.has(X) and _slope(exponent) is not None:
+        rate = _slope(exponent) * sympy.log(base)
+        factor = -rate * scale * base ** exponent.xreplace({X: 0})
+        state, in_y = -sympy.log(positive) / rate, factor * X
+        forward, domain = sympy.exp(-rate * X) / factor, sympy.S.One
+    elif not exponent.has(X) and (slope := _slope(base)) is not None:
+        offset, domain = base.xreplace({X: 0}), base
+        if exponent == 1:
+            state, in_y = (positive - offset) / slope, sympy.exp(scale * slope * X)
+            forward = sympy.log(base) / (scale * slope)
+        else:
+            factor = scale * slope * (1 - exponent)
+            state, in_y = (positive ** (1 / (1 - exponent)) - offset) / slope, factor * X
+            forward = base ** (1 - exponent) / factor
+    else:
+        raise InputError(
+            f"no series can be derived for the volatility {formula(model.noise)}: the supported "
+            "forms are c, c*(a + b*x)^k and c*exp(k*x). "
+            "fptd_sym.FirstPassage gives the law for any smooth volatility"
+        )
+    logarithm = {sympy.log(positive): in_y.args[0]} if isinstance(in_y, sympy.exp) else {}
+    drift = _tidy(unit_drift(model), base, state).xreplace({positive: in_y, **logarithm})
+    inverse = state.xreplace({positive: in_y})
+    return Lamperti(forward, inverse, domain, bounded=exponent != 1), drift
+
+
+def _slope(expression: sympy.Expr) -> sympy.Expr | None:
+    """The slope of a linear function of the state, and None for any other function."""
+    slope = expression.diff(X)
+    return None if slope.has(X) or slope == 0 else slope
+
+
+def _tidy(drift: sympy.Expr, base: sympy.Expr, state: sympy.Expr) -> sympy.Expr:
+    """Put ``state`` for x, and gather the result into one power of its variable per term."""
+    (positive,) = state.atoms(sympy.Dummy)
+    real = {s: sympy.Dummy(s.name, real=True) for s in (drift + state).free_symbols - {X, positive}}
+    linear = {base: sympy.expand_mul(base.xreplace({X: state}))} if base.has(X) else {}
+    drift = sympy.factor_terms(drift).xreplace(linear).xreplace({X: state})
+    drift = sympy.powdenest(sympy.expand(drift.xreplace(real), power_exp=False), force=True)
+    terms = [sympy.powsimp(term, combine="exp") for term in sympy.Add.make_args(drift)]
+    drift = sympy.Add(*terms).replace(
+        lambda part: part.is_Pow and part.base == positive,
+        lambda part: positive ** sympy.cancel(part.exp),
+    )
+    drift = sympy.collect(drift, positive, sympy.factor)
+    return drift.xreplace({dummy: symbol for symbol, dummy in real.items()})
