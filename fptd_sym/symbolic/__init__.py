@@ -1,0 +1,1 @@
+"""The perturbation recursion in exact arithmetic, and its inversion term by term."""
