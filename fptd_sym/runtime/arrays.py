@@ -1,0 +1,46 @@
+"""Arguments as arrays, and elementwise work in blocks of bounded size."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+
+
+def numeric(name: str, value: ArrayLike, kinds: str = "iuf") -> Any:
+    """A NumPy scalar or array of numbers, or an error that names the argument."""
+    if type(value) is float:
+        return np.float64(value)
+    try:
+        array = np.ma.filled(value * 1.0, np.nan) if np.ma.isMA(value) else np.asarray(value)  # type: ignore[operator]
+        if array.dtype.kind == "O" and all(
+            v is not None and not isinstance(v, str) for v in array.flat
+        ):
+            array = array.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        array = np.asarray(None)
+    if array.dtype.kind not in kinds + "b":
+        wanted = "a number" if "c" in kinds else "a real number"
+        raise ValueError(f"{name} must be {wanted} or an array of them, not {value!r:.60}")
+    return array if array.ndim else array.astype(complex if array.dtype.kind == "c" else float)[()]
+
+
+def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: int) -> Any:
+    """Apply a function of flat arrays to operands that broadcast; scalars give a scalar."""
+    types = [complex if operand.dtype.kind == "c" else float for operand in operands]
+    first = operands[0]
+    if len(operands) == 1 and 0 < first.size <= block:
+        return function(first.astype(types[0], copy=False).ravel()).reshape(first.shape)[()]
+    with np.nditer(
+        [*operands, None],
+        flags=["external_loop", "buffered", "zerosize_ok"],
+        op_flags=[["readonly"]] * len(operands) + [["writeonly", "allocate"]],  # type: ignore[arg-type]
+        op_dtypes=[*types, types[0]],
+        casting="same_kind",
+        buffersize=block,
+    ) as blocks:
+        for *inputs, output in blocks:
+            output[...] = function(*inputs)
+        return blocks.operands[-1][()]

@@ -1,0 +1,116 @@
+"""Check a module's arguments and scale them: the barrier goes to 0, the start to 1, sigma to 1."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Arguments = dict[str, Any]
+
+
+class Frame(NamedTuple):
+    """With ``x = barrier + span*ξ`` and ``u = rate*t``, ``dξ = strength*h(x) du + dW``."""
+
+    barrier: Any
+    span: Any
+    rate: Any
+    strength: Any
+    values: tuple[Any, ...]  # what the model's functions take after the state
+
+
+class StateChange(NamedTuple):
+    """``y = forward(x)`` has unit volatility, where ``positive(x)`` is positive."""
+
+    forward: Callable[..., Any]
+    inverse: Callable[..., Any]
+    volatility: Callable[..., Any]
+    positive: Callable[..., Any]
+    bounded: bool  # whether the state space ends at y = 0
+
+
+class Equation(NamedTuple):
+    """What a module was derived from."""
+
+    drift: str
+    names: tuple[str, ...]  # the arguments that make up Frame.values
+    volatility: str | None = None
+    change: StateChange | None = None
+
+    def frame(self, arguments: Arguments) -> Frame:
+        """Refuse invalid arguments. NaN is let through, and makes ``rate`` NaN."""
+        values = tuple([arguments[name] for name in self.names])
+        if self.change is None:
+            barrier, sigma = arguments["barrier"], arguments["sigma"]
+            span = arguments["x0"] - barrier
+            rate, strength = (sigma / span) ** 2, arguments["eps"] / sigma**2 * span
+            if all_finite(rate, 1 / rate, strength, *values) and not holds(sigma < 0):
+                return Frame(barrier, span, rate, strength, values)
+        for name, value in arguments.items():
+            self.refuse(np.isinf(value), arguments, f"{name} must be finite")
+        self.refuse(arguments.get("sigma", 1) <= 0, arguments, "sigma must be positive")
+        self.refuse(
+            arguments["x0"] == arguments["barrier"], arguments, "x0 must differ from barrier"
+        )
+        unknown = sum(0 * value for value in arguments.values())  # NaN or 0
+        if self.change is not None:
+            start, barrier = self.changed_ends(self.change, arguments, values, unknown == 0)
+            span = strength = start - barrier
+            rate = span**-2
+        extreme = (rate == 0) | np.isinf(rate) | np.isinf(strength)
+        self.refuse(extreme, arguments, "(x0 - barrier)/sigma is too extreme; change the units")
+        return Frame(barrier, span, rate + unknown, strength, values)
+
+    def changed_ends(
+        self, change: StateChange, arguments: Arguments, values: tuple[Any, ...], known: Any
+    ) -> list[Any]:
+        ends = []
+        for name in ("x0", "barrier"):
+            noise = change.volatility(arguments[name], *values)
+            inside = (change.positive(arguments[name], *values) > 0) & (np.abs(noise) > 0)
+            where = f"the volatility {self.volatility} is defined and not zero"
+            self.refuse(known & ~inside, arguments, f"{name} must lie where {where}")
+            ends.append(change.forward(arguments[name], *values))
+        reason = "the change to unit volatility is singular for these parameters"
+        self.refuse(known & ~np.isfinite(ends[0] - ends[1]), arguments, reason, redirect=True)
+        behind = np.abs(ends[0]) < np.abs(ends[1])
+        if change.bounded and holds(behind):
+            edge = pick(behind, change.inverse(0 * ends[0], *values))
+            reason = (
+                f"the series does not exist, as the state space ends in a pole at x = {edge + 0:g}"
+            )
+            self.refuse(behind, arguments, reason + " behind the start", redirect=True)
+        return ends
+
+    def refuse(self, wrong: Any, arguments: Arguments, reason: str, redirect: bool = False) -> None:
+        """Raise an error for the first place where ``wrong`` holds, if there is one."""
+        if holds(wrong):
+            found = {name: pick(wrong, value) for name, value in arguments.items()}
+            if redirect:
+                raise ValueError(f"{reason}. For the true law use {self.true_law(found)}")
+            raise ValueError(f"{reason}; got {listed(found)}")
+
+    def true_law(self, arguments: Arguments) -> str:
+        """A call that can be pasted."""
+        volatility = "" if self.volatility is None else f"volatility={self.volatility!r}, "
+        return f"fptd_sym.FirstPassage({self.drift!r}, {volatility}{listed(arguments)})"
+
+
+def all_finite(*values: Any) -> bool:
+    """A quick test that may also fail for huge values."""
+    return math.isfinite(sum([np.vdot(value, value) if value.ndim else value for value in values]))
+
+
+def holds(condition: Any) -> bool:
+    """``np.any``, but quick for scalars."""
+    return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
+
+
+def pick(where: Any, value: Any) -> float:
+    """The value at the first place where a condition holds."""
+    where, value = np.broadcast_arrays(where, value)
+    return float(value.flat[np.argmax(where)])
+
+
+def listed(arguments: Arguments) -> str:
+    return ", ".join(f"{name}={float(value)!r}" for name, value in arguments.items())

@@ -1,0 +1,108 @@
+"""Evaluate the series of a polynomial drift from its table of exact coefficients."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .frame import Arguments, Equation, Frame, all_finite
+from .inverses import horner, inverse_table, sum_inverses
+from .series import Series
+
+
+class PolynomialSeries(Series):
+    """``terms[m][n]`` multiplies ``b^m γ^-n exp(-γ)``; ``b_k`` are the scaled Taylor coefficients.
+
+    The terms are sorted by order, which is the sum of m, and go two orders beyond ``order``.
+    """
+
+    def __init__(
+        self,
+        equation: Equation,
+        order: int,
+        taylor: Callable[..., Sequence[Any]],
+        terms: Mapping[tuple[int, ...], Sequence[float]],
+    ) -> None:
+        super().__init__(equation, order)
+        self.taylor = taylor
+        self.exponents = np.array(list(terms), dtype=float)
+        # Each monomial but the first is an earlier one times some b_k.
+        rows = {powers: row for row, powers in enumerate(terms)}
+        factors = [(m, m.index(max(m))) for m in list(terms)[1:]]
+        self.parents = [(rows[(*m[:k], m[k] - 1, *m[k + 1 :])], k) for m, k in factors]
+        self.terms = np.zeros((len(terms), max(map(len, terms.values()))))
+        for row, coefficients in zip(self.terms, terms.values(), strict=True):
+            row[: len(coefficients)] = coefficients
+        self.block = max(
+            64, min(self.block, 2**19 // sum(self.terms.shape + self.terms.shape[1:] * 3))
+        )
+        self.known: dict[tuple[str, int, bool], tuple[Array, Array, tuple[int, ...]]] = {}
+
+    def ratios(
+        self, kind: str, at: Array, frame: Frame, arguments: Arguments, order: int, guard: bool
+    ) -> Array:
+        if (kind, order, guard) not in self.known:
+            self.known[kind, order, guard] = self.weights(kind, order, guard)
+        exponents, weights, shape = self.known[kind, order, guard]
+        monomials = self.monomials(exponents, frame, arguments)
+        if guard:
+            monomials = np.concatenate([monomials, np.abs(monomials)])
+        coefficients = weights.dot(monomials).reshape(shape + monomials.shape[1:])
+        if kind != "laplace":
+            return sum_inverses(coefficients, at)
+        coefficients = coefficients.reshape(len(coefficients), shape[-1], -1)
+        rows = horner(coefficients, 1 / at)
+        if guard:
+            rows[3] = horner(coefficients[:, 3], 1 / np.abs(at))
+        return rows
+
+    def monomials(self, exponents: Array, frame: Frame, arguments: Arguments) -> Array:
+        """``b^m`` for each row m of exponents, with a second axis if the arguments vary."""
+        scaled, factor = [], frame.strength
+        for coefficient in self.taylor(frame.barrier, *frame.values):
+            scaled.append(coefficient * factor)
+            factor = factor * frame.span
+        if not all_finite(*scaled):
+            undefined = (sum(0 * b for b in scaled) != 0) & (frame.rate > 0)
+            self.equation.refuse(
+                undefined, arguments, "the drift is not finite for these parameters"
+            )
+        if not (shape := max(b.shape for b in scaled)):
+            return np.multiply.reduce(np.array(scaled) ** exponents, axis=1)
+        table = np.empty((len(exponents), *shape))
+        table[0] = 1
+        for row, (parent, k) in zip(table[1:], self.parents, strict=False):
+            np.multiply(table[parent], scaled[k], out=row)
+        return table
+
+    def weights(self, kind: str, order: int, guard: bool) -> tuple[Array, Array, tuple[int, ...]]:
+        """The monomials that are needed, the linear map from them to the coefficients of
+        ``sum_inverses``, and the shape of those."""
+        orders = self.exponents.sum(axis=1)
+        lowest = {"eta": order, "cdf": 1}.get(kind, 0)
+        needed = orders <= order + 2 * guard
+        exponents, orders, terms = self.exponents[needed], orders[needed], self.terms[needed]
+        count = np.flatnonzero(terms.any(axis=0))[-1] + 1
+        terms = terms[:, :count]
+        if kind == "laplace":
+            table = np.eye(count)
+        elif kind == "pdf":
+            table = inverse_table(count - 1)[1:, 1:]
+        elif kind == "cdf":
+            table = 2 * inverse_table(count + 1)[3:, 2:]
+        else:  # a term holds the distance to the barrier to the power weight - n
+            weight = exponents @ np.arange(1, exponents.shape[1] + 1)
+            slope = np.pad(terms * (weight[:, None] - np.arange(count)), [(0, 0), (1, 0)])
+            terms, table = slope - np.pad(terms, [(0, 0), (0, 1)]), inverse_table(count - 1)
+        each = np.tensordot(table, terms, axes=(0, 1))  # [power, A or B, monomial]
+        included = (orders >= lowest) & (orders <= order)
+        rows = [each * included]
+        if guard:
+            rounding = 2e-15 * np.tensordot(np.abs(table), np.abs(terms), axes=(0, 1)) * included
+            rounding[-1] += 1e-290 * (orders == 1)  # what high monomials lose to underflow
+            rows += [each * (orders == order + 1), each * (orders == order + 2)]
+            rows = [np.concatenate([row, 0 * row], axis=-1) for row in rows]
+            rows.append(np.concatenate([0 * rounding, rounding], axis=-1))
+        stacked = np.stack(rows, axis=-2)
+        return exponents, stacked.reshape(-1, stacked.shape[-1]), stacked.shape[:-1]
