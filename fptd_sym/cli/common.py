@@ -1,0 +1,74 @@
+"""What the commands share: the model's options, progress, and how a run ends."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+from .. import __version__
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser with the options of a model, which reports a mistake in one message."""
+
+    def __init__(self, program: str, description: str, examples: str) -> None:
+        super().__init__(
+            prog=program,
+            description=description,
+            epilog=examples,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        self.add_argument("--version", action="version", version=f"{program} {__version__}")
+        self.add_argument(
+            "--drift", required=True, metavar="H", help="h(x); any other name is a parameter"
+        )
+        self.add_argument("--volatility", metavar="V", help="a formula in place of sigma")
+        self.add_argument(
+            "--order", type=int, default=4, metavar="N", help="highest power of eps (default: 4)"
+        )
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}; see {self.prog} --help\n")
+
+    def read(self, argv: Sequence[str] | None) -> argparse.Namespace:
+        """Parse, letting values such as ``-x`` and ``-1e-3`` begin with a dash."""
+        takes_value = {
+            o for action in self._actions if action.nargs != 0 for o in action.option_strings
+        }
+        words: list[str] = []
+        for word in sys.argv[1:] if argv is None else argv:
+            if words and words[-1] in takes_value and word.startswith("-") and word[:2] != "--":
+                words[-1] += "=" + word
+            else:
+                words.append(word)
+        return self.parse_args(words)
+
+
+def show_progress(line: str) -> None:
+    """Overwrite the status line of a terminal; an empty line clears it."""
+    if sys.stderr.isatty():
+        print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
+
+
+def run(program: str, job: Callable[[], str]) -> int:
+    """Print what the job returns, or why it was refused, and return the exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        try:
+            report = job()
+        finally:
+            show_progress("")
+        print(report, end="", flush=True)
+    except ValueError as problem:
+        print(f"{program}: error: {problem}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print(f"{program}: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader has enough, as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

@@ -1,0 +1,84 @@
+"""``fptd-derive``."""
+
+import argparse
+import keyword
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from .common import Parser, run, show_progress
+
+_DESCRIPTION = """\
+Derive the first passage time density of  dX = eps*h(X) dt + sigma dW  as a series
+in eps, and write it as a NumPy module (NAME.py) and a LaTeX document (NAME.tex).
+The drift may be a polynomial, a ratio of polynomials, or polynomials times exp(c*x)."""
+
+_EXAMPLES = """\
+examples:
+  fptd-derive --drift "theta-x" --order 4 --name ou
+  fptd-derive --drift "x - x^3" --order 6 --latex
+  fptd-derive --drift "1/(2*x)" --order 4 --name bessel
+  fptd-derive --drift "theta-x" --volatility "nu*sqrt(x)" --name cir
+
+The exit status is 0, or 2 for a refused input."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = Parser("fptd-derive", _DESCRIPTION, _EXAMPLES)
+    parser.add_argument("--name", help="the module's name (default: made from drift and order)")
+    parser.add_argument("--out", default="generated", help="the folder (default: generated)")
+    parser.add_argument("--latex", action="store_true", help="print only the transforms, as LaTeX")
+    parser.add_argument(
+        "--terms",
+        type=int,
+        default=6,
+        metavar="M",
+        help="powers of beta^(-1/2) in short_time_pdf, if h is no polynomial (default: 6)",
+    )
+    parser.add_argument("--force", action="store_true", help="replace files that are not generated")
+    options = parser.read(argv)
+    return run(parser.prog, lambda: _derive(options))
+
+
+def _derive(options: argparse.Namespace) -> str:
+    # Imported here, so that --help does not wait for SymPy.
+    from ..derivation import derive
+    from ..emit.example import example_call
+    from ..emit.summary import first_terms
+
+    derivation = derive(
+        options.drift,
+        options.order,
+        volatility=options.volatility,
+        terms=options.terms,
+        progress=show_progress,
+    )
+    module, document = derivation.write(options.out, options.name, force=options.force)
+    if options.latex:
+        return derivation.latex()
+    result = derivation._result
+    lines = [
+        f"Model       {result.model}",
+        f"Parameters  {', '.join(derivation.parameters) or 'none'}",
+        f"Order       {derivation.order}",
+        "",
+        *("  " + line for line in first_terms(result)),
+        "",
+        f"Wrote {module} and {document}. In Python:",
+        "",
+        *_import_lines(module),
+        f"print({module.stem}.pdf({example_call(result)}))",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _import_lines(module: Path) -> list[str]:
+    """How to import the module from the current folder."""
+    folder, name = module.parent.resolve(), module.stem
+    if folder.is_relative_to(Path.cwd()):
+        parts = folder.relative_to(Path.cwd()).parts
+        importable = all(part.isidentifier() and not keyword.iskeyword(part) for part in parts)
+        if importable and not (parts and parts[0] in sys.stdlib_module_names):
+            return [f"from {'.'.join(parts)} import {name}" if parts else f"import {name}"]
+    return [f"import sys; sys.path.insert(0, {os.fspath(module.parent)!r})", f"import {name}"]

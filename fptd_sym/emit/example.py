@@ -1,0 +1,83 @@
+"""Arguments for a first call of a generated module, chosen so that the call is valid."""
+
+import itertools
+import math
+
+import sympy
+
+from ..model.drifts import Rational
+from ..model.names import EPS, SIGMA, X, python_name
+from ..symbolic.result import Result
+
+_VALUES = ("0.5", "0.3", "0.8", "0.6", "0.4", "0.7", "0.9", "0.2")
+_BARRIERS = ("0", "1", "0.5", "-1", "2", "-2", "5", "-5", "20", "-20", "1e3", "-1e3", "1e6", "-1e6")
+
+
+def example_call(result: Result) -> str:
+    """The arguments of ``pdf``: times and a model for which the series is accurate."""
+    symbols = [*result.model.symbols, *([SIGMA] if result.model.has_sigma else [])]
+    for scale, shift, barrier, sign in itertools.product((1, 10, -1), (0, 3), _BARRIERS, (1, -1)):
+        numbers = itertools.islice(itertools.cycle(_VALUES), shift, None)
+        values = {s: scale * sympy.Rational(v) for s, v in zip(symbols, numbers, strict=False)}
+        values |= {EPS: sympy.Rational(1, 10)} | ({SIGMA: 1} if SIGMA in values else {})
+        if call := _attempt(result, values, sympy.Rational(barrier), sign):
+            return call
+    return _format([0.5, 1, 2], 1.5, 1, dict.fromkeys(symbols, 1))
+
+
+def _attempt(
+    result: Result, values: dict[sympy.Symbol, sympy.Expr], barrier: sympy.Rational, sign: int
+) -> str | None:
+    """Move the start towards the barrier until the drift is weak; None if the model is invalid."""
+    drift, change = result.orders.drift, result.change
+    forward = (change.forward if change else X).xreplace(values)
+    strength = drift.expression.xreplace(values) * (1 if change else values[EPS])
+    limit = 0.05 if result.order > 1 else 0.03 if result.order else 0.001
+    for digits in range(9):
+        start = barrier + sign * sympy.Rational(1, 2 * 10**digits)
+        if change and not all(
+            _at(change.positive.xreplace(values), x) > 0 for x in (start, barrier)
+        ):
+            return None
+        y0, level = _at(forward, start), _at(forward, barrier)
+        span = y0 - level
+        if not abs(span) > 0 or (change and change.bounded and abs(y0) < abs(level)):
+            return None
+        if isinstance(drift, Rational) and digits == 0 and _has_pole(drift, values, level, span):
+            return None
+        sizes = [abs(span * _at(strength, level + k * span)) for k in range(4)]
+        if any(map(math.isnan, sizes)):
+            return None
+        if max(sizes) <= 2 * limit:
+            unit = 10 ** math.floor(math.log10(span**2) + 0.2)
+            return _format([0.5 * unit, unit, 2 * unit], start, barrier, values)
+    return None
+
+
+def _at(expression: sympy.Expr, x: float | sympy.Rational) -> float:
+    """The value at a point; NaN unless it is a finite real number."""
+    value = sympy.sympify(expression).xreplace({X: sympy.Float(x, 30)}).evalf()
+    return float(value) if value.is_Number and abs(value) < 1e300 else math.nan
+
+
+def _has_pole(
+    drift: Rational, values: dict[sympy.Symbol, sympy.Expr], level: float, span: float
+) -> bool:
+    for factor, _ in drift.factors:
+        numeric = factor.xreplace(values).evalf()
+        if numeric.has(sympy.I, sympy.zoo, sympy.nan) or numeric == 0:
+            return True
+        bounds = {"inf" if span > 0 else "sup": sympy.Rational(level - span / 2)}
+        coefficients = [sympy.Rational(c) for c in sympy.Poly(numeric, X).all_coeffs()]
+        if sympy.Poly(coefficients, X).count_roots(**bounds):
+            return True
+    return False
+
+
+def _format(
+    times: list[float], start: float, barrier: float, values: dict[sympy.Symbol, sympy.Expr]
+) -> str:
+    named = {"x0": start, "barrier": barrier, "eps": values.get(EPS, 0.1)}
+    named |= {python_name(symbol.name): value for symbol, value in values.items()}
+    listed = ", ".join(f"{name}={float(value)!r}" for name, value in named.items())
+    return f"[{', '.join(f'{t:g}' for t in times)}], {listed}"

@@ -1,0 +1,1 @@
+"""The true law of the passage time, with all orders summed numerically."""

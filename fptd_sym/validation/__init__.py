@@ -1,0 +1,1 @@
+"""Independent methods, the error representation, and comparisons with the true law."""
