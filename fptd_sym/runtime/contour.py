@@ -58,5 +58,5 @@ def cover(u: Array, edge: float = 0.0, power: int = 0) -> Iterator[tuple[slice, 
                 1 / ((8.5 + min(reach, 5)) * math.sqrt(u[last - 1])),
             )
         )
-        yield slice(first, last), Line(vertex, step, math.ceil(8.8 / (step * root)))
+        yield slice(first, last), Line(vertex, step, math.ceil(8.4 / (step * root)))
         first = last

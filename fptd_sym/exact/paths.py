@@ -1,0 +1,103 @@
+"""The paths that reach the barrier, sorted by how far they stray from it first."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..runtime.arrays import Array
+from .scale import log_scales
+from .solver import Solver
+from .spectrum import Spectrum
+
+Memory = tuple[list[float], list[float]]
+
+
+class Paths:
+    """Those whose furthest point lies between ``near`` and ``far``.
+
+    They reach ``near`` before the barrier, and then the barrier before ``far``. From the start to
+    infinity these are all paths.
+    """
+
+    def __init__(
+        self, solver: Solver, near: float, far: float, spectrum: Spectrum | None = None
+    ) -> None:
+        self.solver = solver
+        self.near = near
+        self.far = far
+        self._spectrum = spectrum
+        self._parts: dict[float, tuple[Paths, Paths]] = {}
+
+    @property
+    def spectrum(self) -> Spectrum:
+        if self._spectrum is None:
+            self._spectrum = Spectrum(self.solver, self.far)
+        return self._spectrum
+
+    def log_transform(
+        self, betas: Array, slack: float | Array = 1.0, memory: Memory | None = None
+    ) -> tuple[Array, Array]:
+        """``log E[exp(-βτ)]`` over these paths, and its error.
+
+        The tolerance is multiplied by ``slack``. Calls that share a memory share their meshes.
+        """
+        slack, (inward, outward) = np.asarray(slack), memory or ([], [])
+        logs, errors = self.solver.descent(betas, slack, self.near, self.far, inward)
+        if self.near == self.solver.field.start:
+            return logs, errors
+        first, more = self.solver.ascent(betas, slack, self.near, outward)
+        return logs + first, errors + more
+
+    @cached_property
+    def log_odds(self) -> float:
+        """The odds that a path from ``near`` reaches the barrier before ``far``."""
+        inner, outer = self._scales(self.near, self.far)
+        return outer - inner
+
+    @cached_property
+    def log_mass(self) -> float:
+        start = self.solver.field.start
+        mass = -np.logaddexp(0, -self.log_odds)
+        if self.near != start:
+            inner, outer = self._scales(start, self.near)
+            mass -= np.logaddexp(0, outer - inner)
+        return float(mass)
+
+    def _scales(self, middle: float, last: float) -> list[float]:
+        solver = self.solver
+        return log_scales(solver.atlas, [solver.field.barrier, middle, last], solver.ending)
+
+    def halves(self, time: float) -> "tuple[Paths, Paths] | None":
+        """Two sets of paths that make up this one, if there is room for them."""
+        middle = self._middle(time)
+        if not self.near < middle < self.far:
+            return None
+        if middle not in self._parts:
+            outer = Paths(self.solver, middle, self.far, self.spectrum)
+            self._parts[middle] = Paths(self.solver, self.near, middle), outer
+        return self._parts[middle]
+
+    def _middle(self, time: float) -> float:
+        field, known = self.solver.field, self.solver.atlas.whole().edges
+        inside = known[(known > self.near) & (known < self.far)]
+        if np.isfinite(self.far):
+            edges = np.array([self.near, self.far])
+            return float(
+                inside[len(inside) // 2] if len(inside) else field.split(edges, np.array([2]))[1]
+            )
+        if len(inside) < 2:
+            return self.near
+        # As far as diffusion gets in the time, or as it takes for the drift to tell.
+        outer = field.sample(np.append(self.near, inside[:-1]))
+        behind = (
+            field.sample(np.append(known[(known >= field.start) & (known < self.near)], self.near))
+            if self.near > field.start
+            else None
+        )
+        passed = 0.0 if behind is None else behind.running(np.abs(behind.mu))[-1, -1]
+        reach = outer.running(np.abs(outer.mu) / max(6.0, passed) + 3 / np.sqrt(time))[:, -1]
+        panel = min(int(reach.searchsorted(1)), len(reach) - 1)
+        before = reach[panel - 1] if panel else 0.0
+        share = 2.0 ** np.minimum(0, np.ceil(np.log2((1 - before) / (reach[panel] - before))))
+        edges = outer.edges[panel : panel + 2]
+        return float(edges[1] if share == 1 else field.place(edges[:1], edges[1:], share)[0][0, 0])
