@@ -7,14 +7,25 @@ from .errors import AccuracyError, InputError
 
 if TYPE_CHECKING:
     from .derivation import Derivation, derive
+    from .exact.law import FirstPassage
+    from .validation.monte_carlo import truncation_error
 
 __version__ = "1.0.0"
-__all__ = ["AccuracyError", "Derivation", "InputError", "derive"]
+__all__ = [
+    "AccuracyError",
+    "Derivation",
+    "FirstPassage",
+    "InputError",
+    "derive",
+    "truncation_error",
+]
 
 # Loaded on first use, so that the commands start without SymPy and derive without NumPy.
 _HOMES = {
     "Derivation": "derivation",
+    "FirstPassage": "exact.law",
     "derive": "derivation",
+    "truncation_error": "validation.monte_carlo",
 }
 
 

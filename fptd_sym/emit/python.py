@@ -107,7 +107,11 @@ def _smooth_engine(result: Result, drift: Rational | Exponential, scope: _Scope)
         parts += [f"({scope.sequence(taylor(f, BARRIER))}, {power})" for f, power in drift.factors]
     else:
         survey = "exponential_landscape"
-        parts = [f"({scope.code(rate)}, {scope.sequence(c)})" for rate, c in drift.parts]
+        parts = []
+        for rate, coefficients in drift.parts:
+            factor = sympy.Add(*(c * X**k for k, c in enumerate(coefficients)))
+            shifted = (c * sympy.exp(rate * BARRIER) for c in taylor(factor, BARRIER))
+            parts.append(f"({scope.code(rate)}, {scope.sequence(shifted)})")
     table = {
         key: ", ".join(
             f"{powers}: {number_code(int(c.numerator), int(c.denominator))}"

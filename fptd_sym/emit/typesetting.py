@@ -12,9 +12,13 @@ from .notation import Notation
 LINE_WIDTH = 68  # in letters, beside the left-hand side
 LINES_PER_DISPLAY = 60  # TeX holds a whole display in memory
 NEW_LINE = "\n"
+_DIGITS = 54  # on one line
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
-_INVISIBLE = {rf"\{n}" for n in ["left", "right", "bigl", "bigr", "Bigl", "Bigr", "mathrm", "mathit", "mathcal"]}
+_INVISIBLE = {
+    rf"\{n}"
+    for n in ["left", "right", "bigl", "bigr", "Bigl", "Bigr", "mathrm", "mathit", "mathcal"]
+}
 _INVISIBLE |= {r"\operatorname", r"\tilde", r"\,"}
 _WIDE = {"+": 2.3, "-": 2.3, "=": 2.5, r"\ln": 2, r"\sqrt": 1.8, r"\int": 2.5, "(": 0.9, ")": 0.9}
 
@@ -125,7 +129,7 @@ class Typesetter:
         whole = sign + r"\,".join(filter(None, [front, *after]))
         if len(whole) < LINE_WIDTH or width(whole) < LINE_WIDTH - 6:
             return [whole]
-        pieces = [sign + (rf"\frac{{{top}}}{{{bottom}}}" if bottom != "1" else top * (top != "1"))]
+        pieces = _long_number(sign, top, bottom)
         for _, _, power, atom in factors:
             closing = r"\Bigr)" + (f"^{{{power}}}" if power != 1 else "")
             if atom.is_Add:
@@ -133,6 +137,14 @@ class Typesetter:
             else:
                 pieces.append(self.notation.doprint(atom**power))
         return pieces
+
+
+def _long_number(sign: str, top: str, bottom: str) -> list[str]:
+    if max(len(top), len(bottom)) <= _DIGITS:
+        return [sign + (rf"\frac{{{top}}}{{{bottom}}}" if bottom != "1" else top * (top != "1"))]
+    digits = top if bottom == "1" else f"{top}/{bottom}"
+    chunks = [digits[k : k + _DIGITS] for k in range(0, len(digits), _DIGITS)]
+    return enclosed(sign + r"\Bigl(", chunks, r"\Bigr)")
 
 
 def enclosed(opening: str, pieces: list[str], closing: str) -> list[str]:

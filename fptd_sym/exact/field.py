@@ -117,6 +117,15 @@ class Field:
         mu, slope = self.at(points)
         return Panels(edges, slope * stretch, mu if edges[0] > edges[-1] else -mu)
 
+    def positions(self, panels: Panels, density: Array, marks: Array) -> Array:
+        """The states at which ``∫ density dy`` reaches the marks, as far as it does."""
+        total = np.cumsum(density * panels.dy * np.diff(NODES, prepend=0))
+        count, edges = len(panels.dy), panels.edges
+        shares = (np.arange(count)[:, None] + NODES).ravel()
+        where = np.interp(marks[marks < total[-1]], np.append(0, total), np.append(0, shares))
+        panel = np.minimum(where.astype(int), count - 1)
+        return self.place(edges[panel], edges[panel + 1], (where - panel)[:, None])[0][:, 0]
+
     def split(self, edges: Array, pieces: Array) -> Array:
         """The edges after cutting each panel into its number of pieces."""
         if pieces.sum() > MAX_PANELS:

@@ -41,7 +41,7 @@ class FirstPassage:
 
     >>> law = FirstPassage("theta-x", x0=0.5, barrier=0.2, eps=0.1, sigma=0.3, theta=0.3)
     >>> round(law.mean(), 4)
-    4.4652
+    5.3285
     """
 
     def __init__(

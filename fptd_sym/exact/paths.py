@@ -81,23 +81,17 @@ class Paths:
         field, known = self.solver.field, self.solver.atlas.whole().edges
         inside = known[(known > self.near) & (known < self.far)]
         if np.isfinite(self.far):
-            edges = np.array([self.near, self.far])
-            return float(
-                inside[len(inside) // 2] if len(inside) else field.split(edges, np.array([2]))[1]
-            )
+            halved = field.split(np.array([self.near, self.far]), np.array([2]))
+            return float(inside[len(inside) // 2] if len(inside) else halved[1])
         if len(inside) < 2:
             return self.near
-        # As far as diffusion gets in the time, or as it takes for the drift to tell.
+        # As far as diffusion gets in the time, or as it takes to double what the drift has done.
+        passed = 6.0
+        if self.near > field.start:
+            between = known[(known >= field.start) & (known < self.near)]
+            behind = field.sample(np.append(between, self.near))
+            passed = max(passed, behind.running(np.abs(behind.mu))[-1, -1])
+        length = 4.0 ** np.round(np.log2(time / 9) / 4)  # rounded, so that times share their parts
         outer = field.sample(np.append(self.near, inside[:-1]))
-        behind = (
-            field.sample(np.append(known[(known >= field.start) & (known < self.near)], self.near))
-            if self.near > field.start
-            else None
-        )
-        passed = 0.0 if behind is None else behind.running(np.abs(behind.mu))[-1, -1]
-        reach = outer.running(np.abs(outer.mu) / max(6.0, passed) + 3 / np.sqrt(time))[:, -1]
-        panel = min(int(reach.searchsorted(1)), len(reach) - 1)
-        before = reach[panel - 1] if panel else 0.0
-        share = 2.0 ** np.minimum(0, np.ceil(np.log2((1 - before) / (reach[panel] - before))))
-        edges = outer.edges[panel : panel + 2]
-        return float(edges[1] if share == 1 else field.place(edges[:1], edges[1:], share)[0][0, 0])
+        found = field.positions(outer, np.abs(outer.mu) / passed + 1 / length, np.ones(1))
+        return float(found[0] if len(found) else outer.edges[-1])

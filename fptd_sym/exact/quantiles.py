@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
+from ..errors import AccuracyError
 from ..runtime.arrays import Array
 from .curves import Curves
 
@@ -35,6 +36,8 @@ class Quantiles:
                 args=(odds[inside],),
                 tolerances={"xatol": 1e-15, "fatol": 1e-14},
             )
+            if np.any(np.abs(found.f_x) > 1e-7 * (1 + np.abs(odds[inside]))):
+                raise AccuracyError("a quantile cannot be computed accurately; use cdf instead")
             times[inside] = np.exp(np.where(np.isnan(found.x), bracket[1], found.x))
         return times
 

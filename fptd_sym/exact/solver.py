@@ -7,7 +7,6 @@ import numpy as np
 
 from ..errors import AccuracyError
 from ..runtime.arrays import Array
-from ..runtime.collocation import NODES
 from .atlas import Atlas
 from .ending import Ending, ending
 from .field import Field, Panels
@@ -129,12 +128,7 @@ class Solver:
     def _positions(self, panels: Panels, betas: Array, marks: Array) -> Array:
         """The states by which a disturbance has decayed by so many e-folds, as far as it does."""
         rates = local_rate(panels.mu[..., None], betas[:: max(1, len(betas) - 1)])[1]
-        decay = np.maximum.accumulate(panels.running(2 * rates.real.min(axis=-1)).ravel())
-        count, edges = len(panels.dy), panels.edges
-        shares = (np.arange(count)[:, None] + NODES).ravel()
-        where = np.interp(marks[marks < decay[-1]], np.append(0, decay), np.append(0, shares))
-        panel = np.minimum(where.astype(int), count - 1)
-        return self.field.place(edges[panel], edges[panel + 1], (where - panel)[:, None])[0][:, 0]
+        return self.field.positions(panels, 2 * rates.real.min(axis=-1), marks)
 
     def _edges(self, known: Array, extra: list[float]) -> Array:
         return np.union1d(known[known < max(extra)], extra)[::-1]

@@ -66,10 +66,15 @@ def sweep(panels: Panels, betas: Array, w: Array) -> Sweep:
     # The last Legendre coefficients bound the error. Unless the panel is stiff, the value at its
     # end is far better than they are.
     coefficients = np.abs(slope @ _LAST_COEFFICIENTS)
-    tail = np.where(local.is_hopeless, np.inf, coefficients[..., 0] + coefficients[..., 1])
+    tail = coefficients[..., 0] + coefficients[..., 1]
     share = np.maximum(np.sqrt(tail / scale), (local.stiffness / 40) ** 4).clip(1e-4, 0.3)
-    cancels = rate > 30 * np.minimum(before, after)
     miss, rounding = share * tail, EPSILON * (rate + after)
+    noise = 16 * panels.rounding[:, None] * scale * (1 + rate / (1 + local.stiffness))
+    cancels, unresolved = rate > 30 * np.minimum(before, after), ~(tail + local.bend <= noise)
+    # Errors are carried forward to first order. That fails for a w without a correct digit: a tiny
+    # w on an uphill stretch then takes off too soon, and looks as if it had forgotten its past.
+    hopeless = local.is_hopeless | (rate > 1e4 * before) | (unresolved & (miss > 0.03 * after))
+    miss[hopeless] = np.inf
     positive = size.real > 0
     if not np.iscomplexobj(betas):
         positive &= ((slope * steps[:, None]) @ INTEGRATE.T).min(axis=-1) * size > -1
@@ -80,7 +85,7 @@ def sweep(panels: Panels, betas: Array, w: Array) -> Sweep:
         by_w=(last[1] * gain[0] - last[0] * gain[1]) / size**2,
         error=(miss + rounding) / lengths,
         log_error=miss / 30 + local.bend**2 / scale + EPSILON * (0.3 + rate),
-        curable=~(tail + local.bend <= 16 * panels.rounding[:, None] * scale) | cancels,
-        relative=(miss + rounding * cancels) / scale,
+        curable=unresolved | cancels | hopeless,
+        relative=np.where(cancels, (miss + rounding) / np.maximum(before, after), miss / scale),
         positive=positive,
     )

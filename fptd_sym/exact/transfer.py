@@ -55,7 +55,10 @@ def transfer(steps: Array, mu: Array, betas: Array) -> Transfer:
     deviation = mu - middle
     swing = np.abs(deviation).max(axis=1)[:, None] * np.abs(k) / (1 + stiffness)
     slopes = _constant_rate(steps, deviation, k - middle, k, rest)
-    result = Transfer(slopes, k, k.copy(), k.copy(), 0 * swing, stiffness, swing > 100)
+    # Collocation damps a solution that grows much faster than exp(kr), and then cannot see it.
+    rise = (local_rate(mu.max(axis=1)[:, None], betas)[0] - k).real
+    hopeless = (swing > 100) | (rise > 24)
+    result = Transfer(slopes, k, k.copy(), k.copy(), 0 * swing, stiffness, hopeless)
     if (steep := (swing > 2) & (root.real > 8)).any():
         _follow_rate(result, steps, mu, betas, np.nonzero(steep))
     return result

@@ -64,11 +64,8 @@ def taylor(polynomial: sympy.Expr, point: sympy.Expr) -> list[sympy.Expr]:
     >>> taylor((X - sympy.Symbol("m")) ** 2, sympy.Symbol("a"))
     [(a - m)**2, 2*a - 2*m, 1]
     """
-    degree = _degrees(polynomial)[0]
-    if degree > 8 and _expanded_size(polynomial) > 4 * degree:
-        _check_expansion(polynomial)  # derivatives of long products grow as fast as expansions
     coefficients = []
-    for k in range(degree + 1):
+    for k in range(_degrees(polynomial)[0] + 1):
         coefficients.append(polynomial.xreplace({X: point}))
         polynomial = polynomial.diff(X) / (k + 1)
     return coefficients
@@ -78,6 +75,8 @@ def _polynomial(drift: sympy.Expr) -> Polynomial:
     degree = _degrees(drift)[0]
     if degree > MAX_DEGREE:
         raise _too_large(f"has degree {degree}, and the limit is {MAX_DEGREE}")
+    if degree > 8:  # derivatives of long products grow as fast as their expansions
+        _check_expansion(drift)
     return Polynomial(drift, degree)
 
 

@@ -33,6 +33,9 @@ def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: in
     first = operands[0]
     if len(operands) == 1 and 0 < first.size <= block:
         return function(first.astype(types[0], copy=False).ravel()).reshape(first.shape)[()]
+    # Once it has freed a chunk this large, glibc stops giving the blocks' temporaries back to the
+    # system after every block. The memory is never touched.
+    np.empty(2**20)
     with np.nditer(
         [*operands, None],
         flags=["external_loop", "buffered", "zerosize_ok"],

@@ -19,16 +19,17 @@ class Line(NamedTuple):
     vertex: float
     step: float
     points: int
+    staggered: bool = False  # k + 1/2 in place of k, which keeps off the real axis
 
     @property
     def gammas(self) -> Array:
-        return self.vertex + 1j * self.step * np.arange(self.points)
+        return self.vertex + 1j * self.step * (np.arange(self.points) + self.staggered / 2)
 
     @property
     def weights(self) -> Array:
         """The inverse transform of F is the real part of ``Σ weights F exp(γ²u/2)``."""
         weights = self.gammas * (self.step / np.pi)
-        weights[0] /= 2
+        weights[0] /= 2 - self.staggered
         return weights
 
 
@@ -36,18 +37,23 @@ def cover(u: Array, edge: float = 0.0, power: int = 0) -> Iterator[tuple[slice, 
     """Split ascending times into windows, each with a line for a transform like ``exp(-γ)``.
 
     The transform is analytic for ``Re γ > edge``, and has a pole of at most ``power`` there.
-    In units of ``1/sqrt(u)`` a line stays clear of the edge, and within about 3 of each time's
-    saddle point, since a distance δ from that costs a factor ``exp(δ²/2)`` in rounding error.
+    A line stays clear of the edge, and so close to each time's saddle point that the integrand
+    there, and with it the rounding error, is only a few hundred times larger.
     """
     clearance = min(max(1.65, 0.6 * math.sqrt(power)), 2.3)
     first = 0
     while first < len(u):
         root = math.sqrt(u[first])
-        vertex = max(1 / u[first] - 2.8 / root, edge + clearance / root)
+        vertex = max(1 / u[first] - 2.8 / root, edge + clearance / (root + edge * u[first] / 2))
         rest = u[first : int(np.searchsorted(u, 9 * u[first]))]
+        # In units of 1/sqrt(u): from the saddle to the line, and from 1/u to the saddle.
         offset = (vertex - np.maximum(1 / rest, edge)) * np.sqrt(rest)
-        last = first + max(1, int(np.logical_and.accumulate(offset <= clearance + 1.7).sum()))
-        reach = max(abs(offset[0]), offset[last - first - 1], 0)
+        beyond = np.maximum(edge - 1 / rest, 0) * np.sqrt(rest)
+        fits = offset * (offset + 2 * beyond) <= (clearance + 1.7) ** 2 + 2 * (edge > 0)
+        count = max(1, int(np.logical_and.accumulate(fits).sum()))
+        last = first + count
+        # The integrand turns at this rate; at the shortest times rounding would exaggerate it.
+        reach = min(max(abs(offset[0]), offset[count - 1]), 5) + beyond[count - 1]
         # The integrand is this many e-folds larger at the edge than at the saddle.
         contrast = min(80, (max(1 / u[first] - edge, 0) * root) ** 2 / 2)
         step = (
@@ -55,8 +61,8 @@ def cover(u: Array, edge: float = 0.0, power: int = 0) -> Iterator[tuple[slice, 
             * math.pi
             * min(
                 (vertex - edge) / (35 + 2.6 * power + contrast),
-                1 / ((8.5 + min(reach, 5)) * math.sqrt(u[last - 1])),
+                1 / ((8.5 + reach) * math.sqrt(u[last - 1])),
             )
         )
-        yield slice(first, last), Line(vertex, step, math.ceil(8.4 / (step * root)))
+        yield slice(first, last), Line(vertex, step, math.ceil(8.4 / (step * root)), edge > 0)
         first = last

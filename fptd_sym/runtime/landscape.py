@@ -16,10 +16,18 @@ class Landscape(NamedTuple):
     poles: tuple[complex, ...]
     rates: tuple[float, ...]
     degree: int  # the drift grows like this power, apart from exponentials
+    terms: tuple[tuple[tuple[float, int], float], ...] = ()  # (rate, power): coefficient
 
     @property
     def growth(self) -> float:
         return max((0.0, *self.rates))
+
+    def edge(self, order: int) -> float:
+        """The last pole in γ of an order's transform, which odd numbers of growing factors make.
+
+        The poles that even numbers would make cancel.
+        """
+        return max(order - 1 + order % 2, 0) * self.growth / 2
 
     def clearance(self, xi: float) -> float:
         return min((abs(xi - pole) for pole in self.poles), default=math.inf)
@@ -34,7 +42,7 @@ class Landscape(NamedTuple):
         return width
 
     def panels(self, order: int, start: float, stop: float, widest: float) -> tuple[Array, Array]:
-        """Inner edges and widths of the panels from ``start`` to ``start + stop``, outermost first."""
+        """Inner edges and widths from ``start`` to ``start + stop``, outermost first."""
         offsets = [0.0]
         while offsets[-1] < stop:
             step = min(widest, self.width(start + offsets[-1], order))
@@ -64,10 +72,15 @@ def rational_landscape(
 
 
 def exponential_landscape(span: float, *parts: tuple[Any, Sequence[Any]]) -> Landscape:
-    """From (rate, coefficients of its polynomial). Parts that vanish or cancel are left out."""
+    """From (rate, its factor's Taylor coefficients at the barrier), less what cancels."""
     merged: dict[float, Array] = {}
     for rate, coefficients in parts:
         merged[rate] = polynomial.polyadd(merged.get(rate, [0.0]), coefficients)
     present = {rate: factor for rate, factor in merged.items() if factor.any()}
     rates = tuple(float(rate * span) for rate in present if rate)
-    return Landscape((), rates, max(map(len, present.values()), default=0) - 1)
+    terms = tuple(
+        ((float(rate * span), k), value * span**k)
+        for rate, factor in present.items()
+        for k, value in enumerate(factor)
+    )
+    return Landscape((), rates, max(map(len, present.values()), default=0) - 1, terms)

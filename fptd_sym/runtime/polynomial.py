@@ -35,17 +35,17 @@ class PolynomialSeries(Series):
         for row, coefficients in zip(self.terms, terms.values(), strict=True):
             row[: len(coefficients)] = coefficients
         self.block = max(
-            64, min(self.block, 2**19 // sum(self.terms.shape + self.terms.shape[1:] * 3))
+            64, min(self.block, 2**18 // sum(self.terms.shape + self.terms.shape[1:] * 3))
         )
-        self.known: dict[tuple[str, int, bool], tuple[Array, Array, tuple[int, ...]]] = {}
+        self.known: dict[tuple[str, int, bool], tuple[Array, tuple[int, ...]]] = {}
 
     def ratios(
         self, kind: str, at: Array, frame: Frame, arguments: Arguments, order: int, guard: bool
     ) -> Array:
         if (kind, order, guard) not in self.known:
             self.known[kind, order, guard] = self.weights(kind, order, guard)
-        exponents, weights, shape = self.known[kind, order, guard]
-        monomials = self.monomials(exponents, frame, arguments)
+        weights, shape = self.known[kind, order, guard]
+        monomials = self.monomials(weights.shape[1] // (1 + guard), frame, arguments)
         if guard:
             monomials = np.concatenate([monomials, np.abs(monomials)])
         coefficients = weights.dot(monomials).reshape(shape + monomials.shape[1:])
@@ -57,8 +57,8 @@ class PolynomialSeries(Series):
             rows[3] = horner(coefficients[:, 3], 1 / np.abs(at))
         return rows
 
-    def monomials(self, exponents: Array, frame: Frame, arguments: Arguments) -> Array:
-        """``b^m`` for each row m of exponents, with a second axis if the arguments vary."""
+    def monomials(self, count: int, frame: Frame, arguments: Arguments) -> Array:
+        """The first ``count`` of the ``b^m``, with a second axis if the arguments vary."""
         scaled, factor = [], frame.strength
         for coefficient in self.taylor(frame.barrier, *frame.values):
             scaled.append(coefficient * factor)
@@ -68,16 +68,19 @@ class PolynomialSeries(Series):
             self.equation.refuse(
                 undefined, arguments, "the drift is not finite for these parameters"
             )
-        if not (shape := max(b.shape for b in scaled)):
-            return np.multiply.reduce(np.array(scaled) ** exponents, axis=1)
-        table = np.empty((len(exponents), *shape))
+        if not (shape := max([b.shape for b in scaled])):
+            numbers, factors = [1.0], [float(b) for b in scaled]
+            for parent, k in self.parents[: count - 1]:
+                numbers.append(numbers[parent] * factors[k])
+            return np.array(numbers)
+        table = np.empty((count, *shape))
         table[0] = 1
         for row, (parent, k) in zip(table[1:], self.parents, strict=False):
             np.multiply(table[parent], scaled[k], out=row)
         return table
 
-    def weights(self, kind: str, order: int, guard: bool) -> tuple[Array, Array, tuple[int, ...]]:
-        """The monomials that are needed, the linear map from them to the coefficients of
+    def weights(self, kind: str, order: int, guard: bool) -> tuple[Array, tuple[int, ...]]:
+        """The linear map from monomials (and, with ``guard``, their sizes) to the coefficients of
         ``sum_inverses``, and the shape of those."""
         orders = self.exponents.sum(axis=1)
         lowest = {"eta": order, "cdf": 1}.get(kind, 0)
@@ -105,4 +108,4 @@ class PolynomialSeries(Series):
             rows = [np.concatenate([row, 0 * row], axis=-1) for row in rows]
             rows.append(np.concatenate([0 * rounding, rounding], axis=-1))
         stacked = np.stack(rows, axis=-2)
-        return exponents, stacked.reshape(-1, stacked.shape[-1]), stacked.shape[:-1]
+        return stacked.reshape(-1, stacked.shape[-1]), stacked.shape[:-1]

@@ -32,7 +32,7 @@ class SeriesWarning(RuntimeWarning):
 class Series(ABC):
     """Everything that does not depend on how the orders are evaluated."""
 
-    block = 4096  # elements at a time, so that temporaries stay in the cache
+    block = 16384  # elements at a time, so that temporaries stay in the cache
 
     def __init__(self, equation: Equation, order: int) -> None:
         self.equation = equation
@@ -56,7 +56,7 @@ class Series(ABC):
         arguments = {key: numeric(key, value) for key, value in given.items()}
         points = numeric("s", t, "iufc") if name == "laplace" else numeric("t", t)
         failures: list[tuple[Any, Arguments]] = []
-        if check and points.size > 4 * self.block and name != "laplace":
+        if check and points.size > 20_000 and name != "laplace":
             check = not self.is_safe(name, points, order, arguments)
 
         def block(at: Array, frame: Frame, here: Arguments) -> Array:

@@ -21,8 +21,6 @@ TABLE_SHIFT = 0.01  # tables are in log(1 + u/TABLE_SHIFT), as the ratios level 
 class SmoothSeries(Series):
     """``survey(span, barrier, *values)`` gives the landscape of ``drift(x, *values)``."""
 
-    block = 8192
-
     def __init__(
         self,
         equation: Equation,
@@ -101,7 +99,7 @@ class SmoothSeries(Series):
         for xi in sorted(pole.real for pole in landscape.poles if not pole.imag):
             if xi > -1e-13:
                 self.refuse_pole(xi, frame, arguments)
-        return ScaledDrift(function, landscape), {}
+        return ScaledDrift(function, landscape, strength), {}
 
     def refuse_pole(self, xi: float, frame: Frame, arguments: Arguments) -> None:
         x = frame.barrier + frame.span * xi
@@ -125,7 +123,7 @@ def collect(values: Array, noise: Array, order: int, guard: bool) -> Array:
 
 
 def laplace_rows(drift: ScaledDrift, gammas: Array, order: int, guard: bool) -> Array:
-    if np.any(1.98 * gammas.real <= order * drift.landscape.growth):
+    if np.any(gammas.real <= drift.landscape.edge(order)):
         raise ValueError(
             "the transform of this order does not exist at so small an s, as the drift grows "
             "exponentially behind the start; raise s, or use fptd_sym.FirstPassage(...).laplace"

@@ -21,8 +21,8 @@ def check_size(drift: Drift, order: int) -> None:
     )
     if order > allowed:
         raise InputError(
-            f"order {order} is too large a derivation for this drift; the limit is order {allowed}. "
-            "Lower the order, or use fptd_sym.FirstPassage, which sums all orders"
+            f"order {order} is too large a derivation for this drift; the limit is order "
+            f"{allowed}. Lower the order, or use fptd_sym.FirstPassage, which sums all orders"
         )
 
 

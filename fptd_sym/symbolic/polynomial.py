@@ -62,7 +62,7 @@ class PolynomialSpace:
 
 
 def scaled_coefficients(function: PolyElement) -> dict[tuple[int, ...], dict[int, Any]]:
-    """Given ``g_i``, return its coefficients by monomial in ``c_k d^(k+1)`` and power of ``1/(γd)``.
+    """The coefficients of ``g_i`` by monomial in ``c_k d^(k+1)`` and power of ``1/(γd)``.
 
     No information is lost: by dimension, the power of d follows from the other exponents.
     """

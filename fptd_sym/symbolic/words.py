@@ -33,6 +33,7 @@ class IteratedIntegral(sympy.Function):
         if argindex != 1:
             raise ArgumentIndexError(self, argindex)
         inner = IteratedIntegral(x, gamma, barrier, *rest) / (x - pole)
+        inner = inner if gamma.has(sympy.I) else elementary(inner)
         return 2 * gamma * self - inner if rate else inner
 
     @staticmethod
@@ -97,7 +98,7 @@ def _solve(
 def _mesh(
     x: Any, gamma: Any, barrier: Any, poles: set[Any], count: int
 ) -> tuple[tuple[Any, ...], int]:
-    """Points from the barrier outwards, and the first step from which R is its asymptotic series."""
+    """Points from the barrier outwards, and the step from which R is its asymptotic series."""
     points = [min(x, barrier)]
     if any(pole.imag == 0 and pole.real >= points[0] for pole in poles):
         raise ValueError("a real pole lies at or above the barrier, so the integral does not exist")

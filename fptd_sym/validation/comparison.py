@@ -1,0 +1,70 @@
+"""Each order of a series beside the true law."""
+
+import io
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..derivation import Derivation
+from ..exact.law import FirstPassage
+from ..runtime.arrays import Array
+
+_POINTS = 600
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Arrays of two dimensions are [order, time], and errors are relative to the true density."""
+
+    title: str
+    t: Array
+    true: Array
+    series: Array
+    errors: Array
+    estimates: Array
+    horizons: Array  # what horizon() promises for 1%
+
+    def holds_until(self, order: int, rtol: float) -> float:
+        """The time up to which the true error stays within rtol; inf if it does throughout."""
+        errors = self.errors[order]
+        if not (beyond := ~(errors <= rtol)).any():
+            return np.inf
+        if not (first := int(beyond.argmax())):
+            return 0.0
+        return float(np.interp(rtol, errors[first - 1 : first + 1], self.t[first - 1 : first + 1]))
+
+    def csv(self) -> bytes:
+        kinds = {"pdf": self.series, "error": self.errors, "estimate": self.estimates}
+        names = [f"{kind}_{order}" for kind in kinds for order in range(len(self.series))]
+        table = np.vstack([self.t, self.true, *kinds.values()]).T
+        text = io.BytesIO()
+        np.savetxt(text, table, "%.12g", ",", header=",".join(["t,true_pdf", *names]), comments="")
+        return text.getvalue()
+
+
+def compare(derivation: Derivation, arguments: dict[str, float], t_max: float | None) -> Comparison:
+    model, module = derivation._result.model, derivation.module()
+    law = FirstPassage(model.drift_text, volatility=model.volatility_text, **arguments)
+    orders = range(derivation.order + 1)
+    horizons = np.array([module.horizon(order=order, **arguments) for order in orders])
+    typical = law._curves.typical
+    t_max = t_max or _time_range(law, typical, horizons.max())
+    t = np.geomspace(min(typical / 50, t_max / 100), t_max, _POINTS)
+    true, log_true = law.pdf(t), law.logpdf(t)
+    series, logs, estimates = (
+        np.array([function(t, order=order, check=False, **arguments) for order in orders])
+        for function in (module.pdf, module.logpdf, module.error)
+    )
+    with np.errstate(all="ignore"):
+        errors = np.abs(np.where(logs > -np.inf, np.expm1(logs - log_true), series / true - 1))
+        estimates = estimates / true
+    errors[np.isnan(errors)] = np.inf
+    return Comparison(str(model), t, true, series, errors, estimates, horizons)
+
+
+def _time_range(law: FirstPassage, typical: float, horizon: float) -> float:
+    """Well past the last order's horizon, unless nearly all paths have arrived before."""
+    t, limit = typical, max(3 * horizon, 3 * typical)
+    while t < limit and law.logcdf(t) - law.logcdf(np.inf) < np.log(0.99):
+        t *= 2
+    return float(f"{min(t, limit):.2g}")

@@ -1,0 +1,104 @@
+"""Nobody meets the divergence of the series in silence."""
+
+import re
+import warnings
+
+import numpy as np
+import pytest
+from support import BESSEL, OU, arguments, close, law_of, module, random_model, series_cases
+
+import fptd_sym
+
+
+@series_cases
+def test_the_horizon_is_safe_and_not_needlessly_short(case):
+    top, call, law = len(case["series"]["pdf"]) - 1, arguments(case), law_of(case)
+    generated = module(case["drift"], top)
+    unit = ((call["x0"] - call["barrier"]) / call.get("sigma", 1)) ** 2
+
+    def errors(t, order):
+        return np.abs(
+            np.expm1(generated.logpdf(t, order=order, check=False, **call) - law.logpdf(t))
+        )
+
+    for order in range(top + 1):
+        for rtol, horizon in zip(
+            [1e-2, 1e-4], generated.horizon(rtol=[1e-2, 1e-4], order=order, **call), strict=True
+        ):
+            if horizon > 0:
+                last = min(horizon, 1e4 * unit)
+                assert errors(np.geomspace(min(unit, last) / 200, last, 60), order).max() < 2 * rtol
+            if horizon < 1e3 * unit:  # soon after it, the error is really there
+                soon = np.geomspace(unit / 200, 2 * horizon or unit / 100, 60)
+                assert errors(soon, order).max() > rtol / 4
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_no_value_is_five_percent_off_without_a_warning(seed):
+    drift, model = random_model(seed)
+    t = np.geomspace(0.01, 30, 12)
+    true, silent = fptd_sym.FirstPassage(drift, **model).pdf(t), 0
+    generated = module(drift)
+    for order in range(5):
+        values = generated.pdf(t, order=order, check=False, **model)
+        flagged = ~(generated.error(t, order=order, **model) <= 0.01 * np.abs(values))
+        close(values[~flagged], true[~flagged], 0.05)
+        silent += np.sum(~flagged)
+    wrong = np.abs(values - true) > 0.05 * true
+    for time in t[wrong][:1]:
+        with pytest.warns(generated.SeriesWarning):
+            generated.pdf(time, **model)
+    assert silent or wrong.any() or flagged.all()
+
+
+@pytest.mark.parametrize("name", ["pdf", "logpdf", "cdf", "sf"])
+@pytest.mark.parametrize("count", [3, 50_000])
+def test_one_warning_says_from_when_and_what_to_use(name, count):
+    ou, t = module("theta-x"), np.linspace(1, 60, count)
+    with pytest.warns(ou.SeriesWarning) as caught:
+        getattr(ou, name)(t, **OU)
+    (warning,) = caught
+    assert issubclass(warning.category, RuntimeWarning)
+    assert warning.filename == __file__
+    time, call = re.search(r"from t = (\S+) on.* use (.*)", str(warning.message)).groups()
+    t = float(time)
+    series, true = getattr(ou, name)(t, check=False, **OU), eval(call)
+    miss = abs(series - true) if name == "logpdf" else abs(series / true - 1)
+    assert 0.005 < miss < 0.02
+
+
+def test_the_warning_names_the_observation_that_fails():
+    with pytest.warns(RuntimeWarning, match="eps=3.0"):
+        module("theta-x").pdf(1, **OU | {"eps": [0.1, 3]})
+
+
+def test_transforms_and_the_short_time_form_are_guarded():
+    with pytest.warns(RuntimeWarning, match="at s = 0.01"):
+        module("theta-x").laplace([5, 0.01], **OU)
+    with pytest.warns(RuntimeWarning, match="short_time_pdf"):
+        module("1/(2*x)").short_time_pdf(1, **BESSEL)
+
+
+def test_values_are_the_raw_series():
+    ou, call = module("theta-x"), OU | {"check": False}
+    assert ou.pdf(40, **call) < 0
+    assert ou.logpdf(40, **call) == -np.inf
+    assert ou.cdf(200, order=1, **call) > 1
+
+
+def test_the_horizon_at_its_extremes():
+    ou = module("theta-x")
+    assert ou.horizon(order=0, **OU) == 0
+    assert ou.horizon(rtol=1e-17, **OU) == 0
+    assert ou.horizon(**OU | {"eps": 0}) == np.inf
+    with pytest.raises(ValueError, match="rtol"):
+        ou.horizon(rtol=0, **OU)
+
+
+def test_rounding_at_a_high_order_is_guarded():
+    """Here the terms that are left out are tiny, but those kept cancel to 1e-15 of their size."""
+    generated = module("mu", 60)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        generated.pdf(1e-2, x0=1, mu=15)
+    assert [warning.category for warning in caught] == [generated.SeriesWarning]

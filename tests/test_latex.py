@@ -1,0 +1,59 @@
+import re
+import shutil
+import subprocess
+
+import pytest
+
+import fptd_sym
+
+
+def test_transforms_are_grouped_by_powers_of_beta():
+    derivation = fptd_sym.derive("theta-x", 2)
+    latex = derivation.latex()
+    assert r"c_{0} &= \theta - a" in latex.replace("& =", "&=")
+    assert r"- c_{0} d + \frac{d^{2}}{2} + \frac{1}{\sqrt{2\beta}}\,\frac{d}{2}" in latex
+    assert r"- \frac{1}{(2\beta)^{3/2}}\,\frac{d}{8}" in latex
+    assert derivation._repr_latex_() == latex
+
+
+def test_the_derivations_letters_give_way_to_parameters():
+    latex = fptd_sym.derive("beta*a - d*x + c + k1 + k_1", 1).latex()
+    assert r"\mathrm{e}^{-D\sqrt{2s}}" in latex
+    assert "D &= x - b" in latex
+    assert "q_{0}" in latex
+    assert r"\mathit{k1}" in latex
+
+
+def test_long_orders_are_compact_and_never_cut_off_in_silence(tmp_path):
+    text = fptd_sym.derive("x/(1+x^2)", 4).write(tmp_path)[1].read_text()
+    assert re.search(r"G_\{3\}\(x\) &", text)
+    assert not re.search(r"G_\{4\}\(x\) &", text)
+    assert "the orders from $G_{4}$ on" in text
+    assert text.count(r"Starting from $\langle\,\rangle = 1$") == 1
+    assert r"\operatorname{E}_{1}" in text
+    assert "This form is asymptotic" in text
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.parametrize(
+    ("drift", "order", "volatility"),
+    [
+        ("theta-x", 12, None),
+        ("a+b*x+c*x^2+d*x^3", 3, None),
+        ("0", 1, None),
+        ("1e70*x", 1, None),
+        ("my_long_name_2 - beta*gamma*epsilon*Omega*x + k_on + e*i + xbar", 2, None),
+        ("1/(2*x)", 0, None),
+        ("v/(k+x+x^3) - x", 2, None),
+        ("1/(x+a)^2/(x^2+b)", 2, None),
+        ("x*exp(-2*alpha*x) - c", 3, None),
+        ("theta-x", 3, "nu*sqrt(x)"),
+        ("r*x", 3, "sigma*x"),
+    ],
+)
+def test_documents_compile_and_fit_the_page(tmp_path, drift, order, volatility):
+    fptd_sym.derive(drift, order, volatility=volatility).write(tmp_path, "model")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "model.tex"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout[-1500:]
+    assert "Overfull" not in result.stdout
