@@ -46,7 +46,7 @@ def modules() -> None:
     ours, theirs = race(unseen(ou.pdf, many, OU), rival_many, rounds=20)
     at_most("OU, 1,000,000 times, against invgauss.pdf", ours, theirs, 1)
 
-    t, theta, x0 = RANDOM.uniform([[0], [0.2], [0.4]], [[5], [0.4], [0.6]], (3, 100_000))
+    t, theta, x0 = RANDOM.uniform([[0.0], [0.2], [0.4]], [[5.0], [0.4], [0.6]], (3, 100_000))
     own = partial(ou.pdf, t, check=False, **OU | {"theta": theta, "x0": x0})
     ours, theirs = race(own, partial(invgauss.pdf, t, 1 + theta), rounds=200)
     at_most("OU, 100,000 parameter sets, against invgauss.pdf", ours, theirs, 3)

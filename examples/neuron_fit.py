@@ -42,7 +42,7 @@ def main(picture: str = "neuron_fit.png") -> tuple[float, float]:
     t = np.linspace(0, 45, 400)
     figure = Figure(figsize=(6.5, 4), layout="constrained")
     axes = figure.subplots()
-    axes.hist(intervals, np.arange(0.0, 46), density=True, color="0.85", label="recorded intervals")
+    axes.hist(intervals, range(46), density=True, color="0.85", label="recorded intervals")
     fitted = neuron(current, leak, sigma).pdf(t)
     axes.plot(t, fitted, label=f"integrate-and-fire (log-likelihood {ours:.1f})")
     axes.plot(t, rival.pdf(t), "--", label=f"inverse Gaussian ({theirs:.1f})")

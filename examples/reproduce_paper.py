@@ -25,7 +25,7 @@ Method = Callable[[Times], Any]
 
 SERIES, TRUTH = "first order", "FirstPassage"
 OU = {"x0": 0.5, "eps": 0.1, "sigma": 0.3, "theta": 0.3}
-STYLES = {
+STYLES: dict[str, dict[str, Any]] = {
     TRUTH: {"color": "0.75", "linewidth": 4},
     SERIES: {"color": "C0"},
     "Talbot": {"color": "C1", "linestyle": "--"},

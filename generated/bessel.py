@@ -25,6 +25,7 @@ This file needs only NumPy and SciPy. The names in __all__ are its interface; th
 import math
 import warnings
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
@@ -209,15 +210,15 @@ def __dir__() -> list[str]:
 Array = NDArray[Any]
 
 
-def numeric(name: str, value: ArrayLike, kinds: str = "iuf") -> Any:
+def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
     """A NumPy scalar or array of numbers, or an error that names the argument."""
     if type(value) is float:
         return np.float64(value)
     try:
-        array = np.ma.filled(value * 1.0, np.nan) if np.ma.isMA(value) else np.asarray(value)  # type: ignore[operator]
-        if array.dtype.kind == "O" and all(
-            v is not None and not isinstance(v, str) for v in array.flat
-        ):
+        array = np.asarray(value)
+        if isinstance(value, np.ma.MaskedArray):
+            array = np.where(value.mask, np.nan, array)
+        if array.dtype == object and not any(v is None or isinstance(v, str) for v in array.flat):
             array = array.astype(float)
     except (TypeError, ValueError, OverflowError):
         array = np.asarray(None)
@@ -236,10 +237,11 @@ def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: in
     # Once it has freed a chunk this large, glibc stops giving the blocks' temporaries back to the
     # system after every block. The memory is never touched.
     np.empty(2**20)
+    access: Any = [["readonly"]] * len(operands) + [["writeonly", "allocate"]]
     with np.nditer(
         [*operands, None],
         flags=["external_loop", "buffered", "zerosize_ok"],
-        op_flags=[["readonly"]] * len(operands) + [["writeonly", "allocate"]],  # type: ignore[arg-type]
+        op_flags=access,
         op_dtypes=[*types, types[0]],
         casting="same_kind",
         buffersize=block,
@@ -355,16 +357,17 @@ class Line(NamedTuple):
     vertex: float
     step: float
     points: int
+    staggered: bool = False  # k + 1/2 in place of k, which keeps off the real axis
 
     @property
     def gammas(self) -> Array:
-        return self.vertex + 1j * self.step * np.arange(self.points)
+        return self.vertex + 1j * self.step * (np.arange(self.points) + self.staggered / 2)
 
     @property
     def weights(self) -> Array:
         """The inverse transform of F is the real part of ``Σ weights F exp(γ²u/2)``."""
         weights = self.gammas * (self.step / np.pi)
-        weights[0] /= 2
+        weights[0] /= 2 - self.staggered
         return weights
 
 
@@ -372,19 +375,23 @@ def cover(u: Array, edge: float = 0.0, power: int = 0) -> Iterator[tuple[slice, 
     """Split ascending times into windows, each with a line for a transform like ``exp(-γ)``.
 
     The transform is analytic for ``Re γ > edge``, and has a pole of at most ``power`` there.
-    In units of ``1/sqrt(u)`` a line stays clear of the edge, and within about 3 of each time's
-    saddle point, since a distance δ from that costs a factor ``exp(δ²/2)`` in rounding error.
+    A line stays clear of the edge, and so close to each time's saddle point that the integrand
+    there, and with it the rounding error, is only a few hundred times larger.
     """
     clearance = min(max(1.65, 0.6 * math.sqrt(power)), 2.3)
     first = 0
     while first < len(u):
         root = math.sqrt(u[first])
-        vertex = max(1 / u[first] - 2.8 / root, edge + clearance / root)
+        vertex = max(1 / u[first] - 2.8 / root, edge + clearance / (root + edge * u[first] / 2))
         rest = u[first : int(np.searchsorted(u, 9 * u[first]))]
+        # In units of 1/sqrt(u): from the saddle to the line, and from 1/u to the saddle.
         offset = (vertex - np.maximum(1 / rest, edge)) * np.sqrt(rest)
-        last = first + max(1, int(np.logical_and.accumulate(offset <= clearance + 1.7).sum()))
+        beyond = np.maximum(edge - 1 / rest, 0) * np.sqrt(rest)
+        fits = offset * (offset + 2 * beyond) <= (clearance + 1.7) ** 2 + 2 * (edge > 0)
+        count = max(1, int(np.logical_and.accumulate(fits).sum()))
+        last = first + count
         # The integrand turns at this rate; at the shortest times rounding would exaggerate it.
-        reach = min(max(abs(offset[0]), offset[last - first - 1]), 5) + edge * math.sqrt(u[last - 1])
+        reach = min(max(abs(offset[0]), offset[count - 1]), 5) + beyond[count - 1]
         # The integrand is this many e-folds larger at the edge than at the saddle.
         contrast = min(80, (max(1 / u[first] - edge, 0) * root) ** 2 / 2)
         step = (
@@ -395,8 +402,50 @@ def cover(u: Array, edge: float = 0.0, power: int = 0) -> Iterator[tuple[slice, 
                 1 / ((8.5 + reach) * math.sqrt(u[last - 1])),
             )
         )
-        yield slice(first, last), Line(vertex, step, math.ceil(8.4 / (step * root)))
+        yield slice(first, last), Line(vertex, step, math.ceil(8.4 / (step * root)), edge > 0)
         first = last
+
+
+# ------------------------------------------------------------------------------------------------
+# The recursion of ``expansion`` in closed form, for polynomials times exponentials.
+#
+# A grid needs room beyond the start for its arbitrary first value to die out. Near the poles that a
+# growing exponential gives the transform, there is not enough.
+
+# (rate, power of ξ): the coefficient for each γ
+Terms = dict[tuple[float, int], Any]
+
+
+def closed_slopes(drift: Terms, gammas: Array, top: int, xi: Array) -> Array:
+    """``w_i`` at [i, case, point]."""
+    w: list[Terms] = [{(0.0, 0): gammas}]
+    for i in range(1, top + 1):
+        source: Terms = defaultdict(float)
+        pairs = [(2, drift, w[-1])] + [
+            (-1 - (2 * j < i), w[j], w[i - j]) for j in range(1, i // 2 + 1)
+        ]
+        for factor, left, right in pairs:
+            for (rate, k), one in left.items():
+                for (more, n), other in right.items():
+                    # Sums that differ only by rounding are one rate.
+                    source[float(f"{rate + more:.14e}"), k + n] += factor * one * other
+        w.append(relax_terms(source, gammas))
+    bases = [[xi**k * np.exp(rate * xi) for rate, k in terms] for terms in w]
+    return np.array(
+        [np.transpose(list(terms.values())) @ b for terms, b in zip(w, bases, strict=True)]
+    )
+
+
+def relax_terms(source: Terms, gammas: Array) -> Terms:
+    """Solve ``w' = 2γw - source`` among the same terms, from the highest power down."""
+    result: Terms = {}
+    for rate, highest in dict(sorted(source)).items():
+        above = 0
+        for k in range(highest, -1, -1):
+            above = result[rate, k] = (source.get((rate, k), 0) + (k + 1) * above) / (
+                2 * gammas - rate
+            )
+    return result
 
 
 # ------------------------------------------------------------------------------------------------
@@ -409,10 +458,18 @@ class Landscape(NamedTuple):
     poles: tuple[complex, ...]
     rates: tuple[float, ...]
     degree: int  # the drift grows like this power, apart from exponentials
+    terms: tuple[tuple[tuple[float, int], float], ...] = ()  # (rate, power): coefficient
 
     @property
     def growth(self) -> float:
         return max((0.0, *self.rates))
+
+    def edge(self, order: int) -> float:
+        """The last pole in γ of an order's transform, which odd numbers of growing factors make.
+
+        The poles that even numbers would make cancel.
+        """
+        return max(order - 1 + order % 2, 0) * self.growth / 2
 
     def clearance(self, xi: float) -> float:
         return min((abs(xi - pole) for pole in self.poles), default=math.inf)
@@ -427,7 +484,7 @@ class Landscape(NamedTuple):
         return width
 
     def panels(self, order: int, start: float, stop: float, widest: float) -> tuple[Array, Array]:
-        """Inner edges and widths of the panels from ``start`` to ``start + stop``, outermost first."""
+        """Inner edges and widths from ``start`` to ``start + stop``, outermost first."""
         offsets = [0.0]
         while offsets[-1] < stop:
             step = min(widest, self.width(start + offsets[-1], order))
@@ -457,13 +514,18 @@ def rational_landscape(
 
 
 def exponential_landscape(span: float, *parts: tuple[Any, Sequence[Any]]) -> Landscape:
-    """From (rate, coefficients of its polynomial). Parts that vanish or cancel are left out."""
+    """From (rate, its factor's Taylor coefficients at the barrier), less what cancels."""
     merged: dict[float, Array] = {}
     for rate, coefficients in parts:
         merged[rate] = polynomial.polyadd(merged.get(rate, [0.0]), coefficients)
     present = {rate: factor for rate, factor in merged.items() if factor.any()}
     rates = tuple(float(rate * span) for rate in present if rate)
-    return Landscape((), rates, max(map(len, present.values()), default=0) - 1)
+    terms = tuple(
+        ((float(rate * span), k), value * span**k)
+        for rate, factor in present.items()
+        for k, value in enumerate(factor)
+    )
+    return Landscape((), rates, max(map(len, present.values()), default=0) - 1, terms)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -473,6 +535,7 @@ def exponential_landscape(span: float, *parts: tuple[Any, Sequence[Any]]) -> Lan
 # equation ``w_i' = 2γ w_i + Σ w_j w_{i-j} - 2h w_{i-1}``, and ``log g = -Σ ε^i ∫ w_i``.
 
 GRID_ROUNDING = 1e-14  # error of a contour sum, against the sum of its absolute values
+RING = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
 
 
 class ScaledDrift(NamedTuple):
@@ -480,31 +543,40 @@ class ScaledDrift(NamedTuple):
 
     function: Callable[[Array], Array]
     landscape: Landscape
+    strength: float = 0.0  # the factor that the landscape's terms lack
 
     def nodes(self, edges: Array, widths: Array) -> Array:
         """Collocation points, running towards the barrier."""
         return edges[:, None] + widths[:, None] * (1 - NODES)
 
     def factors(self, gammas: Array, top: int, order: int, widest: float) -> tuple[Array, Array]:
-        """``ε^i g_i`` and ``ε^i w_i`` at the start for i up to ``top``; accurate up to ``order``."""
+        """``ε^i g_i`` and ``ε^i w_i`` at the start, up to ``top``; accurate up to ``order``."""
         landscape, order = self.landscape, max(order, 1)
+        inner = landscape.panels(order, 0.0, 1.0, np.inf)
+        if gammas.real.min() < top * landscape.growth:
+            terms = {key: self.strength * value for key, value in landscape.terms}
+            w = closed_slopes(terms, gammas, top, np.append(self.nodes(*inner), 1))
+            integrals, at_start = w[..., :-1] @ np.outer(inner[1], WEIGHTS).ravel(), w[..., -1]
+            return series_exp(-integrals), at_start
         damping = 2 * gammas.real.min() - order * landscape.growth
         length = (30 + 2.3 * order * (landscape.degree + 1)) / damping
         outer = landscape.panels(order, 1.0, length, widest)
-        inner = landscape.panels(order, 0.0, 1.0, np.inf)
         edges, widths = (np.concatenate(pair) for pair in zip(outer, inner, strict=True))
-        drift = sample_smooth(self.function, self.nodes(edges, widths), 1e-6)[:, None, :]
+        w, start = self.grid_slopes(edges, widths, gammas, top), len(outer[0])
+        return series_exp(-widths[start:] @ (w[:, start:] @ WEIGHTS)), w[:, start - 1, :, -1]
+
+    def grid_slopes(self, edges: Array, widths: Array, gammas: Array, top: int) -> Array:
+        """``ε^i w_i`` at [i, panel, case, node]."""
+        twice = 2 * sample_smooth(self.function, self.nodes(edges, widths), 1e-6)[:, None, :]
         relaxation = Relaxation(widths[:, None], 2 * gammas[:, None])
-        start = len(outer[0])
-        w = [gammas[:, None] + 0 * drift]
-        logs = np.zeros((top + 1, len(gammas)), gammas.dtype)
+        w = np.empty((top + 1, len(edges), len(gammas), len(NODES)), gammas.dtype)
+        w[0] = gammas[:, None]
         for i in range(1, top + 1):
-            source = 2 * drift * w[-1]
+            source = twice * w[i - 1]
             for j in range(1, i // 2 + 1):
                 source -= (1 + (2 * j < i)) * w[j] * w[i - j]
-            w.append(relaxation.solve(source, source[0, :, 0] / (2 * gammas)))
-            logs[i] = -widths[start:] @ (w[i][start:] @ WEIGHTS)
-        return series_exp(logs), np.array([each[start - 1, :, -1] for each in w])
+            w[i] = relaxation.solve(source, source[0, :, 0] / (2 * gammas))
+        return w
 
     def orders(self, kind: str, u: Array, top: int, order: int) -> tuple[Array, Array]:
         """Each order's ratio (see ``Series.ratios``) at ascending times, and its rounding error."""
@@ -515,12 +587,12 @@ class ScaledDrift(NamedTuple):
             values[low : high + 1], noise[low : high + 1] = (
                 rows[low:] for rows in self.invert(kind, u, high, high if low == high else order)
             )
-        values[0] = {"pdf": 1, "cdf": 0, "eta": u - 1}[kind]
+        values[0] = u - 1 if kind == "eta" else kind == "pdf"
         return values, noise
 
     def invert(self, kind: str, u: Array, top: int, order: int) -> tuple[Array, Array]:
         values, noise = np.full((2, top + 1, len(u)), np.nan)
-        edge = top * self.landscape.growth / 2
+        edge = self.landscape.edge(top)
         power = order * (self.landscape.degree + 1) + (kind == "cdf")
         representable = int(np.searchsorted(edge**2 * u, 1500 + 2 * edge))
         for window, line in cover(u[:representable], edge, power):
@@ -541,19 +613,22 @@ class ScaledDrift(NamedTuple):
     def transforms(self, gammas: Array, top: int, order: int) -> Array:
         """``ε^i g_i`` at any γ; NaN for the orders whose transform does not exist there."""
         values = np.full((top + 1, len(gammas)), np.nan, gammas.dtype)
-        exists = np.minimum(top, np.ceil(1.98 * gammas.real / self.landscape.growth) - 1)
-        keys = np.array([exists, np.log2(gammas.real) // 1, np.log2(np.abs(gammas)) // 1])
+        edges = np.array([self.landscape.edge(i) for i in range(top + 1)])
+        highest = (edges[:, None] < gammas.real).sum(axis=0) - 1
+        keys = np.array([highest, np.log2(gammas.real) // 1, np.log2(np.abs(gammas)) // 1])
         for key in np.unique(keys, axis=1).T:
             alike, last = np.flatnonzero((key == keys.T).all(axis=1)), int(key[0])
             for some in np.array_split(alike, 1 + len(alike) // 32):
-                accurate = last if self.landscape.growth else order
-                widest = 6 / np.abs(gammas[some]).max()
-                values[: last + 1, some] = self.factors(gammas[some], last, accurate, widest)[0]
+                at, widest = gammas[some, None], 6 / np.abs(gammas[some]).max()
+                if self.landscape.growth:  # the mean over a circle steps around poles that cancel
+                    at, order = at + (at.real - edges[last]) / 8 * RING, last
+                g = self.factors(at.ravel(), last, order, widest)[0].reshape(-1, *at.shape).mean(-1)
+                values[: last + 1, some] = g if np.iscomplexobj(gammas) else g.real
         return values
 
 
 def series_exp(logs: Array) -> Array:
-    """The exponential of a power series along the first axis, whose constant term is 0."""
+    """The exponential of a power series along the first axis, without its constant term."""
     result = np.ones_like(logs)
     for i in range(1, len(logs)):
         result[i] = sum(k * logs[k] * result[i - k] for k in range(1, i + 1)) / i
@@ -751,7 +826,7 @@ class Series(ABC):
             first, last = max(t.min() * frame.rate, 0), t.max() * frame.rate
             if not 0 < last < 1e6:
                 return np.array([np.inf])
-            grid = 0.01 * np.expm1(np.linspace(*np.log1p([100 * first, 100 * last]), 1024))
+            grid = 0.01 * np.expm1(np.linspace(np.log1p(100 * first), np.log1p(100 * last), 1024))
             errors = self.values(name, grid / frame.rate, frame, here, order, True)[1]
             return np.array([0 if errors is None else errors.max()])
 
@@ -1193,7 +1268,7 @@ class SmoothSeries(Series):
         for xi in sorted(pole.real for pole in landscape.poles if not pole.imag):
             if xi > -1e-13:
                 self.refuse_pole(xi, frame, arguments)
-        return ScaledDrift(function, landscape), {}
+        return ScaledDrift(function, landscape, strength), {}
 
     def refuse_pole(self, xi: float, frame: Frame, arguments: Arguments) -> None:
         x = frame.barrier + frame.span * xi
@@ -1217,7 +1292,7 @@ def collect(values: Array, noise: Array, order: int, guard: bool) -> Array:
 
 
 def laplace_rows(drift: ScaledDrift, gammas: Array, order: int, guard: bool) -> Array:
-    if np.any(1.98 * gammas.real <= order * drift.landscape.growth):
+    if np.any(gammas.real <= drift.landscape.edge(order)):
         raise ValueError(
             "the transform of this order does not exist at so small an s, as the drift grows "
             "exponentially behind the start; raise s, or use fptd_sym.FirstPassage(...).laplace"

@@ -194,15 +194,15 @@ def __dir__() -> list[str]:
 Array = NDArray[Any]
 
 
-def numeric(name: str, value: ArrayLike, kinds: str = "iuf") -> Any:
+def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
     """A NumPy scalar or array of numbers, or an error that names the argument."""
     if type(value) is float:
         return np.float64(value)
     try:
-        array = np.ma.filled(value * 1.0, np.nan) if np.ma.isMA(value) else np.asarray(value)  # type: ignore[operator]
-        if array.dtype.kind == "O" and all(
-            v is not None and not isinstance(v, str) for v in array.flat
-        ):
+        array = np.asarray(value)
+        if isinstance(value, np.ma.MaskedArray):
+            array = np.where(value.mask, np.nan, array)
+        if array.dtype == object and not any(v is None or isinstance(v, str) for v in array.flat):
             array = array.astype(float)
     except (TypeError, ValueError, OverflowError):
         array = np.asarray(None)
@@ -221,10 +221,11 @@ def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: in
     # Once it has freed a chunk this large, glibc stops giving the blocks' temporaries back to the
     # system after every block. The memory is never touched.
     np.empty(2**20)
+    access: Any = [["readonly"]] * len(operands) + [["writeonly", "allocate"]]
     with np.nditer(
         [*operands, None],
         flags=["external_loop", "buffered", "zerosize_ok"],
-        op_flags=[["readonly"]] * len(operands) + [["writeonly", "allocate"]],  # type: ignore[arg-type]
+        op_flags=access,
         op_dtypes=[*types, types[0]],
         casting="same_kind",
         buffersize=block,
@@ -490,7 +491,7 @@ class Series(ABC):
             first, last = max(t.min() * frame.rate, 0), t.max() * frame.rate
             if not 0 < last < 1e6:
                 return np.array([np.inf])
-            grid = 0.01 * np.expm1(np.linspace(*np.log1p([100 * first, 100 * last]), 1024))
+            grid = 0.01 * np.expm1(np.linspace(np.log1p(100 * first), np.log1p(100 * last), 1024))
             errors = self.values(name, grid / frame.rate, frame, here, order, True)[1]
             return np.array([0 if errors is None else errors.max()])
 

@@ -87,7 +87,7 @@ class Typesetter:
 
     def expansion(self, expansion: Expansion, power: Callable[[int], str]) -> list[str]:
         """Groups ``power(n) (...)``; each begins a line unless all fit on one."""
-        groups = []
+        groups: list[list[str]] = []
         for n, total in expansion.items():
             pieces = self.sum(total)
             if n and len(pieces) == 1:

@@ -119,7 +119,7 @@ class Field:
 
     def positions(self, panels: Panels, density: Array, marks: Array) -> Array:
         """The states at which ``∫ density dy`` reaches the marks, as far as it does."""
-        total = np.cumsum(density * panels.dy * np.diff(NODES, prepend=0))
+        total = np.maximum.accumulate(panels.running(density).ravel())
         count, edges = len(panels.dy), panels.edges
         shares = (np.arange(count)[:, None] + NODES).ravel()
         where = np.interp(marks[marks < total[-1]], np.append(0, total), np.append(0, shares))

@@ -249,7 +249,7 @@ class FirstPassage:
 
     def _call(self) -> partial["FirstPassage"]:
         volatility = self._model.volatility_text
-        extra = {} if volatility is None else {"volatility": volatility}
+        extra: dict[str, Any] = {} if volatility is None else {"volatility": volatility}
         return partial(type(self), self._model.drift_text, **extra, **self._arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:

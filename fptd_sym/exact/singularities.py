@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
 from ..runtime.arrays import Array
 
-Curve = Callable[[Array], Array]
+Curve = Callable[[Any], Array]
 
 _OFFSETS = np.geomspace(1e-6, 1e15, 1500)
 _GRID = np.concatenate([-_OFFSETS[::-1], np.linspace(0, 1, 200), 1 + _OFFSETS])

@@ -2,6 +2,7 @@
 
 import numbers
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import sympy
 
@@ -11,7 +12,7 @@ from .parser import parse
 from .printing import formula
 from .tokens import tokenize
 
-Formula = str | float | sympy.Expr
+Formula: TypeAlias = str | float | sympy.Expr
 
 
 @dataclass(frozen=True)

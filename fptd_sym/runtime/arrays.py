@@ -4,20 +4,20 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
 
-def numeric(name: str, value: ArrayLike, kinds: str = "iuf") -> Any:
+def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
     """A NumPy scalar or array of numbers, or an error that names the argument."""
     if type(value) is float:
         return np.float64(value)
     try:
-        array = np.ma.filled(value * 1.0, np.nan) if np.ma.isMA(value) else np.asarray(value)  # type: ignore[operator]
-        if array.dtype.kind == "O" and all(
-            v is not None and not isinstance(v, str) for v in array.flat
-        ):
+        array = np.asarray(value)
+        if isinstance(value, np.ma.MaskedArray):
+            array = np.where(value.mask, np.nan, array)
+        if array.dtype == object and not any(v is None or isinstance(v, str) for v in array.flat):
             array = array.astype(float)
     except (TypeError, ValueError, OverflowError):
         array = np.asarray(None)
@@ -36,10 +36,11 @@ def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: in
     # Once it has freed a chunk this large, glibc stops giving the blocks' temporaries back to the
     # system after every block. The memory is never touched.
     np.empty(2**20)
+    access: Any = [["readonly"]] * len(operands) + [["writeonly", "allocate"]]
     with np.nditer(
         [*operands, None],
         flags=["external_loop", "buffered", "zerosize_ok"],
-        op_flags=[["readonly"]] * len(operands) + [["writeonly", "allocate"]],  # type: ignore[arg-type]
+        op_flags=access,
         op_dtypes=[*types, types[0]],
         casting="same_kind",
         buffersize=block,

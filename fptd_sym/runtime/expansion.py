@@ -68,7 +68,7 @@ class ScaledDrift(NamedTuple):
             values[low : high + 1], noise[low : high + 1] = (
                 rows[low:] for rows in self.invert(kind, u, high, high if low == high else order)
             )
-        values[0] = {"pdf": 1, "cdf": 0, "eta": u - 1}[kind]
+        values[0] = u - 1 if kind == "eta" else kind == "pdf"
         return values, noise
 
     def invert(self, kind: str, u: Array, top: int, order: int) -> tuple[Array, Array]:
@@ -98,7 +98,7 @@ class ScaledDrift(NamedTuple):
         highest = (edges[:, None] < gammas.real).sum(axis=0) - 1
         keys = np.array([highest, np.log2(gammas.real) // 1, np.log2(np.abs(gammas)) // 1])
         for key in np.unique(keys, axis=1).T:
-            alike, last = np.flatnonzero((keys.T == key).all(axis=1)), int(key[0])
+            alike, last = np.flatnonzero((key == keys.T).all(axis=1)), int(key[0])
             for some in np.array_split(alike, 1 + len(alike) // 32):
                 at, widest = gammas[some, None], 6 / np.abs(gammas[some]).max()
                 if self.landscape.growth:  # the mean over a circle steps around poles that cancel

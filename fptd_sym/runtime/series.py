@@ -87,7 +87,7 @@ class Series(ABC):
             first, last = max(t.min() * frame.rate, 0), t.max() * frame.rate
             if not 0 < last < 1e6:
                 return np.array([np.inf])
-            grid = 0.01 * np.expm1(np.linspace(*np.log1p([100 * first, 100 * last]), 1024))
+            grid = 0.01 * np.expm1(np.linspace(np.log1p(100 * first), np.log1p(100 * last), 1024))
             errors = self.values(name, grid / frame.rate, frame, here, order, True)[1]
             return np.array([0 if errors is None else errors.max()])
 
