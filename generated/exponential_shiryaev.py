@@ -312,15 +312,12 @@ class Resolvent:
         self.weighted = weights[:, None] * inverses.reshape(n, -1)
 
     def __call__(self, c: Array) -> Array:
-        scale = 1 + np.abs(c)[..., None]  # keeps the powers of a huge c finite
-        gaps = (c[..., None] - self.nodes) / scale
-        small = np.abs(c) <= 1
-        direct = polynomial.polyval(c, self.denominator) / scale[..., 0] ** NODE_COUNT
-        reverse = (
-            polynomial.polyval(1 / c, self.denominator[::-1]) * (c / scale[..., 0]) ** NODE_COUNT
-        )
-        common = gaps.prod(axis=-1) / np.where(small, direct, reverse)
-        result = (common[..., None] / (gaps * scale)).reshape(-1, NODE_COUNT) @ self.weighted
+        flat = c.ravel()
+        shrink = 1 / (1 + np.abs(flat))  # keeps the powers of a huge c finite
+        powers = np.vander(flat * shrink, NODE_COUNT + 1, True) * np.vander(shrink, NODE_COUNT + 1)
+        gaps = flat[:, None] - self.nodes
+        common = (gaps * shrink[:, None]).prod(axis=1) / (powers @ self.denominator)
+        result = (common[:, None] / gaps) @ self.weighted
         result = result.reshape(*c.shape, NODE_COUNT, NODE_COUNT)
         return result if np.iscomplexobj(c) else result.real
 
@@ -342,11 +339,13 @@ class Relaxation:
             self.inverse = RESOLVENT(stiffness[..., 0])
         else:
             self.inverse = np.linalg.inv(INTEGRATE * stiffness[..., None, :] + np.eye(NODE_COUNT))
-        self.free = self.inverse.sum(axis=-1)
+        self.free = self.inverse @ np.ones(NODE_COUNT, self.inverse.dtype)
 
     def solve(self, source: Array, start: Any) -> Array:
         """w at [panel, case, node], from its value where the first panel begins."""
-        forced = (self.inverse @ ((self.lengths * source) @ INTEGRATE.T)[..., None])[..., 0]
+        pushes = self.lengths * source
+        integrals = (pushes.reshape(-1, NODE_COUNT) @ INTEGRATE.T).reshape(*pushes.shape, 1)
+        forced = (self.inverse @ integrals)[..., 0]
         entering = np.empty(forced.shape[:2], forced.dtype)
         for panel, (push, keep) in enumerate(zip(forced[..., -1], self.free[..., -1], strict=True)):
             entering[panel] = start

@@ -34,9 +34,9 @@ class PolynomialSeries(Series):
         self.terms = np.zeros((len(terms), max(map(len, terms.values()))))
         for row, coefficients in zip(self.terms, terms.values(), strict=True):
             row[: len(coefficients)] = coefficients
-        self.block = max(
-            64, min(self.block, 2**18 // sum(self.terms.shape + self.terms.shape[1:] * 3))
-        )
+        # An element takes about this many numbers, for monomials and coefficients.
+        footprint = len(self.terms) + 4 * self.terms.shape[1]
+        self.block = max(64, min(self.block, 1_300_000 // footprint))
         self.known: dict[tuple[str, int, bool], tuple[Array, tuple[int, ...]]] = {}
 
     def ratios(
