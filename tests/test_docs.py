@@ -45,5 +45,6 @@ def test_code_blocks_run_and_links_lead_somewhere(page, tmp_path):
             program.append(block)
     if program:
         execute([sys.executable, "-W", "error::RuntimeWarning", "-c", "\n".join(program)], tmp_path)
-    for target in re.findall(r"\]\(([^)#]+)", text):
+    prose = re.sub(r"`[^`\n]*`|\n    .*", "", text)
+    for target in re.findall(r"\]\(([^)#]+)", prose):
         assert (page.parent / target).exists()
