@@ -138,6 +138,11 @@ def test_paths_come_back_from_a_deep_well_behind_the_start(drift, model):
     close(law.pdf([1e9, 1 / rate]), trapped * rate * np.exp([0, -1]), 1e-9)
 
 
+def test_a_nearly_deterministic_passage_is_gaussian():
+    law = FirstPassage("-x", x0=2, barrier=1, sigma=1e-6)
+    close(law.pdf(np.log(2)), stats.norm.pdf(0, scale=1e-6 * np.sqrt(3 / 8)), 1e-7)
+
+
 def test_the_decay_rate_of_a_drift_that_levels_off():
     close(FirstPassage("-tanh(x) - 0.1", x0=2, barrier=1).decay_rate(), 1.1**2 / 2, 1e-12)
 

@@ -54,14 +54,8 @@ class Curves:
 
     def _lookup(self, table: Table, t: Array, early_power: float, late_sign: int) -> Array:
         first, last = t.min(), t.max()
-        rate = 0.0
-        if last * self._fastest > _LATE:
-            self._paths.solver.renew()
-            if self._paths.spectrum.below(within=_LATE / last / 2) * last > _LATE / 2:
-                rate = self._paths.spectrum.below()
-        inside = t
-        if first < self._early or rate:
-            inside = t.clip(self._early, _LATE / rate if rate else np.inf)
+        rate, late = self._late(last)
+        inside = t.clip(self._early, late) if first < self._early or last > late else t
         values = table(np.log(inside) - np.log(self._unit))[0]
         if np.isnan(values.sum()):
             raise self._refusal(inside[np.isnan(values)][0], "its table does not converge")
@@ -69,7 +63,17 @@ class Curves:
             early = t < inside
             values[early] += early_power * (np.log(t[early]) - np.log(self._early))
             values[early] -= self._unit / 2 / t[early] - self._unit / 2 / self._early
-        return values + late_sign * rate * np.maximum(t - inside, 0) if rate else values
+        return values + late_sign * rate * (t - inside).clip(0) if last > late else values
+
+    def _late(self, last: float) -> tuple[float, float]:
+        """The decay rate, and the time from which the logarithms are linear; if before ``last``."""
+        if last * self._fastest > _LATE:
+            self._paths.solver.renew()
+            if self._paths.spectrum.below(within=_LATE / last / 2) * last > _LATE / 2:
+                rate = self._paths.spectrum.below()
+                # At very low noise that many decay times pass before the first path arrives.
+                return rate, max(_LATE / rate, 1e5 * np.sqrt(self._unit / (2 * rate)))
+        return 0.0, np.inf
 
     def _cell(
         self, function: Callable[[Array], tuple[Array, float]]

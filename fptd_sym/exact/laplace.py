@@ -16,7 +16,7 @@ def laplace_transform(paths: Paths, s: Array) -> Array:
     if np.any(s == 0):
         result[s == 0] = np.exp(paths.log_mass)
     if np.any(negative := (s.real < 0) & (s.imag == 0)):
-        diverges = negative & (s.real < -paths.spectrum.below())
+        diverges = negative & (s.real < -paths.spectrum.below() * (1 + 1e-12))
         result[diverges], pending = np.inf, pending & ~diverges
     # Points of like size and direction share a mesh.
     keys = np.log2(np.abs(s)) // 2 * 32 + np.abs(np.angle(s)) // 0.25
