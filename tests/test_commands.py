@@ -85,11 +85,15 @@ def test_different_models_get_different_default_names(run):
         (derive, "--drift x --volatility 1+x^2", "FirstPassage"),
         (derive, "--drift 1-x --volatility x^0.3", "FirstPassage"),
         (derive, "--drift x --volatility 0", "volatility is zero"),
+        (derive, "--drift x --name numpy", "would hide"),
+        (derive, "--drift 'dX = -x dt + dW'", "only the factor of dt"),
+        (check, OU_OPTIONS + " --theta 1", "--set NAME=VALUE"),
+        (check, "--drift k*(m-V) --x0 1", "must be called x"),
         (derive, "--order 2", "--drift"),
         (check, OU_OPTIONS, "--set theta=VALUE"),
         (check, OU_OPTIONS + " --set thta=1", "did you mean theta"),
         (check, OU_OPTIONS + " --set theta", "NAME=VALUE"),
-        (check, OU_OPTIONS + " --set theta=nan", "finite"),
+        (check, OU_OPTIONS + " --set theta=nan", "NAME=VALUE"),
         (check, OU_OPTIONS + " --set theta=1 theta=2", "twice"),
         (check, OU_OPTIONS + " --set theta=1 eps=2", "--eps 2"),
         (check, OU_OPTIONS + " --set theta=1 --t-max -1", "--t-max"),
@@ -148,7 +152,7 @@ def test_help_and_version_do_not_load_sympy(run, name):
 
 
 def test_check_reports_draws_and_writes(run):
-    line = OU_OPTIONS + " --set θ=0.3 --plot a.png --csv a.csv"
+    line = OU_OPTIONS + " --set θ=3/10 --plot a.png --csv a.csv"
     assert run(check, line)[0] == 0
     status, out, _ = run(
         check, line + " --t-max 5 --monte-carlo --paths 4000"

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 from scipy.integrate import quad
 from scipy.special import erfcx
-from support import BESSEL, OU, PUBLISHED, close, every_case, law_of
+from support import BESSEL, OU, PUBLISHED, close, every_case, law_of, quadrature
 
-from fptd_sym import FirstPassage
+from fptd_sym import AccuracyError, FirstPassage
 from fptd_sym.validation import talbot
 
 
@@ -138,9 +138,39 @@ def test_paths_come_back_from_a_deep_well_behind_the_start(drift, model):
     close(law.pdf([1e9, 1 / rate]), trapped * rate * np.exp([0, -1]), 1e-9)
 
 
-def test_a_nearly_deterministic_passage_is_gaussian():
-    law = FirstPassage("-x", x0=2, barrier=1, sigma=1e-6)
-    close(law.pdf(np.log(2)), stats.norm.pdf(0, scale=1e-6 * np.sqrt(3 / 8)), 1e-7)
+def test_a_nearly_deterministic_passage_is_gaussian_or_refused():
+    law = FirstPassage("-x", x0=2, barrier=1, sigma=1e-4)
+    close(law.pdf(np.log(2)), stats.norm.pdf(0, scale=1e-4 * np.sqrt(3 / 8)), 1e-7)
+    with pytest.raises(AccuracyError):  # 3e11 decay times pass before any path arrives
+        FirstPassage("-x", x0=2, barrier=1, sigma=1e-6).pdf(np.log(2))
+
+
+@pytest.mark.parametrize(
+    ("drift", "model"),
+    [
+        ("0.8 - sin(x)", {"x0": 0, "barrier": 6.283, "sigma": 0.6}),
+        ("(exp(x + 50) - 53 - x)/10", {"x0": -65, "barrier": 0, "sigma": 1.5}),
+        ("1.1 - 0.9*cos(x)", {"x0": -3, "barrier": 3, "volatility": "(1 + cos(x))/2"}),
+    ],
+    ids=["washboard", "exponential neuron", "theta neuron"],
+)
+def test_the_density_has_the_mean_of_the_models_equation(drift, model):
+    law = FirstPassage(drift, **model)
+    close(
+        quadrature(lambda t: t * law.pdf(t), law.ppf([1e-12, 0.1, 0.9, 1 - 1e-12])).sum(),
+        law.mean(),
+        1e-9,
+    )
+
+
+def test_the_decay_rate_of_a_periodic_drift_is_its_band_edge():
+    """Hill's method for the periodic ground state of -d²/2 + (mu² + mu')/2, mu = -1/2 - sin(x)."""
+    x = np.arange(64) * 2 * np.pi / 64
+    second = np.fft.ifft(
+        np.fft.fftfreq(64, 1 / 64)[:, None] ** 2 * np.fft.fft(np.eye(64), axis=0), axis=0
+    )
+    edge = np.linalg.eigvalsh(second.real + np.diag((0.5 + np.sin(x)) ** 2 - np.cos(x)))[0] / 2
+    close(FirstPassage("-0.5 - sin(x)", x0=3, barrier=-1).decay_rate(), edge, 1e-6)
 
 
 def test_the_decay_rate_of_a_drift_that_levels_off():

@@ -82,6 +82,15 @@ def test_the_simulated_error_is_the_true_one(name, order):
     assert spread < abs(actual) / 10
 
 
+def test_the_simulation_follows_a_drift_that_grows_exponentially():
+    derivation, model = fptd_sym.derive("-exp(2*x)", 3), {"x0": 0, "barrier": -1, "eps": 0.1}
+    actual = fptd_sym.FirstPassage("-exp(2*x)", **model).pdf(0.3) - derivation.module().pdf(
+        0.3, **model
+    )
+    value, spread = fptd_sym.truncation_error(derivation, 0.3, paths=5000, **model)
+    assert abs(value - actual) < 4 * spread < abs(actual) / 10
+
+
 def test_the_simulation_is_seeded_and_checks_its_input():
     derivation = fptd_sym.derive("theta-x", 1)
     one, same, other = (

@@ -103,14 +103,15 @@ def _check_options(options: argparse.Namespace) -> None:
 def _arguments(derivation: "Derivation", options: argparse.Namespace) -> dict[str, float]:
     from ..exact.arguments import model_arguments
     from ..model.names import python_name
+    from ..model.parser import parse
     from ..model.tokens import tokenize
 
     given = {name: getattr(options, name) for name in ("x0", "barrier", "eps", "sigma")}
     for setting in options.set:
         text, _, number = setting.partition("=")
         try:
-            (token, _), value = tokenize(text), float(number.replace("−", "-"))
-        except ValueError:
+            (token, _), value = tokenize(text), float(parse(number))
+        except (ValueError, TypeError):
             raise InputError(
                 f"--set takes NAME=VALUE, such as theta=0.3, not {setting!r}"
             ) from None
@@ -123,6 +124,7 @@ def _arguments(derivation: "Derivation", options: argparse.Namespace) -> dict[st
     missing = [name for name in derivation.parameters if name not in given]
     if missing and len(given) - 4 == len(derivation.parameters) - len(missing):
         hint = " ".join(f"--set {name}=VALUE" for name in missing)
+        hint = ". ".join([hint, *derivation._result.model.notes])
         raise InputError(f"no value for {', '.join(missing)}; add {hint}")
     return model_arguments(derivation._result.model, given)
 

@@ -44,7 +44,11 @@ class Parser(argparse.ArgumentParser):
                 words[-1] += "=" + word
             else:
                 words.append(word)
-        return self.parse_args(words)
+        options, unknown = self.parse_known_args(words)
+        if unknown:
+            hint = "; a parameter is given as --set NAME=VALUE" * ("--set" in takes_value)
+            self.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
+        return options
 
 
 def show_progress(line: str) -> None:

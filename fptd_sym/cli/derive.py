@@ -62,6 +62,7 @@ def _derive(options: argparse.Namespace) -> str:
         f"Model       {result.model}",
         f"Parameters  {', '.join(derivation.parameters) or 'none'}",
         f"Order       {derivation.order}",
+        *(f"Note        {note}." for note in result.model.notes),
         "",
         *("  " + line for line in first_terms(result)),
         "",

@@ -6,6 +6,7 @@ import keyword
 import os
 import re
 import secrets
+import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
@@ -39,6 +40,8 @@ def check_name(name: str) -> None:
             f"the name {name!r:.120} cannot be imported as a module; use up to {_MAX_NAME} ASCII "
             "letters, digits and underscores, beginning with a letter and not a Python keyword"
         )
+    if name in ("numpy", "scipy") or name in sys.stdlib_module_names:
+        raise InputError(f"a module called {name} would hide Python's own; choose another name")
 
 
 def write_files(

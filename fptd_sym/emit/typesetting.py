@@ -111,6 +111,8 @@ class Typesetter:
             )
             if atom.is_Add and power == 1:
                 latex = rf"\left({latex}\right)"
+            if atom.is_Symbol and r"\mathit" in latex:  # a word, which must not run into others
+                latex = rf"\,{latex}\,"
             name = getattr(atom, "name", "") if atom.is_Symbol else ""
             rank = 0 if atom.is_number else 2 if name in ("x", "t", "barrier") else 1 if name else 4
             rank += 2 * (name == "d" and atom.is_Dummy) + atom.is_Function

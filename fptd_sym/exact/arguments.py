@@ -40,6 +40,7 @@ def model_arguments(model: Model, given: Mapping[str, Any]) -> dict[str, float]:
         raise InputError("sigma has no effect, as the volatility formula replaces it; leave it out")
     names = ["x0", "barrier", "eps", *["sigma"] * model.has_sigma, *model.parameters]
     known = f"the parameters of {model} are: {', '.join(model.parameters) or 'none'}"
+    known += "".join(f". {note}" for note in model.notes)
     for name in sorted(given.keys() - set(names)):
         guess = "".join(f" (did you mean {n}?)" for n in difflib.get_close_matches(name, names, 1))
         raise InputError(f"unknown parameter {name}{guess}; {known}")
@@ -54,6 +55,9 @@ def model_arguments(model: Model, given: Mapping[str, Any]) -> dict[str, float]:
 
 
 def _finite(name: str, value: Any) -> float:
+    if isinstance(value, str):
+        hint = "; a formula for the noise goes into volatility=" * (name == "sigma")
+        raise InputError(f"{name} must be a real number, not the text {value!r:.60}{hint}")
     number = array(name, value)
     if number.ndim:
         raise InputError(

@@ -55,7 +55,8 @@ class Atlas:
                 yield self._charts[level - 1], False
                 raise AccuracyError(
                     "the drift or the volatility has a singularity of unknown kind near x = "
-                    f"{self.field.state(self._charts[-1].edges[-1])}; write it in factored form"
+                    f"{self.field.state(self._charts[-1].edges[-1])}; write what vanishes there "
+                    "as a product or power, such as (x-1)^2 or 2*cos(x/2)^2"
                 )
             yield self._charts[level - 1], is_last
 
@@ -74,6 +75,8 @@ class Atlas:
         slivers = np.flatnonzero(left[:-2] < _SLIVER * left[:1])
         if len(slivers) and stop != "stall":
             chart = self.field.sample(chart.edges[: len(self.inner.dy) + slivers[0] + 1])
+            stop = "end"
+        if stop == "stall" and _is_walled_off(chart):
             stop = "end"
         self._charts.append(chart)
         self.stop = stop or ("end" if is_last else None)
@@ -141,3 +144,9 @@ class Atlas:
         except FloatingPointError:
             return True
         return False
+
+
+def _is_walled_off(chart: Panels) -> bool:
+    """Whether the chance of reaching the last edge is far below what floating point holds."""
+    potential = 2 * chart.running(chart.mu)
+    return bool(potential[-1, -1] == potential.max() > 1500)

@@ -29,7 +29,10 @@ class Curves:
         peclet = atlas.distance * np.abs(atlas.inner.mu).max()
         # Before this time the law is Brownian motion's, times a constant, to rounding.
         self._early = self._unit / max(min(1e7 * (1 + peclet), 1e13), 1e5 * peclet)
-        self.typical = self._unit / (1 + atlas.inner.running(np.abs(atlas.inner.mu))[-1, -1])
+        # How long it takes to cross, by drift or by diffusion.
+        self.typical = atlas.inner.running(1 / (np.abs(atlas.inner.mu) + 1 / atlas.distance))[
+            -1, -1
+        ]
         self._density = Table(self._cell(self._density_at), WINDOW)
         self._odds = Table(self._cell(self._odds_at), WINDOW)
 
@@ -98,6 +101,6 @@ class Curves:
 
     def _refusal(self, t: float, reason: str) -> AccuracyError:
         return AccuracyError(
-            f"the law cannot be computed accurately near t = {t:.3g}: {reason}. Leave out such "
-            "times, or use a model with more noise or a less extreme drift"
+            f"the law cannot be computed accurately near t = {t:.3g}: {reason}. Keep below a "
+            "quarter of that time, or use a model with more noise or a less extreme drift"
         )

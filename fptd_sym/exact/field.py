@@ -61,7 +61,7 @@ class Field:
                 raise InputError(
                     f"{name} = {self.state(point)} is outside the state space: the drift or the "
                     "volatility is singular or undefined there, or the volatility is zero; "
-                    f"move {name} inside, or check the parameters"
+                    f"move {name} inside, as close to the edge as you like, or check the parameters"
                 )
         if self.end < self.start:
             raise self.singular(self.end)

@@ -23,7 +23,6 @@ from .moments import cumulants, raw_moment
 from .paths import Paths
 from .quantiles import Quantiles
 from .solver import Solver
-from .spectrum import decay_rate
 
 _BLOCK = 16384
 _MAX_MOMENT = 30
@@ -158,7 +157,7 @@ class FirstPassage:
     def decay_rate(self) -> float:
         """The limit of ``-logpdf(t)/t``; 0 for a tail that is heavier than exponential."""
         with self._working("the decay rate"):
-            return float(decay_rate(self._solver, self._paths.spectrum))
+            return float(self._paths.spectrum.below())
 
     @cached_property
     def _log_hit(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from ..runtime.arrays import Array
 from .scale import log_scales
 from .solver import Solver
-from .spectrum import Spectrum
+from .spectrum import EndlessSpectrum, Spectrum, spectrum_of
 
 Memory = tuple[list[float], list[float]]
 
@@ -19,20 +19,15 @@ class Paths:
     infinity these are all paths.
     """
 
-    def __init__(
-        self, solver: Solver, near: float, far: float, spectrum: Spectrum | None = None
-    ) -> None:
+    def __init__(self, solver: Solver, near: float, far: float) -> None:
         self.solver = solver
         self.near = near
         self.far = far
-        self._spectrum = spectrum
         self._parts: dict[float, tuple[Paths, Paths]] = {}
 
-    @property
-    def spectrum(self) -> Spectrum:
-        if self._spectrum is None:
-            self._spectrum = Spectrum(self.solver, self.far)
-        return self._spectrum
+    @cached_property
+    def spectrum(self) -> Spectrum | EndlessSpectrum:
+        return spectrum_of(self.solver, self.far)
 
     def log_transform(
         self, betas: Array, slack: float | Array = 1.0, memory: Memory | None = None
@@ -73,7 +68,8 @@ class Paths:
         if not self.near < middle < self.far:
             return None
         if middle not in self._parts:
-            outer = Paths(self.solver, middle, self.far, self.spectrum)
+            outer = Paths(self.solver, middle, self.far)
+            outer.spectrum = self.spectrum  # it depends on the far end alone
             self._parts[middle] = Paths(self.solver, self.near, middle), outer
         return self._parts[middle]
 

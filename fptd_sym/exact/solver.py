@@ -50,7 +50,10 @@ class Solver:
         self.work_left -= (len(betas) + 4) * len(panels.dy) + 100
         if self.work_left < 0 or len(betas) * len(panels.dy) > 150_000:
             raise AccuracyError("the work that it takes is beyond the limit")
-        return sweep(panels, betas, w)
+        try:
+            return sweep(panels, betas, w)
+        except np.linalg.LinAlgError:
+            raise AccuracyError("the drift is too steep") from None
 
     def descent(
         self, betas: Array, slack: Array, origin: float, wall: float, cuts: list[float]
@@ -85,7 +88,7 @@ class Solver:
         and its error from the first w."""
         edges = route.edges
         if cuts:
-            edges = _merged(edges, np.clip(cuts, edges.min(), edges.max()))
+            edges = merged(edges, np.clip(cuts, edges.min(), edges.max()))
         for _ in range(_MAX_ROUNDS):
             first = int(np.flatnonzero(edges == origin)[0])
             result = self.travel(self.field.sample(edges), betas, route.w)
@@ -136,7 +139,7 @@ class Solver:
     def _from_wall(self, edges: Array, betas: Array) -> Route:
         """f starts from zero, and narrow panels follow it through the boundary layer."""
         layer = self._positions(self.field.sample(edges), betas, _LAYER)
-        edges = _merged(edges, layer)
+        edges = merged(edges, layer)
         w = np.full_like(betas, WALL / self.field.sample(edges[:2]).lengths[0])
         return Route(edges, w, np.zeros(1), is_final=True)
 
@@ -161,7 +164,7 @@ class Solver:
         return route._replace(doubt=np.abs(ends[0] - ends[1]), is_final=True)
 
 
-def _merged(edges: Array, more: Array) -> Array:
+def merged(edges: Array, more: Array) -> Array:
     return np.union1d(edges, more)[:: 1 if edges[0] < edges[-1] else -1]
 
 

@@ -9,9 +9,10 @@ from ..errors import AccuracyError
 from ..runtime.arrays import Array
 from ..runtime.collocation import NODES
 from .field import Panels
-from .solver import DAMPING, Solver, pieces_for
+from .solver import DAMPING, Solver, merged, pieces_for
 
 _TRIALS = 12
+_WALLS = 5
 _SMALLEST = 1e-290  # a rate below this is 0
 
 
@@ -27,15 +28,14 @@ class Spectrum:
         self._solver = solver
         self._wall = wall
         known = solver.atlas.whole().edges
-        if np.isinf(wall) and solver.atlas.stop == "budget":
-            self._wall = known[-1]
         last = min(wall, known[-1])
         self._panels = solver.field.sample(np.append(known[known < last], last))
         high = ceiling(self._panels)
         if np.isinf(wall) and solver.ending.fades:
             high = 0.0
-        elif np.isinf(self._wall) and solver.ending.inverse >= 0:
+        elif np.isinf(wall) and solver.ending.inverse >= 0:
             high = min(high, solver.ending.mu**2 / 2)
+        self._cuts = np.zeros(0)  # edges that earlier trials needed
         self._brackets = [(0.0, high)]
 
     def below(self, within: float = 0.0, rtol: float = 1e-14) -> float:
@@ -43,7 +43,7 @@ class Spectrum:
         level = 0
         while True:
             low, high = self._brackets[level]
-            if high - low <= max(within, rtol * high, _SMALLEST):
+            if high - low <= max(within, max(rtol, 1e-14) * high, _SMALLEST):
                 return low
             level += 1
             if level == len(self._brackets):
@@ -65,7 +65,7 @@ class Spectrum:
         """How many of the ascending rates are below the bottom."""
         solver, field = self._solver, self._solver.field
         route = solver.route(-rates, field.start, self._wall, DAMPING, self._last_well(rates[-1]))
-        edges = route.edges
+        edges = merged(route.edges, np.minimum(self._cuts, route.edges[0]))
         tolerance = float(np.clip(0.01 * (1 - rates[0] / rates[-1]) / _TRIALS, 1e-14, 1e-8))
         for _ in range(60):
             panels = field.sample(edges)
@@ -79,7 +79,8 @@ class Spectrum:
             excess = np.where(matters, result.relative / tolerance, 0).max(axis=1)
             if np.all(excess <= 1):
                 return int(np.logical_and.accumulate(alive[-1]).sum())
-            edges = field.split(edges, pieces_for(excess))
+            edges, coarse = field.split(edges, pieces_for(excess)), edges
+            self._cuts = np.append(self._cuts, np.setdiff1d(edges, coarse))
         raise AccuracyError("the decay rate does not converge")
 
     def _last_well(self, rate: float) -> float:
@@ -92,14 +93,47 @@ class Spectrum:
         return float(np.max(self._panels.edges[1:][open_panels], initial=-np.inf))
 
 
-def decay_rate(solver: Solver, spectrum: Spectrum) -> float:
-    """The bottom of the spectrum without a wall."""
-    if solver.atlas.stop != "budget" or solver.ending.fades:
-        return spectrum.below()
-    # The drift oscillates without end. A wall at distance L raises the bottom by about c/L².
-    chart = solver.atlas.whole()
-    distances, half = np.cumsum(chart.lengths), len(chart.dy) // 2
-    near = Spectrum(solver, chart.edges[half + 1]).below(rtol=1e-8)
-    solver.renew()
-    far = spectrum.below(rtol=1e-8)
-    return far - (near - far) / ((distances[-1] / distances[half]) ** 2 - 1)
+class EndlessSpectrum:
+    """Without a wall, for a drift that never stops oscillating.
+
+    A wall at distance L raises the bottom by about ``c/L²``, so walls are moved out until they
+    agree, and the rest is extrapolated.
+    """
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+        chart = solver.atlas.whole()
+        potential = 2 * chart.running(chart.mu).ravel()
+        rims = np.maximum.accumulate(potential), np.maximum.accumulate(potential[::-1])[::-1]
+        depths = (np.minimum(*rims) - potential).reshape(chart.mu.shape).max(axis=1)
+        # Even the first wall stands behind a well that is as deep as any.
+        first = max(
+            int(np.argmax(depths >= 0.98 * depths.max() - 0.05)), len(solver.atlas.inner.dy)
+        )
+        counts = first + 10 * 2 ** np.arange(_WALLS)
+        counts = np.unique(np.minimum(counts, len(chart.dy)))
+        self._distances = np.cumsum(chart.lengths)[counts - 1]
+        self._walled = [Spectrum(solver, wall) for wall in chart.edges[counts]]
+
+    def below(self, within: float = 0.0, rtol: float = 1e-14) -> float:
+        """As for ``Spectrum``, as far as the walls can tell."""
+        if len(self._walled) < 2:
+            raise AccuracyError("the drift has ever deeper wells")
+        rtol = max(rtol, 1e-11)
+        for k in range(1, len(self._walled)):
+            ratio = (self._distances[k] / self._distances[k - 1]) ** 2
+            for precision in (max(rtol, 1e-3 / 8**k), rtol):  # a rough look may show it is too near
+                near, far = (
+                    s.below(within / 8, precision / 8) for s in self._walled[k - 1 : k + 1]
+                )
+                excess = max(near - far, 0) / (ratio - 1)
+                if excess > max(within, precision * far):
+                    break
+            else:
+                break
+        return max(far - excess, 0.0)
+
+
+def spectrum_of(solver: Solver, wall: float) -> Spectrum | EndlessSpectrum:
+    is_endless = np.isinf(wall) and not solver.ending.fades and solver.atlas.stop == "budget"
+    return EndlessSpectrum(solver) if is_endless else Spectrum(solver, wall)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import sympy
 
 from ..errors import InputError
-from .names import FUNCTIONS, SIGMA, python_name
+from .names import FUNCTIONS, SIGMA, X, python_name
 from .parser import parse
 from .printing import formula
 from .tokens import tokenize
@@ -43,6 +43,13 @@ class Model:
     def parameters(self) -> tuple[str, ...]:
         """The keyword arguments that stand for ``symbols``."""
         return tuple(python_name(symbol.name) for symbol in self.symbols)
+
+    @property
+    def notes(self) -> list[str]:
+        """A reminder, in case the user meant one of the parameters as the state."""
+        if self.drift.has(X) or len(self.drift.free_symbols) < 2:
+            return []
+        return ["The drift has no x, so it is constant; the state must be called x"]
 
     def __str__(self) -> str:
         noise = formula(self.noise)

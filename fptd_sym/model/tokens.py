@@ -55,6 +55,8 @@ def tokenize(text: str) -> list[Token]:
             f"the formula has {len(text)} characters and the limit is {MAX_LENGTH}; "
             "replace long constant parts by parameters"
         )
+    if re.match(r"\s*d[xX](_t)?\s*=", text):
+        raise refusal(text, 0, "give only the factor of dt, such as theta - x, not the equation")
     left_side = _LEFT_SIDE.match(text)
     position = left_side.end() if left_side else 0
     tokens: list[Token] = []

@@ -49,7 +49,8 @@ def compare(derivation: Derivation, arguments: dict[str, float], t_max: float | 
     horizons = np.array([module.horizon(order=order, **arguments) for order in orders])
     typical = law._curves.typical
     t_max = t_max or _time_range(law, typical, horizons.max())
-    t = np.geomspace(min(typical / 50, t_max / 100), t_max, _POINTS)
+    first = min(typical / 50, t_max / 100, *np.maximum(horizons[horizons > 0] / 3, typical / 1e4))
+    t = np.geomspace(first, t_max, _POINTS)
     true, log_true = law.pdf(t), law.logpdf(t)
     series, logs, estimates = (
         np.array([function(t, order=order, check=False, **arguments) for order in orders])

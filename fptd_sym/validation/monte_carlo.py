@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from ..derivation import Derivation
-from ..errors import InputError, whole_number
+from ..errors import AccuracyError, InputError, whole_number
 from ..exact.arguments import array, model_arguments
 from ..model.drifts import Polynomial
 from ..model.names import EPS, SIGMA, X
@@ -51,6 +51,8 @@ def truncation_error(
     taken here. The standard error does not cover the bias from ``steps``, nor times so short that
     hardly any path comes near the barrier.
     """
+    if not isinstance(derivation, Derivation):
+        raise InputError("the first argument must be what fptd_sym.derive returns")
     order = derivation.order if order is None else whole_number("order", order, 0, derivation.order)
     paths = whole_number("paths", paths, 2, _MAX_PATHS)
     steps = whole_number("steps", steps, 2, _MAX_STEPS)
@@ -111,15 +113,29 @@ class _Process:
         if self._is_polynomial:
             return lambda k, xi: self.slope(xi, times[k])
         roots = np.sqrt(times)[:, None]
-        grid = np.geomspace(0.05 * roots.min(), 1.4 * _REACH * roots.max(), 64)
+        reach = 1.4 * _REACH * roots.max()
+        grid = np.geomspace(0.05 * roots.min(), reach, 64)
+        even = np.linspace(0, reach, 80)
+        grid = np.append(grid[grid < 4.5 * even[1]], even[5:])
         z = grid / roots
         needed = z < 1.5 * _REACH
         table = self.slope(grid, np.where(needed, times[:, None], np.nan)) * np.exp(z**2 / 2)
 
-        def interpolated(k: int, xi: Array) -> Array:
-            spline = CubicSpline(grid[needed[k]], np.nan_to_num(table[k, needed[k]]))
-            return spline(xi) * np.exp(-(xi**2) / (2 * times[k]))
+        def growth(k: int, xi: Array) -> Array:
+            """Each order holds one more factor of the drift, which may grow exponentially."""
+            sizes = self.drift(xi) ** 2 + self.drift(xi + roots[k]) ** 2
+            return (1 + times[0] * sizes) ** (self._order / 2)
 
+        def interpolated(k: int, xi: Array, stride: int = 1) -> Array:
+            known, values = grid[needed[k]][::stride], table[k, needed[k]][::stride]
+            spline = CubicSpline(known, np.nan_to_num(values / growth(k, known)))
+            return spline(xi) * growth(k, xi) * np.exp(-(xi**2) / (2 * times[k]))
+
+        # With half the points the error is sixteen times larger, and must still be modest.
+        usual = grid[grid < self._start + 2 * roots[0]]
+        fine, coarse = interpolated(0, usual), interpolated(0, usual, stride=2)
+        if not np.abs(fine - coarse).max() <= 0.1 * np.abs(fine).max():
+            raise AccuracyError("eta varies too quickly to be simulated; use a shorter time")
         return interpolated
 
     def simulate(self, t: float, paths: int, steps: int, seed: int) -> tuple[float, float]:

@@ -40,7 +40,7 @@ def _densities(axes: Axes, comparison: Comparison) -> None:
     if true.max() > 0:
         axes.set_ylim(-0.1 * true.max(), 1.25 * true.max())
     axes.axhline(0, color="0.8", linewidth=0.8, zorder=0)
-    axes.legend(frameon=False)
+    axes.legend(loc="best", edgecolor="none", framealpha=0.9)
 
 
 def _errors(axes: Axes, comparison: Comparison) -> None:
@@ -53,4 +53,4 @@ def _errors(axes: Axes, comparison: Comparison) -> None:
         axes.annotate(label, (1.01, level), xycoords=("axes fraction", "data"), va="center")
     axes.plot([], [], "k-", label="true")
     axes.plot([], [], "k--", linewidth=1, label="estimated by error()")
-    axes.legend(frameon=False, loc="lower right")
+    axes.legend(loc="best", edgecolor="none", framealpha=0.9)
