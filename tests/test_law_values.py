@@ -163,14 +163,16 @@ def test_the_density_has_the_mean_of_the_models_equation(drift, model):
     )
 
 
-def test_the_decay_rate_of_a_periodic_drift_is_its_band_edge():
-    """Hill's method for the periodic ground state of -d²/2 + (mu² + mu')/2, mu = -1/2 - sin(x)."""
-    x = np.arange(64) * 2 * np.pi / 64
-    second = np.fft.ifft(
-        np.fft.fftfreq(64, 1 / 64)[:, None] ** 2 * np.fft.fft(np.eye(64), axis=0), axis=0
+@pytest.mark.parametrize(("tilt", "sigma"), [(0.5, 1), (0.8, 0.6)])
+def test_the_decay_rate_of_a_periodic_drift_is_its_band_edge(tilt, sigma):
+    """Against Hill's method: the periodic ground state of the equivalent Schrödinger operator."""
+    x, squares = np.arange(64) * 2 * np.pi / 64, np.fft.fftfreq(64, 1 / 64)[:, None] ** 2
+    kinetic = sigma**2 * np.fft.ifft(squares * np.fft.fft(np.eye(64), axis=0), axis=0).real
+    edge = (
+        np.linalg.eigvalsh(kinetic + np.diag(((tilt + np.sin(x)) / sigma) ** 2 - np.cos(x)))[0] / 2
     )
-    edge = np.linalg.eigvalsh(second.real + np.diag((0.5 + np.sin(x)) ** 2 - np.cos(x)))[0] / 2
-    close(FirstPassage("-0.5 - sin(x)", x0=3, barrier=-1).decay_rate(), edge, 1e-6)
+    law = FirstPassage("-tilt - sin(x)", x0=3, barrier=-1, sigma=sigma, tilt=tilt)
+    close(law.decay_rate(), edge, 1e-6)
 
 
 def test_the_decay_rate_of_a_drift_that_levels_off():

@@ -119,8 +119,8 @@ class EndlessSpectrum:
         """As for ``Spectrum``, as far as the walls can tell."""
         if len(self._walled) < 2:
             raise AccuracyError("the drift has ever deeper wells")
-        rtol = max(rtol, 1e-11)
         for k in range(1, len(self._walled)):
+            rtol = max(rtol, 1e-11 if k == 1 else 1e-6)  # once walls matter, they limit the digits
             ratio = (self._distances[k] / self._distances[k - 1]) ** 2
             for precision in (max(rtol, 1e-3 / 8**k), rtol):  # a rough look may show it is too near
                 near, far = (
