@@ -222,6 +222,10 @@ def __dir__() -> list[str]:
 
 Array = NDArray[Any]
 
+# Once it has freed a chunk this large, glibc stops giving temporaries of a megabyte or so back to
+# the system after every use, which would cost more than the arithmetic. The memory is not touched.
+np.empty(2**20)
+
 
 def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
     """A NumPy scalar or array of numbers, or an error that names the argument."""
@@ -247,9 +251,6 @@ def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: in
     first = operands[0]
     if len(operands) == 1 and 0 < first.size <= block:
         return function(first.astype(types[0], copy=False).ravel()).reshape(first.shape)[()]
-    # Once it has freed a chunk this large, glibc stops giving the blocks' temporaries back to the
-    # system after every block. The memory is never touched.
-    np.empty(2**20)
     access: Any = [["readonly"]] * len(operands) + [["writeonly", "allocate"]]
     with np.nditer(
         [*operands, None],
@@ -262,6 +263,20 @@ def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: in
         for *inputs, output in blocks:
             output[...] = function(*inputs)
         return blocks.operands[-1][()]
+
+
+def thin_product(small: Array, wide: Array) -> Array:
+    """``small @ wide``, in pieces that BLAS does not share out to threads.
+
+    They gain nothing here, and on a busy machine waiting for them doubles the time.
+    """
+    step = 250_000 // small.size
+    if wide.ndim == 1 or not 256 < step < wide.shape[1]:
+        return small.dot(wide)
+    out = np.empty((len(small), wide.shape[1]))
+    for first in range(0, wide.shape[1], step):
+        np.matmul(small, wide[:, first : first + step], out=out[:, first : first + step])
+    return out
 
 
 # ------------------------------------------------------------------------------------------------
@@ -309,7 +324,7 @@ class Resolvent:
         shrink = 1 / (1 + np.abs(flat))  # keeps the powers of a huge c finite
         powers = np.vander(flat * shrink, NODE_COUNT + 1, True) * np.vander(shrink, NODE_COUNT + 1)
         gaps = flat[:, None] - self.nodes
-        common = (gaps * shrink[:, None]).prod(axis=1) / (powers @ self.denominator)
+        common = (gaps * shrink[:, None]).prod(axis=1) / (powers * self.denominator).sum(axis=1)
         result = (common[:, None] / gaps) @ self.weighted
         result = result.reshape(*c.shape, NODE_COUNT, NODE_COUNT)
         return result if np.iscomplexobj(c) else result.real
@@ -336,9 +351,7 @@ class Relaxation:
 
     def solve(self, source: Array, start: Any) -> Array:
         """w at [panel, case, node], from its value where the first panel begins."""
-        pushes = self.lengths * source
-        integrals = (pushes.reshape(-1, NODE_COUNT) @ INTEGRATE.T).reshape(*pushes.shape, 1)
-        forced = (self.inverse @ integrals)[..., 0]
+        forced = (self.inverse @ ((self.lengths * source) @ INTEGRATE.T)[..., None])[..., 0]
         entering = np.empty(forced.shape[:2], forced.dtype)
         for panel, (push, keep) in enumerate(zip(forced[..., -1], self.free[..., -1], strict=True)):
             entering[panel] = start
@@ -741,8 +754,8 @@ class Equation(NamedTuple):
 
 
 def all_finite(*values: Any) -> bool:
-    """A quick test that may also fail for huge values."""
-    return math.isfinite(sum([np.vdot(value, value) if value.ndim else value for value in values]))
+    """A quick test, which may also fail if a sum overflows."""
+    return math.isfinite(sum([value.sum() if value.ndim else value for value in values]))
 
 
 def holds(condition: Any) -> bool:
@@ -1018,10 +1031,12 @@ def sum_inverses(coefficients: Array, u: Array) -> Array:
     x = np.sqrt(square)
     if coefficients.ndim == 3:
         count, _, rows = coefficients.shape
-        both = coefficients.reshape(count, 2 * rows).T.dot(power_table(u, count))
+        both = thin_product(coefficients.reshape(count, 2 * rows).T, power_table(u, count))
         total = both[rows:] * (erfcx(x) / x)
         total += both[:rows]
-        if math.isfinite(np.vdot(total, total)):  # else a power overflowed, which Horner avoids
+        if math.isfinite(
+            np.add.reduce(total, None)
+        ):  # else a power overflowed, which Horner avoids
             return total
         coefficients = np.repeat(coefficients[..., None], len(u), axis=-1)
     # Observations come unsorted, and for those erfc is twice as fast as erfcx.

@@ -188,6 +188,10 @@ def __dir__() -> list[str]:
 
 Array = NDArray[Any]
 
+# Once it has freed a chunk this large, glibc stops giving temporaries of a megabyte or so back to
+# the system after every use, which would cost more than the arithmetic. The memory is not touched.
+np.empty(2**20)
+
 
 def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
     """A NumPy scalar or array of numbers, or an error that names the argument."""
@@ -213,9 +217,6 @@ def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: in
     first = operands[0]
     if len(operands) == 1 and 0 < first.size <= block:
         return function(first.astype(types[0], copy=False).ravel()).reshape(first.shape)[()]
-    # Once it has freed a chunk this large, glibc stops giving the blocks' temporaries back to the
-    # system after every block. The memory is never touched.
-    np.empty(2**20)
     access: Any = [["readonly"]] * len(operands) + [["writeonly", "allocate"]]
     with np.nditer(
         [*operands, None],
@@ -228,6 +229,20 @@ def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: in
         for *inputs, output in blocks:
             output[...] = function(*inputs)
         return blocks.operands[-1][()]
+
+
+def thin_product(small: Array, wide: Array) -> Array:
+    """``small @ wide``, in pieces that BLAS does not share out to threads.
+
+    They gain nothing here, and on a busy machine waiting for them doubles the time.
+    """
+    step = 250_000 // small.size
+    if wide.ndim == 1 or not 256 < step < wide.shape[1]:
+        return small.dot(wide)
+    out = np.empty((len(small), wide.shape[1]))
+    for first in range(0, wide.shape[1], step):
+        np.matmul(small, wide[:, first : first + step], out=out[:, first : first + step])
+    return out
 
 
 # ------------------------------------------------------------------------------------------------
@@ -324,8 +339,8 @@ class Equation(NamedTuple):
 
 
 def all_finite(*values: Any) -> bool:
-    """A quick test that may also fail for huge values."""
-    return math.isfinite(sum([np.vdot(value, value) if value.ndim else value for value in values]))
+    """A quick test, which may also fail if a sum overflows."""
+    return math.isfinite(sum([value.sum() if value.ndim else value for value in values]))
 
 
 def holds(condition: Any) -> bool:
@@ -372,10 +387,12 @@ def sum_inverses(coefficients: Array, u: Array) -> Array:
     x = np.sqrt(square)
     if coefficients.ndim == 3:
         count, _, rows = coefficients.shape
-        both = coefficients.reshape(count, 2 * rows).T.dot(power_table(u, count))
+        both = thin_product(coefficients.reshape(count, 2 * rows).T, power_table(u, count))
         total = both[rows:] * (erfcx(x) / x)
         total += both[:rows]
-        if math.isfinite(np.vdot(total, total)):  # else a power overflowed, which Horner avoids
+        if math.isfinite(
+            np.add.reduce(total, None)
+        ):  # else a power overflowed, which Horner avoids
             return total
         coefficients = np.repeat(coefficients[..., None], len(u), axis=-1)
     # Observations come unsorted, and for those erfc is twice as fast as erfcx.
@@ -678,7 +695,7 @@ class PolynomialSeries(Series):
         monomials = self.monomials(weights.shape[1] // (1 + guard), frame, arguments)
         if guard:
             monomials = np.concatenate([monomials, np.abs(monomials)])
-        coefficients = weights.dot(monomials).reshape(shape + monomials.shape[1:])
+        coefficients = thin_product(weights, monomials).reshape(shape + monomials.shape[1:])
         if kind != "laplace":
             return sum_inverses(coefficients, at)
         coefficients = coefficients.reshape(len(coefficients), shape[-1], -1)

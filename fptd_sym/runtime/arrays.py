@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+# Once it has freed a chunk this large, glibc stops giving temporaries of a megabyte or so back to
+# the system after every use, which would cost more than the arithmetic. The memory is not touched.
+np.empty(2**20)
+
 
 def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
     """A NumPy scalar or array of numbers, or an error that names the argument."""
@@ -33,9 +37,6 @@ def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: in
     first = operands[0]
     if len(operands) == 1 and 0 < first.size <= block:
         return function(first.astype(types[0], copy=False).ravel()).reshape(first.shape)[()]
-    # Once it has freed a chunk this large, glibc stops giving the blocks' temporaries back to the
-    # system after every block. The memory is never touched.
-    np.empty(2**20)
     access: Any = [["readonly"]] * len(operands) + [["writeonly", "allocate"]]
     with np.nditer(
         [*operands, None],
@@ -48,3 +49,17 @@ def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: in
         for *inputs, output in blocks:
             output[...] = function(*inputs)
         return blocks.operands[-1][()]
+
+
+def thin_product(small: Array, wide: Array) -> Array:
+    """``small @ wide``, in pieces that BLAS does not share out to threads.
+
+    They gain nothing here, and on a busy machine waiting for them doubles the time.
+    """
+    step = 250_000 // small.size
+    if wide.ndim == 1 or not 256 < step < wide.shape[1]:
+        return small.dot(wide)
+    out = np.empty((len(small), wide.shape[1]))
+    for first in range(0, wide.shape[1], step):
+        np.matmul(small, wide[:, first : first + step], out=out[:, first : first + step])
+    return out

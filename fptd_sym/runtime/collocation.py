@@ -51,7 +51,7 @@ class Resolvent:
         shrink = 1 / (1 + np.abs(flat))  # keeps the powers of a huge c finite
         powers = np.vander(flat * shrink, NODE_COUNT + 1, True) * np.vander(shrink, NODE_COUNT + 1)
         gaps = flat[:, None] - self.nodes
-        common = (gaps * shrink[:, None]).prod(axis=1) / (powers @ self.denominator)
+        common = (gaps * shrink[:, None]).prod(axis=1) / (powers * self.denominator).sum(axis=1)
         result = (common[:, None] / gaps) @ self.weighted
         result = result.reshape(*c.shape, NODE_COUNT, NODE_COUNT)
         return result if np.iscomplexobj(c) else result.real
@@ -78,9 +78,7 @@ class Relaxation:
 
     def solve(self, source: Array, start: Any) -> Array:
         """w at [panel, case, node], from its value where the first panel begins."""
-        pushes = self.lengths * source
-        integrals = (pushes.reshape(-1, NODE_COUNT) @ INTEGRATE.T).reshape(*pushes.shape, 1)
-        forced = (self.inverse @ integrals)[..., 0]
+        forced = (self.inverse @ ((self.lengths * source) @ INTEGRATE.T)[..., None])[..., 0]
         entering = np.empty(forced.shape[:2], forced.dtype)
         for panel, (push, keep) in enumerate(zip(forced[..., -1], self.free[..., -1], strict=True)):
             entering[panel] = start

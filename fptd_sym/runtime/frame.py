@@ -97,8 +97,8 @@ class Equation(NamedTuple):
 
 
 def all_finite(*values: Any) -> bool:
-    """A quick test that may also fail for huge values."""
-    return math.isfinite(sum([np.vdot(value, value) if value.ndim else value for value in values]))
+    """A quick test, which may also fail if a sum overflows."""
+    return math.isfinite(sum([value.sum() if value.ndim else value for value in values]))
 
 
 def holds(condition: Any) -> bool:

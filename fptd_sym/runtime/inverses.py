@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import erfc, erfcx
 
-from .arrays import Array
+from .arrays import Array, thin_product
 
 
 def inverse_table(top: int) -> Array:
@@ -35,10 +35,12 @@ def sum_inverses(coefficients: Array, u: Array) -> Array:
     x = np.sqrt(square)
     if coefficients.ndim == 3:
         count, _, rows = coefficients.shape
-        both = coefficients.reshape(count, 2 * rows).T.dot(power_table(u, count))
+        both = thin_product(coefficients.reshape(count, 2 * rows).T, power_table(u, count))
         total = both[rows:] * (erfcx(x) / x)
         total += both[:rows]
-        if math.isfinite(np.vdot(total, total)):  # else a power overflowed, which Horner avoids
+        if math.isfinite(
+            np.add.reduce(total, None)
+        ):  # else a power overflowed, which Horner avoids
             return total
         coefficients = np.repeat(coefficients[..., None], len(u), axis=-1)
     # Observations come unsorted, and for those erfc is twice as fast as erfcx.

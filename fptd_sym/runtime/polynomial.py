@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, thin_product
 from .frame import Arguments, Equation, Frame, all_finite
 from .inverses import horner, inverse_table, sum_inverses
 from .series import Series
@@ -48,7 +48,7 @@ class PolynomialSeries(Series):
         monomials = self.monomials(weights.shape[1] // (1 + guard), frame, arguments)
         if guard:
             monomials = np.concatenate([monomials, np.abs(monomials)])
-        coefficients = weights.dot(monomials).reshape(shape + monomials.shape[1:])
+        coefficients = thin_product(weights, monomials).reshape(shape + monomials.shape[1:])
         if kind != "laplace":
             return sum_inverses(coefficients, at)
         coefficients = coefficients.reshape(len(coefficients), shape[-1], -1)
