@@ -204,6 +204,8 @@ def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
     """A NumPy scalar or array of numbers, or an error that names the argument."""
     if type(value) is float:
         return np.float64(value)
+    if type(value) is np.ndarray and value.ndim and value.dtype == float:
+        return value
     try:
         array = np.asarray(value)
         if isinstance(value, np.ma.MaskedArray):
@@ -397,9 +399,8 @@ def sum_inverses(coefficients: Array, u: Array) -> Array:
         both = thin_product(coefficients.reshape(count, 2 * rows).T, power_table(u, count))
         total = both[rows:] * (erfcx(x) / x)
         total += both[:rows]
-        if math.isfinite(
-            np.add.reduce(total, None)
-        ):  # else a power overflowed, which Horner avoids
+        # Otherwise a power overflowed, which Horner's rule avoids.
+        if np.count_nonzero(np.isfinite(total)) == total.size:
             return total
         coefficients = np.repeat(coefficients[..., None], len(u), axis=-1)
     # Observations come unsorted, and for those erfc is twice as fast as erfcx.
@@ -484,11 +485,8 @@ class Series(ABC):
 
         def block(at: Array, frame: Frame, here: Arguments) -> Array:
             result, relative = self.values(name, at, frame, here, order, check)
-            if (
-                relative is not None
-                and not np.maximum.reduce(relative) <= GUARD_RTOL
-                and not failures
-            ):
+            # argmax finds NaN too, and is quicker than max on a short array.
+            if not (relative is None or failures or relative[relative.argmax()] <= GUARD_RTOL):
                 wrong = ~(relative <= GUARD_RTOL) & ~np.isnan(at * frame.rate)
                 if name != "laplace":
                     wrong &= at > 0
@@ -517,7 +515,7 @@ class Series(ABC):
         return bool(self.elementwise(relative, np.float64(0), arguments) <= GUARD_RTOL / 2)
 
     def valid_order(self, order: int) -> int:
-        if not isinstance(order, int | np.integer) or not 0 <= order <= self.order:
+        if not isinstance(order, (int, np.integer)) or not 0 <= order <= self.order:
             raise ValueError(
                 f"order must be an integer from 0 to {self.order}, not {order!r}; "
                 "for a higher order derive the module again"

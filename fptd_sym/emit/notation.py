@@ -41,9 +41,9 @@ class Notation(LatexPrinter):
             DISTANCE: self.letters["d"],
         }
 
-    def named(self, latex: str) -> sympy.Dummy:
-        """A new symbol that prints as given."""
-        symbol = sympy.Dummy(f"named{len(self._names):04}")
+    def named(self, latex: str) -> sympy.Symbol:
+        """A new symbol that prints as given. Its name is no parameter's, and sorts after them."""
+        symbol = sympy.Symbol(f"~{len(self._names):04}")
         self._names[symbol] = latex
         return symbol
 

@@ -17,6 +17,8 @@ def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
     """A NumPy scalar or array of numbers, or an error that names the argument."""
     if type(value) is float:
         return np.float64(value)
+    if type(value) is np.ndarray and value.ndim and value.dtype == float:
+        return value
     try:
         array = np.asarray(value)
         if isinstance(value, np.ma.MaskedArray):

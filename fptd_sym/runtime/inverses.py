@@ -38,9 +38,8 @@ def sum_inverses(coefficients: Array, u: Array) -> Array:
         both = thin_product(coefficients.reshape(count, 2 * rows).T, power_table(u, count))
         total = both[rows:] * (erfcx(x) / x)
         total += both[:rows]
-        if math.isfinite(
-            np.add.reduce(total, None)
-        ):  # else a power overflowed, which Horner avoids
+        # Otherwise a power overflowed, which Horner's rule avoids.
+        if np.count_nonzero(np.isfinite(total)) == total.size:
             return total
         coefficients = np.repeat(coefficients[..., None], len(u), axis=-1)
     # Observations come unsorted, and for those erfc is twice as fast as erfcx.

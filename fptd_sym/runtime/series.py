@@ -61,11 +61,8 @@ class Series(ABC):
 
         def block(at: Array, frame: Frame, here: Arguments) -> Array:
             result, relative = self.values(name, at, frame, here, order, check)
-            if (
-                relative is not None
-                and not np.maximum.reduce(relative) <= GUARD_RTOL
-                and not failures
-            ):
+            # argmax finds NaN too, and is quicker than max on a short array.
+            if not (relative is None or failures or relative[relative.argmax()] <= GUARD_RTOL):
                 wrong = ~(relative <= GUARD_RTOL) & ~np.isnan(at * frame.rate)
                 if name != "laplace":
                     wrong &= at > 0
@@ -94,7 +91,7 @@ class Series(ABC):
         return bool(self.elementwise(relative, np.float64(0), arguments) <= GUARD_RTOL / 2)
 
     def valid_order(self, order: int) -> int:
-        if not isinstance(order, int | np.integer) or not 0 <= order <= self.order:
+        if not isinstance(order, (int, np.integer)) or not 0 <= order <= self.order:
             raise ValueError(
                 f"order must be an integer from 0 to {self.order}, not {order!r}; "
                 "for a higher order derive the module again"
