@@ -37,18 +37,15 @@ def test_the_horizon_is_safe_and_not_needlessly_short(case):
 def test_no_value_is_five_percent_off_without_a_warning(seed):
     drift, model = random_model(seed)
     t = np.geomspace(0.01, 30, 12)
-    true, silent = fptd_sym.FirstPassage(drift, **model).pdf(t), 0
-    generated = module(drift)
+    true, generated = fptd_sym.FirstPassage(drift, **model).pdf(t), module(drift)
     for order in range(5):
         values = generated.pdf(t, order=order, check=False, **model)
-        flagged = ~(generated.error(t, order=order, **model) <= 0.01 * np.abs(values))
-        close(values[~flagged], true[~flagged], 0.05)
-        silent += np.sum(~flagged)
-    wrong = np.abs(values - true) > 0.05 * true
-    for time in t[wrong][:1]:
-        with pytest.warns(generated.SeriesWarning):
-            generated.pdf(time, **model)
-    assert silent or wrong.any() or flagged.all()
+        trusted = generated.error(t, order=order, **model) <= 0.01 * np.abs(values)
+        close(values[trusted], true[trusted], 0.05)
+        generated.pdf(t[trusted], order=order, **model)  # a warning would fail the test
+        for time in t[np.abs(values - true) > 0.05 * true][:1]:
+            with pytest.warns(generated.SeriesWarning):
+                generated.pdf(time, order=order, **model)
 
 
 @pytest.mark.parametrize("name", ["pdf", "logpdf", "cdf", "sf"])
