@@ -32,7 +32,7 @@ def main(picture: str = "neuron_fit.png") -> tuple[float, float]:
         return -float(neuron(*guess).logpdf(intervals).sum())
 
     bounds = [(0.01, 1), (0, 1), (0.05, 1)]
-    fit = optimize.minimize(cost, [0.15, 0.05, 0.25], method="SLSQP", bounds=bounds)
+    fit = optimize.minimize(cost, [0.15, 0.05, 0.25], method="L-BFGS-B", bounds=bounds)
     current, leak, sigma = fit.x
     rival = stats.invgauss(*stats.invgauss.fit(intervals, floc=0))
     ours, theirs = -float(fit.fun), float(rival.logpdf(intervals).sum())

@@ -277,7 +277,7 @@ NODE_COUNT = 16
 def radau_rule(count: int) -> tuple[Array, Array, Array]:
     """Nodes in (0, 1], and the maps from values there to Legendre coefficients and to integrals."""
     difference = np.r_[np.zeros(count - 1), -1, 1]
-    x = legendre.legroots(difference)
+    x = legendre.legroots(difference).real
     x -= legendre.legval(x, difference) / legendre.legval(x, legendre.legder(difference))
     x[-1] = 1
     to_legendre = np.linalg.inv(legendre.legvander(x, count - 1))

@@ -101,11 +101,11 @@ class Atlas:
         done = np.zeros(len(edges) - 1, bool)
         stop: Stop | None = None
         for _ in range(80):
-            todo = np.flatnonzero(~done)
-            if not len(todo):
+            pending = np.flatnonzero(~done)
+            if not len(pending):
                 return edges, stop
-            done[todo], weight = self._inspect(edges[todo], edges[todo + 1])
-            keep = min([budget, *(todo[~(weight < _STEEP)][:1] + 1)])
+            done[pending], weight = self._inspect(edges[pending], edges[pending + 1])
+            keep = min([budget, *(pending[~(weight < _STEEP)][:1] + 1)])
             if keep < len(done):
                 stop = "budget" if keep == budget else "end"
                 edges, done = edges[: keep + 1], done[:keep]
