@@ -36,7 +36,7 @@ def width(latex: str) -> float:
             return 0.75 * item(next(tokens))
         return 0 if token in _INVISIBLE else _WIDE.get(token, 1.05)
 
-    return sum(map(item, tokens))
+    return round(sum(map(item, tokens)), 6)  # Python versions differ in how sum() rounds
 
 
 def displays(equations: Iterable[tuple[str, Iterable[str]]]) -> str:
