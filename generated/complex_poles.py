@@ -1134,14 +1134,14 @@ class Table:
 
     def __call__(self, s: Array, count: int = 1) -> Array:
         """The first ``count`` rows of values at finite points."""
-        starts, stops, coefficients = self.index
-        where = starts.searchsorted(s, side="right") - 1
-        stop = stops.take(where)
-        while (missing := s >= stop).any():
-            self.fill(s[missing])
+        s = s / self.width  # in these units all edges are exact, so no point falls between cells
+        while True:
             starts, stops, coefficients = self.index
             where = starts.searchsorted(s, side="right") - 1
             stop = stops.take(where)
+            if not (missing := s >= stop).any():
+                break
+            self.fill(s[missing])
         start = starts.take(where)
         x = (2 * s - start - stop) / (stop - start)
         rows = np.empty((count, len(s)))
@@ -1154,9 +1154,9 @@ class Table:
         return rows
 
     def fill(self, s: Array) -> None:
-        roots = np.floor(s / self.width)
+        roots = np.floor(s)
         for root in np.unique(roots):
-            self.descend(root * self.width, self.width, s[roots == root], np.inf)
+            self.descend(root, 1.0, s[roots == root], np.inf)
         leaves = sorted(
             (key, cell) for key, cell in self.cells.copy().items() if isinstance(cell, np.ndarray)
         )
@@ -1181,14 +1181,14 @@ class Table:
 
     def fit(self, start: float, size: float, before: float) -> Array | float:
         """Coefficients [row, power, slice], or the misfit if the cell has to be halved."""
-        values, tolerance = self.function(start + size / 2 * (CELL_NODES + 1))
+        values, tolerance = self.function(self.width * (start + size / 2 * (CELL_NODES + 1)))
         middle = values[:, len(CELL_NODES) // 2, None]
         series = (values - middle) @ CELL_FIT.T
         series[:, :1] += middle
         misfit = float(np.abs(series[0, -3:]).max())
         is_noise = before / 4 < misfit <= 100 * tolerance  # small, and halving did not help
         if not (misfit <= tolerance or is_noise):
-            affordable = size > self.width / 2**MAX_DEPTH and len(self.cells) < MAX_CELLS
+            affordable = size > 0.5**MAX_DEPTH and len(self.cells) < MAX_CELLS
             if affordable and np.isfinite(values[0]).any():
                 return misfit
             series[:] = np.nan
