@@ -29,7 +29,6 @@ def module_source(result: Result, progress: Progress) -> str:
     else:
         engine = _smooth_engine(result, drift, scope)
     change = _state_change(result, scope)
-    arguments = ["x0", "barrier", "eps", *["sigma"] * model.has_sigma, *model.parameters]
     return render(
         "module.py.jinja",
         equation="\n    ".join(wrapped(str(model))),
@@ -41,7 +40,7 @@ def module_source(result: Result, progress: Progress) -> str:
         parameters=model.parameters,
         has_sigma=model.has_sigma,
         names=repr(tuple(map(code, scope.symbols))),
-        arguments="{" + ", ".join(f'"{name}": {name}' for name in arguments) + "}",
+        arguments="{" + ", ".join(f'"{name}": {name}' for name in model.arguments) + "}",
         laplace_variable=result.fresh_symbol("s").name,
         terms=None if isinstance(drift, Polynomial) else result.terms,
         engine=engine,

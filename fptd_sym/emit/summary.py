@@ -8,15 +8,15 @@ from ..model.drifts import Polynomial
 from ..model.names import BARRIER, X
 from ..model.printing import formula
 from ..symbolic.result import Result
-from ..symbolic.terms import DISTANCE, GAMMA, sum_expression, to_expansion
+from ..symbolic.terms import DISTANCE, GAMMA, size, sum_expression, to_expansion
 
 _WIDTH = 92
 _MAX_CHARACTERS = 900
 
 
-def wrapped(text: str, indent: str = "    ") -> list[str]:
+def wrapped(text: str) -> list[str]:
     return textwrap.wrap(
-        text, _WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+        text, _WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
     )
 
 
@@ -42,7 +42,7 @@ def first_terms(result: Result) -> list[str]:
         terms.append(orders.expansion(2))
     used: set[sympy.Basic] = set()
     for i, expansion in enumerate(terms, 1):
-        if sum(map(len, expansion.values())) > 30:
+        if size(expansion) > 30:
             lines.append(f"{g}_{i} is in the LaTeX document")
             break
         groups = {n: sum_expression(total) for n, total in expansion.items()}

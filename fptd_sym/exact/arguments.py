@@ -38,20 +38,32 @@ def model_arguments(model: Model, given: Mapping[str, Any]) -> dict[str, float]:
         given.pop("sigma", None)
     elif not model.has_sigma:
         raise InputError("sigma has no effect, as the volatility formula replaces it; leave it out")
-    names = ["x0", "barrier", "eps", *["sigma"] * model.has_sigma, *model.parameters]
-    known = f"the parameters of {model} are: {', '.join(model.parameters) or 'none'}"
-    known += "".join(f". {note}" for note in model.notes)
+    names = model.arguments
     for name in sorted(given.keys() - set(names)):
         guess = "".join(f" (did you mean {n}?)" for n in difflib.get_close_matches(name, names, 1))
-        raise InputError(f"unknown parameter {name}{guess}; {known}")
+        raise InputError(f"unknown parameter {name}{guess}; {_expected(model)}")
     if missing := [name for name in model.parameters if name not in given]:
-        raise InputError(f"no value for {', '.join(missing)}; {known}")
+        raise InputError(f"no value for {', '.join(missing)}; {_expected(model)}")
     values = {name: _finite(name, given.get(name, 1.0)) for name in names}
     if values.get("sigma", 1) <= 0:
         raise InputError(f"sigma must be positive, not {values['sigma']}")
     if values["x0"] == values["barrier"]:
         raise InputError(f"x0 must differ from barrier, but both are {values['x0']}")
     return values
+
+
+def formula_values(model: Model, arguments: Mapping[str, float]) -> tuple[float, ...]:
+    """What a compiled formula takes after the state: eps, sigma and the parameters."""
+    return (
+        arguments["eps"],
+        arguments.get("sigma", 1.0),
+        *map(arguments.__getitem__, model.parameters),
+    )
+
+
+def _expected(model: Model) -> str:
+    listed = f"the parameters of {model} are: {', '.join(model.parameters) or 'none'}"
+    return ". ".join([listed, *model.notes])
 
 
 def _finite(name: str, value: Any) -> float:

@@ -111,7 +111,6 @@ class Atlas:
                 edges, done = edges[: keep + 1], done[:keep]
             narrow = ~done & (np.diff(edges) <= 1e-12 * np.abs(edges[1:]))
             if narrow.any():
-                done[np.argmax(narrow)] = False
                 edges, done = edges[: np.argmax(narrow) + 2], done[: np.argmax(narrow) + 1]
                 if done[:-1].all():
                     break

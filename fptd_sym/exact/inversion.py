@@ -41,6 +41,8 @@ class Inversion:
         self.paths = paths
         self.unit = paths.solver.atlas.distance**2
         self._brownian = lru_cache(maxsize=64)(self._brownian_contour)
+        # The tail starts from the mass that has arrived, which was asked for just before.
+        self._known = lru_cache(maxsize=256)(self._estimate)
 
     def logs(self, kind: Kind, t: Array) -> tuple[Array, float]:
         """Values at ascending times within one window, and the least of their errors."""
@@ -76,6 +78,10 @@ class Inversion:
         return _Part(paths, Estimate(np.full(len(t), -np.inf), bound), is_bound=True)
 
     def _invert(self, paths: Paths, kind: Kind, t: Array) -> Estimate:
+        return self._known(paths, kind, t.tobytes())
+
+    def _estimate(self, paths: Paths, kind: Kind, times: bytes) -> Estimate:
+        t = np.frombuffer(times)
         best = Estimate(np.full(len(t), -np.inf), np.full(len(t), np.inf))
         if kind == "tail":
             best = _complement(paths.log_mass, self._invert(paths, "cdf", t))

@@ -14,7 +14,7 @@ from scipy.special import log_expit
 from ..errors import AccuracyError, InputError, whole_number
 from ..model.diffusion import Formula
 from ..runtime.arrays import Array, in_blocks
-from .arguments import array, model_arguments, model_of
+from .arguments import array, formula_values, model_arguments, model_of
 from .coefficients import compile_model
 from .curves import Curves
 from .field import Field
@@ -58,7 +58,7 @@ class FirstPassage:
         self._model = model = model_of(drift, volatility)
         given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, **parameters}
         self._arguments = known = model_arguments(model, given)
-        values = (known["eps"], known.get("sigma", 1.0), *(known[n] for n in model.parameters))
+        values = formula_values(model, known)
         self._lock = threading.RLock()
         with np.errstate(all="ignore"):
             field = Field(compile_model(model), known["x0"], known["barrier"], values)
@@ -187,10 +187,8 @@ class FirstPassage:
         log_sf = self._log_sf(t)
         result = np.exp(self._curves.log_density(t) - log_sf)
         # Far out the two logarithms have too few digits to spare, so logsf is differentiated.
-        if (late := (log_sf < -1e4) & (log_sf > self._log_miss + 40)).any() | np.isinf(
-            log_sf
-        ).any():
-            late |= np.isinf(log_sf)
+        late = ((log_sf < -1e4) & (log_sf > self._log_miss + 40)) | np.isinf(log_sf)
+        if late.any():
             at = np.minimum(t[late], 1e280 * self._curves.typical)
             steps = {-2e-3: 1, -1e-3: -8, 1e-3: 8, 2e-3: -1}
             result[late] = -sum(w * self._log_sf(at * (1 + h)) for h, w in steps.items()) / (

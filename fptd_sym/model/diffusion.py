@@ -45,6 +45,11 @@ class Model:
         return tuple(python_name(symbol.name) for symbol in self.symbols)
 
     @property
+    def arguments(self) -> tuple[str, ...]:
+        """Every keyword argument that it takes to complete the model."""
+        return ("x0", "barrier", "eps", *["sigma"] * self.has_sigma, *self.parameters)
+
+    @property
     def notes(self) -> list[str]:
         """A reminder, in case the user meant one of the parameters as the state."""
         if self.drift.has(X) or len(self.drift.free_symbols) < 2:

@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 
 from ..derivation import Derivation
 from ..errors import AccuracyError, InputError, whole_number
-from ..exact.arguments import array, model_arguments
+from ..exact.arguments import array, formula_values, model_arguments
 from ..model.drifts import Polynomial
 from ..model.names import EPS, SIGMA, X
 from ..model.printing import numpy_function
@@ -81,8 +81,7 @@ class _Process:
             self._module.eta(1.0, order=order, **arguments)
         except ValueError as problem:
             raise InputError(str(problem)) from None
-        values = [arguments["eps"], arguments.get("sigma", 1.0)]
-        values += [arguments[name] for name in model.parameters]
+        values = formula_values(model, arguments)
 
         def curve(expression: Any) -> Callable[[Any], Any]:
             function = numpy_function([X, EPS, SIGMA, *model.symbols], expression)
