@@ -138,11 +138,15 @@ def test_paths_come_back_from_a_deep_well_behind_the_start(drift, model):
     close(law.pdf([1e9, 1 / rate]), trapped * rate * np.exp([0, -1]), 1e-9)
 
 
-def test_a_nearly_deterministic_passage_is_gaussian_or_refused():
-    law = FirstPassage("-x", x0=2, barrier=1, sigma=1e-4)
-    close(law.pdf(np.log(2)), stats.norm.pdf(0, scale=1e-4 * np.sqrt(3 / 8)), 1e-7)
-    with pytest.raises(AccuracyError):  # 3e11 decay times pass before any path arrives
-        FirstPassage("-x", x0=2, barrier=1, sigma=1e-6).pdf(np.log(2))
+@pytest.mark.parametrize("sigma", [1e-4, 3e-5, 1e-6])
+def test_a_nearly_deterministic_passage_is_gaussian_or_refused(sigma):
+    expected = stats.norm.pdf(0, scale=sigma * np.sqrt(3 / 8)) * (1 + sigma**2 / 2)
+    try:
+        value = FirstPassage("-x", x0=2, barrier=1, sigma=sigma).pdf(np.log(2))
+    except AccuracyError:
+        assert sigma < 1e-4
+    else:
+        close(value, expected, 1e-8)
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,9 @@ class Curves:
                 values, error = function(t)
             except AccuracyError as problem:
                 raise self._refusal(t[len(t) // 2], str(problem)) from None
-            return values[None], max(1e-11, error / 20, 3e-14 * float(np.abs(values).min()))
+            # Huge logarithms excuse a misfit only if no peak or zero can hide between the nodes.
+            least = float(np.abs(values).min() - np.abs(np.diff(values)).max())
+            return values[None], max(1e-11, min(error / 20, 1e-10), 3e-14 * least)
 
         return cell
 
