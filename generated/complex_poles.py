@@ -272,6 +272,106 @@ def thin_product(small: Array, wide: Array) -> Array:
 
 
 # ------------------------------------------------------------------------------------------------
+# Piecewise polynomial tables of smooth functions, filled in where they are asked for.
+
+CELL_NODES = chebyshev.chebpts1(24)
+CELL_FIT = np.linalg.inv(chebyshev.chebvander(CELL_NODES, len(CELL_NODES) - 1))
+SLICES, SLICE_TERMS, ROUGH_TERMS = 8, 10, 5
+MAX_DEPTH, MAX_CELLS = 30, 4000
+
+
+def slicing_map() -> Array:
+    """From a cell's Chebyshev coefficients to [power, slice] of short polynomials on its slices."""
+    local = chebyshev.chebpts1(SLICE_TERMS)
+    points = (local[:, None] + 1 + 2 * np.arange(SLICES)) / SLICES - 1
+    values = chebyshev.chebvander(points, len(CELL_NODES) - 1)
+    solved = np.linalg.solve(np.vander(local, increasing=True), values.reshape(SLICE_TERMS, -1))
+    solved = solved.reshape(values.shape)
+    solved[:, :, 0] = np.eye(SLICE_TERMS, 1)  # exactly, since the constant can be huge
+    return solved
+
+
+SLICING = slicing_map()
+
+
+class Table:
+    """Interpolates ``function(s) -> (rows of values, tolerance)`` on cells halved until it fits.
+
+    The first row decides the fit; further rows are interpolated roughly. A cell depends only on
+    its position, so results do not depend on earlier calls. Where no cell fits, the result is NaN.
+    """
+
+    def __init__(self, function: Callable[[Array], tuple[Array, float]], width: float) -> None:
+        self.function = function
+        self.width = width
+        self.cells: dict[tuple[float, float], Array | float] = {}  # a float: the misfit, if halved
+        # Replaced as a whole, so that threads can share a table.
+        self.index = (np.array([-np.inf]), np.array([-np.inf]), np.zeros((0, SLICE_TERMS, 1)))
+
+    def __call__(self, s: Array, count: int = 1) -> Array:
+        """The first ``count`` rows of values at finite points."""
+        s = s / self.width  # in these units all edges are exact, so no point falls between cells
+        while True:
+            starts, stops, coefficients = self.index
+            where = starts.searchsorted(s, side="right") - 1
+            stop = stops.take(where)
+            if not (missing := s >= stop).any():
+                break
+            self.fill(s[missing])
+        start = starts.take(where)
+        x = (2 * s - start - stop) / (stop - start)
+        rows = np.empty((count, len(s)))
+        for number, (row, table) in enumerate(zip(rows, coefficients, strict=False)):
+            top, *lower = table[ROUGH_TERMS - 1 :: -1] if number else table[::-1]
+            top.take(where, out=row, mode="clip")
+            for power in lower:
+                row *= x
+                row += power.take(where, mode="clip")
+        return rows
+
+    def fill(self, s: Array) -> None:
+        roots = np.floor(s)
+        for root in np.unique(roots):
+            self.descend(root, 1.0, s[roots == root], np.inf)
+        leaves = sorted(
+            (key, cell) for key, cell in self.cells.copy().items() if isinstance(cell, np.ndarray)
+        )
+        edges = np.array(
+            [start + size * np.arange(SLICES + 1) / SLICES for (start, size), _ in leaves]
+        )
+        unused = np.zeros((*leaves[0][1].shape[:2], 1))
+        self.index = (
+            np.append(-np.inf, edges[:, :-1]),
+            np.append(-np.inf, edges[:, 1:]),
+            np.concatenate([unused, *(cell for _, cell in leaves)], axis=-1),
+        )
+
+    def descend(self, start: float, size: float, s: Array, before: float) -> None:
+        if (start, size) not in self.cells:
+            self.cells[start, size] = self.fit(start, size, before)
+        if isinstance(misfit := self.cells[start, size], float):
+            middle = start + size / 2
+            for half, points in ((start, s[s < middle]), (middle, s[s >= middle])):
+                if len(points):
+                    self.descend(half, size / 2, points, misfit)
+
+    def fit(self, start: float, size: float, before: float) -> Array | float:
+        """Coefficients [row, power, slice], or the misfit if the cell has to be halved."""
+        values, tolerance = self.function(self.width * (start + size / 2 * (CELL_NODES + 1)))
+        middle = values[:, len(CELL_NODES) // 2, None]
+        series = (values - middle) @ CELL_FIT.T
+        series[:, :1] += middle
+        misfit = float(np.abs(series[0, -3:]).max())
+        is_noise = before / 4 < misfit <= 100 * tolerance  # small, and halving did not help
+        if not (misfit <= tolerance or is_noise):
+            affordable = size > 0.5**MAX_DEPTH and len(self.cells) < MAX_CELLS
+            if affordable and np.isfinite(values[0]).any():
+                return misfit
+            series[:] = np.nan
+        return np.moveaxis(SLICING @ series.T, -1, 0)
+
+
+# ------------------------------------------------------------------------------------------------
 # Radau collocation: linear equations of any stiffness, on many panels at once.
 
 NODE_COUNT = 16
@@ -1093,106 +1193,6 @@ def derivatives_at(drift: ScaledDrift, xi: Array, count: int) -> Array:
     k = np.arange(count)
     means = drift.function(xi[..., None] + radius * CIRCLE) @ CIRCLE[:, None] ** -k / len(CIRCLE)
     return means.real * np.cumprod(np.maximum(k, 1)) / radius**k
-
-
-# ------------------------------------------------------------------------------------------------
-# Piecewise polynomial tables of smooth functions, filled in where they are asked for.
-
-CELL_NODES = chebyshev.chebpts1(24)
-CELL_FIT = np.linalg.inv(chebyshev.chebvander(CELL_NODES, len(CELL_NODES) - 1))
-SLICES, SLICE_TERMS, ROUGH_TERMS = 8, 10, 5
-MAX_DEPTH, MAX_CELLS = 30, 4000
-
-
-def slicing_map() -> Array:
-    """From a cell's Chebyshev coefficients to [power, slice] of short polynomials on its slices."""
-    local = chebyshev.chebpts1(SLICE_TERMS)
-    points = (local[:, None] + 1 + 2 * np.arange(SLICES)) / SLICES - 1
-    values = chebyshev.chebvander(points, len(CELL_NODES) - 1)
-    solved = np.linalg.solve(np.vander(local, increasing=True), values.reshape(SLICE_TERMS, -1))
-    solved = solved.reshape(values.shape)
-    solved[:, :, 0] = np.eye(SLICE_TERMS, 1)  # exactly, since the constant can be huge
-    return solved
-
-
-SLICING = slicing_map()
-
-
-class Table:
-    """Interpolates ``function(s) -> (rows of values, tolerance)`` on cells halved until it fits.
-
-    The first row decides the fit; further rows are interpolated roughly. A cell depends only on
-    its position, so results do not depend on earlier calls. Where no cell fits, the result is NaN.
-    """
-
-    def __init__(self, function: Callable[[Array], tuple[Array, float]], width: float) -> None:
-        self.function = function
-        self.width = width
-        self.cells: dict[tuple[float, float], Array | float] = {}  # a float: the misfit, if halved
-        # Replaced as a whole, so that threads can share a table.
-        self.index = (np.array([-np.inf]), np.array([-np.inf]), np.zeros((0, SLICE_TERMS, 1)))
-
-    def __call__(self, s: Array, count: int = 1) -> Array:
-        """The first ``count`` rows of values at finite points."""
-        s = s / self.width  # in these units all edges are exact, so no point falls between cells
-        while True:
-            starts, stops, coefficients = self.index
-            where = starts.searchsorted(s, side="right") - 1
-            stop = stops.take(where)
-            if not (missing := s >= stop).any():
-                break
-            self.fill(s[missing])
-        start = starts.take(where)
-        x = (2 * s - start - stop) / (stop - start)
-        rows = np.empty((count, len(s)))
-        for number, (row, table) in enumerate(zip(rows, coefficients, strict=False)):
-            top, *lower = table[ROUGH_TERMS - 1 :: -1] if number else table[::-1]
-            top.take(where, out=row, mode="clip")
-            for power in lower:
-                row *= x
-                row += power.take(where, mode="clip")
-        return rows
-
-    def fill(self, s: Array) -> None:
-        roots = np.floor(s)
-        for root in np.unique(roots):
-            self.descend(root, 1.0, s[roots == root], np.inf)
-        leaves = sorted(
-            (key, cell) for key, cell in self.cells.copy().items() if isinstance(cell, np.ndarray)
-        )
-        edges = np.array(
-            [start + size * np.arange(SLICES + 1) / SLICES for (start, size), _ in leaves]
-        )
-        unused = np.zeros((*leaves[0][1].shape[:2], 1))
-        self.index = (
-            np.append(-np.inf, edges[:, :-1]),
-            np.append(-np.inf, edges[:, 1:]),
-            np.concatenate([unused, *(cell for _, cell in leaves)], axis=-1),
-        )
-
-    def descend(self, start: float, size: float, s: Array, before: float) -> None:
-        if (start, size) not in self.cells:
-            self.cells[start, size] = self.fit(start, size, before)
-        if isinstance(misfit := self.cells[start, size], float):
-            middle = start + size / 2
-            for half, points in ((start, s[s < middle]), (middle, s[s >= middle])):
-                if len(points):
-                    self.descend(half, size / 2, points, misfit)
-
-    def fit(self, start: float, size: float, before: float) -> Array | float:
-        """Coefficients [row, power, slice], or the misfit if the cell has to be halved."""
-        values, tolerance = self.function(self.width * (start + size / 2 * (CELL_NODES + 1)))
-        middle = values[:, len(CELL_NODES) // 2, None]
-        series = (values - middle) @ CELL_FIT.T
-        series[:, :1] += middle
-        misfit = float(np.abs(series[0, -3:]).max())
-        is_noise = before / 4 < misfit <= 100 * tolerance  # small, and halving did not help
-        if not (misfit <= tolerance or is_noise):
-            affordable = size > 0.5**MAX_DEPTH and len(self.cells) < MAX_CELLS
-            if affordable and np.isfinite(values[0]).any():
-                return misfit
-            series[:] = np.nan
-        return np.moveaxis(SLICING @ series.T, -1, 0)
 
 
 # ------------------------------------------------------------------------------------------------

@@ -16,17 +16,19 @@ class Kernels:
     named: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
 
     def add(self, name: str) -> None:
-        """Add a runtime file, after those that it imports."""
+        """Add a runtime file, such as ``truncated.smooth``, after those that it imports."""
         if name in self.bodies:
             return
-        text = (resources.files("fptd_sym.runtime") / f"{name}.py").read_text(encoding="utf-8")
+        *folders, stem = name.split(".")
+        path = resources.files("fptd_sym.runtime").joinpath(*folders, f"{stem}.py")
+        text = path.read_text(encoding="utf-8")
         tree = ast.parse(text)
         header = [node for node in tree.body if isinstance(node, ast.Import | ast.ImportFrom)]
         for node in header:
             if isinstance(node, ast.Import):
                 self.plain.add(ast.unparse(node))
             elif node.level:
-                self.add(str(node.module))
+                self.add(".".join([*folders[: len(folders) + 1 - node.level], str(node.module)]))
             else:
                 self.named[str(node.module)] |= {alias.name for alias in node.names}
         title = [f"# {line}".rstrip() for line in str(ast.get_docstring(tree)).splitlines()]

@@ -23,7 +23,7 @@ def module_source(result: Result, progress: Progress) -> str:
     """The module's text. Equal results give equal text."""
     model, drift = result.model, result.orders.drift
     scope = _Scope(result)
-    scope.kernels.add("polynomial" if isinstance(drift, Polynomial) else "smooth")
+    scope.kernels.add(f"truncated.{'polynomial' if isinstance(drift, Polynomial) else 'smooth'}")
     if isinstance(drift, Polynomial):
         engine = _polynomial_engine(result, drift, scope, progress)
     else:

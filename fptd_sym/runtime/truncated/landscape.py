@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from .arrays import Array
+from ..arrays import Array
 
 MAX_PANELS = 4000
 

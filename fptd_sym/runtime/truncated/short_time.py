@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .arrays import Array
-from .collocation import WEIGHTS
+from ..arrays import Array
+from ..collocation import WEIGHTS
 from .expansion import ScaledDrift
 from .inverses import inverse_table, sum_inverses
 

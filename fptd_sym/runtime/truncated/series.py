@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erf, erfcx
 
-from .arrays import Array, in_blocks, numeric
+from ..arrays import Array, in_blocks, numeric
 from .frame import Arguments, Equation, Frame, holds, pick
 
 GUARD_RTOL = 0.01

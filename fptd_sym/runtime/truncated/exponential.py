@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
 
 # (rate, power of ξ): the coefficient for each γ
 Terms = dict[tuple[float, int], Any]

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
+from ..table import Table
 from .expansion import ScaledDrift
 from .frame import Arguments, Equation, Frame
 from .landscape import Landscape
 from .series import EARLIEST, Series
 from .short_time import Integrands, short_time_ratio
-from .table import Table
 
 MAX_DIRECT = 400  # more times than this are interpolated
 TABLE_SHIFT = 0.01  # tables are in log(1 + u/TABLE_SHIFT), as the ratios level off at short times

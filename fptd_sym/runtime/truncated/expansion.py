@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
-from .collocation import NODES, WEIGHTS, Relaxation, sample_smooth
-from .contour import cover
+from ..arrays import Array
+from ..collocation import NODES, WEIGHTS, Relaxation, sample_smooth
+from ..contour import cover
 from .exponential import closed_slopes
 from .landscape import Landscape
 

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import erfc, erfcx
 
-from .arrays import Array, thin_product
+from ..arrays import Array, thin_product
 
 
 def inverse_table(top: int) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, thin_product
+from ..arrays import Array, thin_product
 from .frame import Arguments, Equation, Frame, all_finite
 from .inverses import horner, inverse_table, sum_inverses
 from .series import Series
