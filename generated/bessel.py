@@ -753,6 +753,7 @@ def series_exp(logs: Array) -> Array:
 # Check a module's arguments and scale them: the barrier goes to 0, the start to 1, sigma to 1.
 
 Arguments = dict[str, Any]
+WAY_OUT = 'For the true law derive with --order all (in Python, order="all"), or use'
 
 
 class Frame(NamedTuple):
@@ -833,7 +834,7 @@ class Equation(NamedTuple):
         if holds(wrong):
             found = {name: pick(wrong, value) for name, value in arguments.items()}
             if redirect:
-                raise ValueError(f"{reason}. For the true law use {self.true_law(found)}")
+                raise ValueError(f"{reason}. {WAY_OUT} {self.true_law(found)}")
             raise ValueError(f"{reason}; got {listed(found)}")
 
     def true_law(self, arguments: Arguments) -> str:
@@ -1053,7 +1054,7 @@ class Series(ABC):
             where, method = f"from t = {time:.4g} on", name.removeprefix("short_time_") + "(t)"
         return (
             f"{name} of the order-{order} series may be more than 1% off {where}. "
-            f"For the true law use {self.equation.true_law(arguments)}.{method}"
+            f"{WAY_OUT} {self.equation.true_law(arguments)}.{method}"
         )
 
 
@@ -1291,7 +1292,9 @@ class SmoothSeries(Series):
         if xi > 1 + 1e-13:
             self.equation.refuse(True, arguments, reason + " behind the start", redirect=True)
         place = "the barrier" if xi < 1e-13 else "the start, or between it and the barrier"
-        remedy = "put x0 and barrier on one side of it, where fptd_sym.FirstPassage applies too"
+        remedy = (
+            "put x0 and barrier on one side of it, where --order all and FirstPassage apply too"
+        )
         self.equation.refuse(True, arguments, f"{reason}, at {place}; {remedy}")
 
 
@@ -1307,7 +1310,7 @@ def laplace_rows(drift: ScaledDrift, gammas: Array, order: int, guard: bool) -> 
     if np.any(gammas.real <= drift.landscape.edge(order)):
         raise ValueError(
             "the transform of this order does not exist at so small an s, as the drift grows "
-            "exponentially behind the start; raise s, or use fptd_sym.FirstPassage(...).laplace"
+            f"exponentially behind the start; raise s. {WAY_OUT} fptd_sym.FirstPassage(...).laplace"
         )
     values = drift.transforms(gammas, order + 2 * guard, order)
     return collect(values, 1e-14 * np.abs(values), order, guard)

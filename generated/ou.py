@@ -258,6 +258,7 @@ def thin_product(small: Array, wide: Array) -> Array:
 # Check a module's arguments and scale them: the barrier goes to 0, the start to 1, sigma to 1.
 
 Arguments = dict[str, Any]
+WAY_OUT = 'For the true law derive with --order all (in Python, order="all"), or use'
 
 
 class Frame(NamedTuple):
@@ -338,7 +339,7 @@ class Equation(NamedTuple):
         if holds(wrong):
             found = {name: pick(wrong, value) for name, value in arguments.items()}
             if redirect:
-                raise ValueError(f"{reason}. For the true law use {self.true_law(found)}")
+                raise ValueError(f"{reason}. {WAY_OUT} {self.true_law(found)}")
             raise ValueError(f"{reason}; got {listed(found)}")
 
     def true_law(self, arguments: Arguments) -> str:
@@ -624,7 +625,7 @@ class Series(ABC):
             where, method = f"from t = {time:.4g} on", name.removeprefix("short_time_") + "(t)"
         return (
             f"{name} of the order-{order} series may be more than 1% off {where}. "
-            f"For the true law use {self.equation.true_law(arguments)}.{method}"
+            f"{WAY_OUT} {self.equation.true_law(arguments)}.{method}"
         )
 
 

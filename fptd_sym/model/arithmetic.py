@@ -9,6 +9,8 @@ from decimal import Decimal
 
 import sympy
 
+from .reals import real_form
+
 MAX_EXPONENT = 64
 MAX_DIGITS = 300
 _MAX_ROOT = 10_000
@@ -38,7 +40,7 @@ def call(function: Callable[[sympy.Expr], sympy.Expr], argument: sympy.Expr) -> 
                 _check_exponent(rest, coefficient)
             elif function is sympy.exp and isinstance(rest, sympy.log):
                 _check_exponent(rest.args[0], coefficient)
-    return checked(function(argument))
+    return checked(real_form(function(argument)))
 
 
 def checked(value: sympy.Expr) -> sympy.Expr:

@@ -10,6 +10,7 @@ from ..errors import InputError
 from .names import FUNCTIONS, SIGMA, X, python_name
 from .parser import parse
 from .printing import formula
+from .reals import KINKED, real_form
 from .tokens import tokenize
 
 Formula: TypeAlias = str | float | sympy.Expr
@@ -92,7 +93,7 @@ def _text(given: Formula, role: str) -> str:
             f"the {role} must be text such as 'theta - x' or a SymPy expression, "
             f"not {type(given).__name__}"
         )
-    for part in sympy.preorder_traversal(given):
+    for part in sympy.preorder_traversal(real_form(given)):
         if not _is_readable(part):
             raise InputError(
                 f"the {role} contains {part}, which is not supported; use real numbers, symbols "
@@ -109,6 +110,6 @@ def _is_readable(part: sympy.Basic) -> bool:
         except InputError:
             return part.name.isidentifier()  # reserved: the parser will say why
     if part.is_Function:
-        return type(part).__name__ in FUNCTIONS
+        return type(part).__name__ in FUNCTIONS or isinstance(part, KINKED)
     plain = part.is_Add or part.is_Mul or part.is_Pow or part.is_Rational or part.is_Float
     return bool(plain or part in (sympy.pi, sympy.E))

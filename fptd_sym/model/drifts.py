@@ -15,6 +15,10 @@ MAX_POLES = 12
 MAX_EXPANDED = 1500
 
 CLASSES = "polynomials in x, ratios of polynomials, and sums of polynomials times exp(c*x)"
+WAY_OUT = (
+    'For the true law of any formula, use --order all (in Python, order="all") '
+    "or fptd_sym.FirstPassage"
+)
 
 
 @dataclass(frozen=True)
@@ -142,7 +146,7 @@ def _by_rate(part: sympy.Expr, drift: sympy.Expr) -> dict[sympy.Expr, sympy.Expr
         return _by_rate(sympy.exp(base.args[0] * exponent), drift)
     raise UnsupportedDrift(
         f"no series can be derived for the drift {formula(drift)}: the supported classes are "
-        f"{CLASSES}. fptd_sym.FirstPassage gives the law for any smooth drift"
+        f"{CLASSES}. {WAY_OUT}"
     )
 
 
@@ -202,6 +206,4 @@ def _check_expansion(part: sympy.Expr) -> None:
 
 
 def _too_large(fact: str) -> InputError:
-    return InputError(
-        f"the drift {fact}; simplify it, or use fptd_sym.FirstPassage, which needs no derivation"
-    )
+    return InputError(f"the drift {fact}; simplify it. {WAY_OUT}")

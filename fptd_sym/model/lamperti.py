@@ -6,9 +6,10 @@ import sympy
 
 from ..errors import InputError
 from .diffusion import Model
-from .drifts import CLASSES, Drift, UnsupportedDrift, classify
+from .drifts import CLASSES, WAY_OUT, Drift, UnsupportedDrift, classify
 from .names import EPS, X
 from .printing import formula
+from .reals import KINKED, derivative
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,17 @@ class Lamperti:
 
 def unit_drift(model: Model) -> sympy.Expr:
     """The drift of y by Itô's formula, as a function of the original state."""
-    return EPS * model.drift / model.noise - model.noise.diff(X) / 2
+    return EPS * model.drift / model.noise - derivative(model.noise) / 2
 
 
 def reduce_model(model: Model) -> tuple[Drift, Lamperti | None]:
     """Return the drift that the recursion works on, and the change of state that leads to it."""
+    for role, given in (("drift", model.drift), ("volatility", model.noise)):
+        if kinks := [formula(call) for call in given.atoms(*KINKED) if call.has(X)]:
+            raise InputError(
+                f"no series can be derived for the {role} {formula(given)}: "
+                f"{min(kinks)} is not smooth in x. {WAY_OUT}"
+            )
     if model.volatility is None:
         return classify(model.drift), None
     change, drift = _transform(model)
@@ -41,7 +48,7 @@ def reduce_model(model: Model) -> tuple[Drift, Lamperti | None]:
             f"no series can be derived for this model: with y = {formula(change.forward)} its "
             f"drift becomes {formula(drift.xreplace({X: sympy.Dummy('y')})).replace('_y', 'y')}, "
             f"and the supported classes are {CLASSES}. "
-            "fptd_sym.FirstPassage gives the law for any smooth drift and volatility"
+            f"{WAY_OUT}"
         ) from None
 
 
@@ -71,7 +78,7 @@ def _transform(model: Model) -> tuple[Lamperti, sympy.Expr]:
         raise InputError(
             f"no series can be derived for the volatility {formula(model.noise)}: the supported "
             "forms are c, c*(a + b*x)^k and c*exp(k*x). "
-            "fptd_sym.FirstPassage gives the law for any smooth volatility"
+            f"{WAY_OUT}"
         )
     logarithm = {sympy.log(positive): in_y.args[0]} if isinstance(in_y, sympy.exp) else {}
     drift = _tidy(unit_drift(model), base, state).xreplace({positive: in_y, **logarithm})

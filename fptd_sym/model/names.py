@@ -25,13 +25,22 @@ FUNCTIONS |= {
     "sech": lambda z: 1 / sympy.cosh(z),
     "csch": lambda z: 1 / sympy.sinh(z),
 }
+# Functions only before a bracket; elsewhere these names are parameters.
+KINKS = {
+    "abs": sympy.Abs,
+    "sign": sympy.sign,
+    "step": sympy.Heaviside,
+    "min": sympy.Min,
+    "max": sympy.Max,
+}
+EXTREMA = ("min", "max")  # the functions of several arguments
 
 _UNSUPPORTED = """
-    abs acot acoth acsc airy airyai airybi asec atan2 arctan2 besseli besselj besselk bessely cbrt
+    acot acoth acsc airy airyai airybi asec atan2 arctan2 besseli besselj besselk bessely cbrt
     ceil ceiling clip conjugate digamma dirac diracdelta ei erf erfc erfcx erfi erfinv exp2 expi
     expit expm1 fabs factorial floor gammainc gammaln heaviside hypot lambertw lgamma log1p
-    loggamma logistic logit max maximum min minimum mod ndtr piecewise polygamma pow power relu
-    round sgn sigmoid sign sinc softplus square step trunc where
+    loggamma logistic logit maximum minimum mod ndtr piecewise polygamma pow power relu
+    round sgn sigmoid sinc softplus square trunc where
 """
 UNSUPPORTED_FUNCTIONS = frozenset(_UNSUPPORTED.split())
 

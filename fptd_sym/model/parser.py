@@ -5,6 +5,7 @@ product = signed {("*" | "/") signed | power}
 signed  = {"+" | "-"} power
 power   = atom ["^" signed]
 atom    = number | name | function group | group | frac group group | root atom
+group   = "(" sum ")" | "|" sum "|";  min and max take "(" sum "," sum {"," sum} ")"
 """
 
 from collections.abc import Callable
@@ -13,14 +14,12 @@ import sympy
 
 from ..errors import InputError
 from . import arithmetic
-from .names import FUNCTIONS, RESERVED, UNSUPPORTED_FUNCTIONS, X
-from .tokens import Token, refusal, tokenize
+from .names import EXTREMA, FUNCTIONS, KINKS, RESERVED, UNSUPPORTED_FUNCTIONS, X
+from .tokens import ENDS_ATOM, STARTS_ATOM, Token, decimal_comma, refusal, tokenize
 
 MAX_NESTING = 30
 
-_STARTS_ATOM = {"number", "name", "open", "frac", "root"}
-_ENDS_ATOM = {"number", "name", "close"}
-_CLOSING = {"(": ")", "[": "]", "{": "}"}
+_CLOSING = {"(": ")", "[": "]", "{": "}", "|": "|"}
 
 
 def parse(text: str, state: str = "x") -> sympy.Expr:
@@ -44,6 +43,10 @@ class _Parser:
     def ahead(self) -> Token:
         return self.tokens[self.index]
 
+    @property
+    def at_bracket(self) -> bool:
+        return self.ahead.kind == "open" and self.ahead.text != "|"
+
     def take(self) -> Token:
         self.index += 1
         return self.tokens[self.index - 1]
@@ -65,6 +68,7 @@ class _Parser:
         if self.ahead.kind == "end":
             raise self.refuse(self.ahead, "the formula is empty; write one such as theta - x, or 0")
         value = sympy.Add(*self.summands())
+        self.refuse_comma()
         if self.ahead.kind != "end":
             raise self.refuse(self.ahead, f"{self.ahead.text!r} closes nothing; remove it")
         return self.build(self.tokens[0], arithmetic.checked, value)
@@ -78,10 +82,10 @@ class _Parser:
     def product(self) -> sympy.Expr:
         first = self.ahead
         factors = [self.signed()]
-        while self.ahead.kind in {"*", "/", *_STARTS_ATOM}:
+        while self.ahead.kind in {"*", "/", *STARTS_ATOM}:
             if self.ahead.kind == "number":
                 raise self.refuse(self.ahead, "an operator is missing before this number; add *")
-            if self.ahead.kind in _STARTS_ATOM:
+            if self.ahead.kind in STARTS_ATOM:
                 factors.append(self.signed())
             elif self.ahead.kind == "*":
                 self.take()
@@ -93,7 +97,7 @@ class _Parser:
     def reciprocal(self, numerator: str) -> sympy.Expr:
         slash, first = self.take(), self.ahead
         value = self.signed()
-        if self.ahead.kind in _STARTS_ATOM - {"number"}:
+        if self.ahead.kind in STARTS_ATOM - {"number"}:
             below, second = self.since(first), self.ahead
             self.signed()
             rest = self.since(second)
@@ -133,39 +137,70 @@ class _Parser:
     def atom(self) -> sympy.Expr:
         token = self.ahead
         if token.kind == "open":
-            return sympy.Add(*self.group())
-        if token.kind not in _STARTS_ATOM:
+            return self.group()
+        if token.kind not in STARTS_ATOM:
             found = repr(token.text) if token.text else "the end"
             raise self.refuse(token, f"expected a number, a name or '(', but found {found}")
         self.take()
         if token.kind == "number":
             return self.build(token, arithmetic.number, token.text)
         if token.kind == "frac":
-            above, below = sympy.Add(*self.group()), sympy.Add(*self.group())
+            above, below = self.group(), self.group()
             return above * self.build(token, arithmetic.power, below, sympy.S.NegativeOne)
         if token.kind == "root":
             if self.ahead.kind == "root":
                 raise self.refuse(self.ahead, "put the inner root in parentheses")
             return self.build(token, arithmetic.call, sympy.sqrt, self.atom())
-        return self.function(token) if token.text in FUNCTIONS else self.name(token)
+        if token.text in FUNCTIONS or (token.text in KINKS and self.at_bracket):
+            return self.function(token)
+        return self.name(token)
 
-    def group(self) -> list[sympy.Expr]:
+    def group(self) -> sympy.Expr:
         opening = self.take()
         if opening.kind != "open":
             raise self.refuse(opening, "expected an opening bracket")
-        terms = self.summands()
+        value = sympy.Add(*self.summands())
+        self.close(opening)
+        if opening.text == "|":
+            return self.build(opening, arithmetic.call, sympy.Abs, value)
+        return value
+
+    def close(self, opening: Token) -> None:
+        self.refuse_comma()
         if self.ahead.text != _CLOSING[opening.text]:
             reason = f"{opening.text!r} is never closed; add {_CLOSING[opening.text]!r}"
             raise self.refuse(opening, reason)
         self.take()
-        return terms
+
+    def refuse_comma(self) -> None:
+        if self.ahead.kind == ",":
+            reason = decimal_comma(self.text, self.ahead.column, "leave the comma out") or (
+                "unexpected comma; a formula is one expression, and only min and max take "
+                "several arguments"
+            )
+            raise self.refuse(self.ahead, reason)
 
     def function(self, token: Token) -> sympy.Expr:
         name = token.text
         if self.ahead.kind != "open" or self.ahead.text == "[":
             reason = f"{name} is a function; write {name}(x), or {name}(x)^2 for its square"
             raise self.refuse(token, reason)
-        return self.build(token, arithmetic.call, FUNCTIONS[name], sympy.Add(*self.group()))
+        if name in EXTREMA:
+            return self.extremum(token)
+        return self.build(token, arithmetic.call, (FUNCTIONS | KINKS)[name], self.group())
+
+    def extremum(self, token: Token) -> sympy.Expr:
+        opening, arguments, commas = self.take(), [sympy.Add(*self.summands())], []
+        while self.ahead.kind == ",":
+            commas.append(self.take())
+            arguments.append(sympy.Add(*self.summands()))
+        self.close(opening)
+        if not commas:
+            raise self.refuse(token, f"{token.text} takes two or more values: {token.text}(x, 0)")
+        for comma in commas if len(commas) > 1 else ():  # a single one must be the separator
+            if reason := decimal_comma(self.text, comma.column, "put a space after the comma"):
+                raise self.refuse(comma, reason)
+        return self.build(token, arithmetic.checked, KINKS[token.text](*arguments))
 
     def name(self, token: Token) -> sympy.Expr:
         name = token.text
@@ -177,7 +212,7 @@ class _Parser:
             meaning, other = RESERVED[name]
             reason = f"{name} is {meaning}; give the parameter another name, such as {other}"
             raise self.refuse(token, reason)
-        if self.ahead.kind == "open":
+        if self.at_bracket:
             self.refuse_call(token)
         return sympy.Symbol(name)
 
@@ -185,11 +220,11 @@ class _Parser:
         """Let ``name(...)`` pass only where it is plainly a product with a sum."""
         name, opening = token.text, self.ahead
         if name.lower() in UNSUPPORTED_FUNCTIONS:
-            supported = ", ".join(sorted(n for n in FUNCTIONS if not n.startswith("arc")))
+            supported = ", ".join(sorted(n for n in FUNCTIONS | KINKS if not n.startswith("arc")))
             raise self.refuse(
                 token, f"the function {name} is not supported; these are: {supported}"
             )
-        if name.lower() in FUNCTIONS:
+        if name.lower() in FUNCTIONS | KINKS:
             raise self.refuse(token, f"functions are lower case; write {name.lower()}")
         if self.holds_sum():
             return
@@ -208,6 +243,6 @@ class _Parser:
             level += (token.kind == "open") - (token.kind == "close")
             if level == 0:
                 break
-            if level == 1 and token.kind in ("+", "-") and before.kind in _ENDS_ATOM:
+            if level == 1 and token.kind in ("+", "-") and before.kind in ENDS_ATOM:
                 return True
         return False

@@ -1,14 +1,20 @@
 """Print expressions as formulas that the parser reads, and as NumPy code."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy
 from sympy.printing.str import StrPrinter
 
-from .names import python_name
+from .names import KINKS, python_name
+from .reals import real_form
 
 _EXACT_INTEGERS = 2**53
+_KINK_NAMES = {function: name for name, function in KINKS.items()}
+# A parameter may be called sign or minimum, but none begins with an underscore.
+_ALIAS = "_np_"
+_NUMPY_KINKS = {"step": "heaviside", "min": "minimum", "max": "maximum"}
 
 
 class _FormulaPrinter(StrPrinter):
@@ -18,9 +24,18 @@ class _FormulaPrinter(StrPrinter):
     def _print_Float(self, value: sympy.Float) -> str:
         return repr(float(value))
 
+    def _print(self, part: Any, **settings: Any) -> str:
+        if name := _KINK_NAMES.get(type(part)):
+            arguments = part.args[:1] if name == "step" else part.args
+            return self.kink(name, [self._print(argument) for argument in arguments])
+        return super()._print(part, **settings)
+
+    def kink(self, name: str, arguments: list[str]) -> str:
+        return f"{name}({', '.join(arguments)})"
+
 
 class _CodePrinter(_FormulaPrinter):
-    """Functions appear under bare NumPy names, which the parser keeps parameters from taking."""
+    """Functions appear under NumPy's names, with a prefix where a parameter could take one."""
 
     def _print_Symbol(self, symbol: sympy.Symbol) -> str:
         return python_name(symbol.name)
@@ -32,22 +47,25 @@ class _CodePrinter(_FormulaPrinter):
         return number_code(value.p, value.q)
 
     def _print_Function(self, call: sympy.Function) -> str:
-        return f"{_numpy_name(call)}({self._print(call.args[0])})"
+        name = re.sub("^a", "arc", type(call).__name__)
+        return f"{name}({self._print(call.args[0])})"
 
-
-def _numpy_name(call: sympy.Function) -> str:
-    name = type(call).__name__
-    return "arc" + name[1:] if name.startswith("a") else name
+    def kink(self, name: str, arguments: list[str]) -> str:
+        if name == "step":
+            arguments = [*arguments, "0.5"]
+        if len(arguments) > 2:
+            arguments = [arguments[0], self.kink(name, arguments[1:])]
+        return super().kink(_ALIAS + _NUMPY_KINKS.get(name, name), arguments)
 
 
 def formula(expression: sympy.Expr) -> str:
     """Text that parses back to the expression."""
-    return _FormulaPrinter().doprint(expression)
+    return _FormulaPrinter().doprint(real_form(expression))
 
 
 def code(expression: sympy.Expr) -> str:
     """Python source that needs only the names in ``numpy_names``."""
-    return _CodePrinter().doprint(expression)
+    return _CodePrinter().doprint(real_form(expression))
 
 
 def number_code(numerator: int, denominator: int) -> str:
@@ -58,17 +76,26 @@ def number_code(numerator: int, denominator: int) -> str:
 
 
 def numpy_names(expression: sympy.Basic) -> set[str]:
-    """What the code of an expression has to import from NumPy."""
-    names = {_numpy_name(call) for call in expression.atoms(sympy.Function)}
-    if any(abs(power.exp) == sympy.S.Half for power in expression.atoms(sympy.Pow)):
-        names.add("sqrt")
-    return names | {name for name, c in (("pi", sympy.pi), ("exp", sympy.E)) if expression.has(c)}
+    """What has to follow ``from numpy import`` for the code of an expression.
+
+    >>> sorted(numpy_names(abs(sympy.sin(sympy.Symbol("x")))))
+    ['abs as _np_abs', 'sin']
+    """
+    return {
+        f"{name.removeprefix(_ALIAS)} as {name}" if name.startswith(_ALIAS) else name
+        for name in _globals(code(expression))
+    }
 
 
 def numpy_function(arguments: Sequence[sympy.Symbol], expression: sympy.Expr) -> Callable[..., Any]:
     """The expression as a function of arrays."""
     import numpy
 
-    namespace = {name: getattr(numpy, name) for name in numpy_names(expression)}
+    body = code(expression)
+    namespace = {name: getattr(numpy, name.removeprefix(_ALIAS)) for name in _globals(body)}
     # What is compiled is our own print of a parsed tree, never the user's text.
-    return eval(f"lambda {', '.join(map(code, arguments))}: {code(expression)}", namespace)
+    return eval(f"lambda {', '.join(map(code, arguments))}: {body}", namespace)
+
+
+def _globals(source: str) -> set[str]:
+    return set(re.findall(r"\w+(?=\()|\bpi\b", source))

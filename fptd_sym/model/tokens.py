@@ -4,12 +4,14 @@ import keyword
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..errors import InputError
-from .names import FUNCTIONS, GREEK, greek_name
+from .names import EXTREMA, FUNCTIONS, GREEK, greek_name
 
 MAX_LENGTH = 1000
+STARTS_ATOM = {"number", "name", "open", "frac", "root"}
+ENDS_ATOM = {"number", "name", "close"}
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?")
 _WORD = re.compile(r"[A-Za-z](?:_\{[A-Za-z0-9]+\}|[A-Za-z0-9_₀-₉])*")
@@ -23,9 +25,9 @@ _OPERATORS = {
     for sign in signs
 }
 _TEX_OPERATORS = {"cdot": "*", "times": "*", "frac": "frac", "dfrac": "frac", "tfrac": "frac"}
+_TEX_BARS = {"vert", "lvert", "rvert"}
 _TEX_SPACING = {"left", "right", ",", ";", "!", " "}
 _HINTS = {
-    "|": "absolute values are not smooth, and are not supported",
     "=": "give only the right-hand side, such as theta - x",
     ".": "write functions without a prefix, such as exp(x)",
     "_": "a name must begin with a letter",
@@ -64,7 +66,29 @@ def tokenize(text: str) -> list[Token]:
         pairs, end = _read(text, position)
         tokens += [Token(kind, value, position) for kind, value in pairs]
         position = end
-    return [*tokens, Token("end", "", len(text))]
+    return list(_pair_bars(text, [*tokens, Token("end", "", len(text))]))
+
+
+def _pair_bars(text: str, tokens: list[Token]) -> Iterator[Token]:
+    """Make each ``|`` a bracket: it closes if it follows a value and another is open."""
+    brackets: list[str] = []
+    before, doubtful = "", None
+    for k, token in enumerate(tokens):
+        if token.kind == "|":
+            after_value = before in ENDS_ATOM
+            closes = after_value and brackets[-1:] == ["|"]
+            if after_value and not closes and doubtful:  # as in |2|x| - 1|
+                reason = "it is ambiguous whether this bar opens or closes; write abs(...)"
+                raise refusal(text, doubtful.column, reason)
+            if closes and tokens[k + 1].kind in STARTS_ATOM:
+                doubtful = token
+            token = replace(token, kind="close" if closes else "open")
+        if token.kind == "open":
+            brackets.append(token.text)
+        elif token.kind == "close":
+            del brackets[-1:]
+        before = token.kind
+        yield token
 
 
 def _read(text: str, at: int) -> tuple[list[tuple[str, str]], int]:
@@ -76,7 +100,7 @@ def _read(text: str, at: int) -> tuple[list[tuple[str, str]], int]:
         return [("^", "**")], at + 2
     if char in _OPERATORS:
         return [(_OPERATORS[char], char)], at + 1
-    for kind, chars in (("open", "([{"), ("close", ")]}"), ("root", "√")):
+    for kind, chars in (("open", "([{"), ("close", ")]}"), ("root", "√"), ("|", "|"), (",", ",")):
         if char in chars:
             return [(kind, char)], at + 1
     if match := _NUMBER.match(text, at):
@@ -89,8 +113,6 @@ def _read(text: str, at: int) -> tuple[list[tuple[str, str]], int]:
         return _subscripted(name, text, at + 1)
     if match := _TEX.match(text, at):
         return _tex(match)
-    if char == ",":
-        raise refusal(text, at, _comma_reason(text, at))
     hint = _HINTS.get(char, "use numbers, names, + - * / ^ and parentheses")
     raise refusal(text, at, f"unexpected character {char!r}; {hint}")
 
@@ -119,7 +141,9 @@ def _tex(match: re.Match[str]) -> tuple[list[tuple[str, str]], int]:
         return [], match.end()
     if command in _TEX_OPERATORS:
         return [(_TEX_OPERATORS[command], match[0])], match.end()
-    if command in FUNCTIONS:
+    if command in _TEX_BARS:
+        return [("|", "|")], match.end()
+    if command in FUNCTIONS or command in EXTREMA:
         return [("name", command)], match.end()
     if command.removeprefix("var") in GREEK:
         return _subscripted(command.removeprefix("var"), match.string, match.end())
@@ -127,11 +151,12 @@ def _tex(match: re.Match[str]) -> tuple[list[tuple[str, str]], int]:
     raise refusal(match.string, match.start(), reason)
 
 
-def _comma_reason(text: str, at: int) -> str:
+def decimal_comma(text: str, at: int, otherwise: str) -> str | None:
+    """Why a comma is refused, if it stands between digits."""
     before, after = re.search(r"[0-9]+$", text[:at]), re.match(r"[0-9]+", text[at + 1 :])
-    if before and after:
-        return (
-            f"{before[0]},{after[0]} is ambiguous: if this is a decimal comma, write "
-            f"{before[0]}.{after[0]}; otherwise leave the comma out"
-        )
-    return "unexpected comma; a formula is one expression, and functions take one argument"
+    if not (before and after):
+        return None
+    return (
+        f"{before[0]},{after[0]} is ambiguous: if this is a decimal comma, write "
+        f"{before[0]}.{after[0]}; otherwise {otherwise}"
+    )

@@ -3,7 +3,7 @@
 from math import comb
 
 from ..errors import InputError
-from ..model.drifts import Drift, Exponential, Polynomial, Rational, taylor
+from ..model.drifts import WAY_OUT, Drift, Exponential, Polynomial, Rational, taylor
 from ..model.names import X
 
 GUARD_ORDERS = 2  # the error estimate needs this many orders beyond the one asked for
@@ -22,7 +22,7 @@ def check_size(drift: Drift, order: int) -> None:
     if order > allowed:
         raise InputError(
             f"order {order} is too large a derivation for this drift; the limit is order "
-            f"{allowed}. Lower the order, or use fptd_sym.FirstPassage, which sums all orders"
+            f"{allowed}. Lower the order. {WAY_OUT}"
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 Arguments = dict[str, Any]
+WAY_OUT = 'For the true law derive with --order all (in Python, order="all"), or use'
 
 
 class Frame(NamedTuple):
@@ -87,7 +88,7 @@ class Equation(NamedTuple):
         if holds(wrong):
             found = {name: pick(wrong, value) for name, value in arguments.items()}
             if redirect:
-                raise ValueError(f"{reason}. For the true law use {self.true_law(found)}")
+                raise ValueError(f"{reason}. {WAY_OUT} {self.true_law(found)}")
             raise ValueError(f"{reason}; got {listed(found)}")
 
     def true_law(self, arguments: Arguments) -> str:

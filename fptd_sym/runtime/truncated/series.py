@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import erf, erfcx
 
 from ..arrays import Array, in_blocks, numeric
-from .frame import Arguments, Equation, Frame, holds, pick
+from .frame import WAY_OUT, Arguments, Equation, Frame, holds, pick
 
 GUARD_RTOL = 0.01
 ERROR_ROWS = np.array([0.0, 1, 1, 1])
@@ -200,7 +200,7 @@ class Series(ABC):
             where, method = f"from t = {time:.4g} on", name.removeprefix("short_time_") + "(t)"
         return (
             f"{name} of the order-{order} series may be more than 1% off {where}. "
-            f"For the true law use {self.equation.true_law(arguments)}.{method}"
+            f"{WAY_OUT} {self.equation.true_law(arguments)}.{method}"
         )
 
 

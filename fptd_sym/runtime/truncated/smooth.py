@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..table import Table
 from .expansion import ScaledDrift
-from .frame import Arguments, Equation, Frame
+from .frame import WAY_OUT, Arguments, Equation, Frame
 from .landscape import Landscape
 from .series import EARLIEST, Series
 from .short_time import Integrands, short_time_ratio
@@ -110,7 +110,9 @@ class SmoothSeries(Series):
         if xi > 1 + 1e-13:
             self.equation.refuse(True, arguments, reason + " behind the start", redirect=True)
         place = "the barrier" if xi < 1e-13 else "the start, or between it and the barrier"
-        remedy = "put x0 and barrier on one side of it, where fptd_sym.FirstPassage applies too"
+        remedy = (
+            "put x0 and barrier on one side of it, where --order all and FirstPassage apply too"
+        )
         self.equation.refuse(True, arguments, f"{reason}, at {place}; {remedy}")
 
 
@@ -126,7 +128,7 @@ def laplace_rows(drift: ScaledDrift, gammas: Array, order: int, guard: bool) -> 
     if np.any(gammas.real <= drift.landscape.edge(order)):
         raise ValueError(
             "the transform of this order does not exist at so small an s, as the drift grows "
-            "exponentially behind the start; raise s, or use fptd_sym.FirstPassage(...).laplace"
+            f"exponentially behind the start; raise s. {WAY_OUT} fptd_sym.FirstPassage(...).laplace"
         )
     values = drift.transforms(gammas, order + 2 * guard, order)
     return collect(values, 1e-14 * np.abs(values), order, guard)

@@ -60,7 +60,7 @@ REFUSALS = {
     "order": "another name",
     "check": "another name",
     "erf(x-1)": "function erf is not supported",
-    "Abs(x-1)": "function Abs is not supported",
+    "Abs(x-1)": "lower case; write abs",
     "Exp(x-1)": "lower case",
     "sin x": "sin is a function",
     "1/2x": r"\(1/2\)\*x or 1/\(2\*x\)",
