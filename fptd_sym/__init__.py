@@ -7,13 +7,14 @@ from .errors import AccuracyError, InputError
 
 if TYPE_CHECKING:
     from .derivation import Derivation, derive
-    from .exact.law import FirstPassage
+    from .exact.law import FirstExit, FirstPassage
     from .validation.monte_carlo import truncation_error
 
 __version__ = "1.0.0"
 __all__ = [
     "AccuracyError",
     "Derivation",
+    "FirstExit",
     "FirstPassage",
     "InputError",
     "derive",
@@ -23,6 +24,7 @@ __all__ = [
 # Loaded on first use, so that the commands start without SymPy and derive without NumPy.
 _HOMES = {
     "Derivation": "derivation",
+    "FirstExit": "exact.law",
     "FirstPassage": "exact.law",
     "derive": "derivation",
     "truncation_error": "validation.monte_carlo",

@@ -101,7 +101,7 @@ def _check_options(options: argparse.Namespace) -> None:
 
 
 def _arguments(derivation: "Derivation", options: argparse.Namespace) -> dict[str, float]:
-    from ..exact.arguments import model_arguments
+    from ..exact.compiled import model_arguments
     from ..model.names import python_name
     from ..model.parser import parse
     from ..model.tokens import tokenize

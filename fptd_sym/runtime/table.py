@@ -1,6 +1,7 @@
 """Piecewise polynomial tables of smooth functions, filled in where they are asked for."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -10,6 +11,7 @@ from .arrays import Array
 CELL_NODES = chebyshev.chebpts1(24)
 CELL_FIT = np.linalg.inv(chebyshev.chebvander(CELL_NODES, len(CELL_NODES) - 1))
 SLICES, SLICE_TERMS, ROUGH_TERMS = 8, 10, 5
+SLICE_EDGES = np.arange(SLICES + 1) / SLICES
 MAX_DEPTH, MAX_CELLS = 30, 4000
 
 
@@ -27,22 +29,29 @@ def slicing_map() -> Array:
 SLICING = slicing_map()
 
 
+Cell = tuple[float, float]  # start and size, in widths
+
+
 class Table:
     """Interpolates ``function(s) -> (rows of values, tolerance)`` on cells halved until it fits.
 
-    The first row decides the fit; further rows are interpolated roughly. A cell depends only on
-    its position, so results do not depend on earlier calls. Where no cell fits, the result is NaN.
+    The first row decides the fit; further rows get ``terms`` powers on each slice. A cell depends
+    only on its position, so results do not depend on earlier calls. Where no cell fits, the result
+    is NaN.
     """
 
-    def __init__(self, function: Callable[[Array], tuple[Array, float]], width: float) -> None:
+    def __init__(
+        self, function: Callable[..., tuple[Array, float]], width: float, terms: int = ROUGH_TERMS
+    ) -> None:
         self.function = function
         self.width = width
-        self.cells: dict[tuple[float, float], Array | float] = {}  # a float: the misfit, if halved
+        self.terms = terms
+        self.cells: dict[Cell, Array | float] = {}  # a float: the misfit, if halved
         # Replaced as a whole, so that threads can share a table.
         self.index = (np.array([-np.inf]), np.array([-np.inf]), np.zeros((0, SLICE_TERMS, 1)))
 
-    def __call__(self, s: Array, count: int = 1) -> Array:
-        """The first ``count`` rows of values at finite points."""
+    def __call__(self, s: Array, count: int = 1, *context: Any) -> Array:
+        """The first ``count`` rows of values at finite points. ``function`` gets the context."""
         s = s / self.width  # in these units all edges are exact, so no point falls between cells
         while True:
             starts, stops, coefficients = self.index
@@ -50,55 +59,88 @@ class Table:
             stop = stops.take(where)
             if not (missing := s >= stop).any():
                 break
-            self.fill(s[missing])
+            self.fill(s[missing], *context)
         start = starts.take(where)
         x = (2 * s - start - stop) / (stop - start)
         rows = np.empty((count, len(s)))
         for number, (row, table) in enumerate(zip(rows, coefficients, strict=False)):
-            top, *lower = table[ROUGH_TERMS - 1 :: -1] if number else table[::-1]
+            top, *lower = table[self.terms - 1 :: -1] if number else table[::-1]
             top.take(where, out=row, mode="clip")
             for power in lower:
                 row *= x
                 row += power.take(where, mode="clip")
         return rows
 
-    def fill(self, s: Array) -> None:
+    def nodes(self, start: Any, size: float) -> Array:
+        """Where a cell, or each of several, needs the function."""
+        return self.width * (np.asarray(start)[..., None] + size / 2 * (CELL_NODES + 1))
+
+    def seed(
+        self, starts: Array, size: float, values: Array, tolerances: Array, good: Array
+    ) -> None:
+        """Take cells of one size, whose values at [cell, row, node] were computed together.
+
+        Those that are not good are left to the function.
+        """
+        cells, misfits = fitted_cells(values)
+        for k, start in enumerate(starts.tolist()):
+            if good[k]:
+                self.cells[start, size] = (
+                    cells[k] if misfits[k] <= tolerances[k] else float(misfits[k])
+                )
+            for depth in range(round(-np.log2(size))):
+                self.cells[np.floor(start * 2**depth) / 2**depth, 0.5**depth] = np.inf
+        self.reindex()
+
+    def fill(self, s: Array, *context: Any) -> None:
         roots = np.floor(s)
         for root in np.unique(roots):
-            self.descend(root, 1.0, s[roots == root], np.inf)
-        leaves = sorted(
-            (key, cell) for key, cell in self.cells.copy().items() if isinstance(cell, np.ndarray)
+            self.descend(root, 1.0, s[roots == root], np.inf, context)
+        self.reindex()
+
+    def reindex(self) -> None:
+        cells = sorted(
+            pair for pair in self.cells.copy().items() if isinstance(pair[1], np.ndarray)
         )
-        edges = np.array(
-            [start + size * np.arange(SLICES + 1) / SLICES for (start, size), _ in leaves]
-        )
-        unused = np.zeros((*leaves[0][1].shape[:2], 1))
+        if not cells:
+            return
+        start, size = np.array([key for key, _ in cells]).T[..., None]
+        edges = start + size * SLICE_EDGES
+        unused = np.zeros((*cells[0][1].shape[:2], 1))
         self.index = (
             np.append(-np.inf, edges[:, :-1]),
             np.append(-np.inf, edges[:, 1:]),
-            np.concatenate([unused, *(cell for _, cell in leaves)], axis=-1),
+            np.concatenate([unused, *(cell for _, cell in cells)], axis=-1),
         )
 
-    def descend(self, start: float, size: float, s: Array, before: float) -> None:
+    def descend(self, start: float, size: float, s: Array, before: float, context: Any) -> None:
         if (start, size) not in self.cells:
-            self.cells[start, size] = self.fit(start, size, before)
+            self.cells[start, size] = self.fit(start, size, before, context)
         if isinstance(misfit := self.cells[start, size], float):
             middle = start + size / 2
             for half, points in ((start, s[s < middle]), (middle, s[s >= middle])):
                 if len(points):
-                    self.descend(half, size / 2, points, misfit)
+                    self.descend(half, size / 2, points, misfit, context)
 
-    def fit(self, start: float, size: float, before: float) -> Array | float:
+    def fit(self, start: float, size: float, before: float, context: Any) -> Array | float:
         """Coefficients [row, power, slice], or the misfit if the cell has to be halved."""
-        values, tolerance = self.function(self.width * (start + size / 2 * (CELL_NODES + 1)))
-        middle = values[:, len(CELL_NODES) // 2, None]
-        series = (values - middle) @ CELL_FIT.T
-        series[:, :1] += middle
-        misfit = float(np.abs(series[0, -3:]).max())
+        values, tolerance = self.function(self.nodes(start, size), *context)
+        (cell,), (misfit,) = fitted_cells(values[None])
         is_noise = before / 4 < misfit <= 100 * tolerance  # small, and halving did not help
         if not (misfit <= tolerance or is_noise):
             affordable = size > 0.5**MAX_DEPTH and len(self.cells) < MAX_CELLS
             if affordable and np.isfinite(values[0]).any():
-                return misfit
-            series[:] = np.nan
-        return np.moveaxis(SLICING @ series.T, -1, 0)
+                return float(misfit)
+            cell[:] = np.nan
+        return cell
+
+
+def fitted_cells(values: Array) -> tuple[Array, Array]:
+    """From [cell, row, node]: coefficients [cell, row, power, slice], and the first rows' misfit."""
+    middle = values[..., len(CELL_NODES) // 2, None]
+    series = (values - middle) @ CELL_FIT.T
+    series[..., :1] += middle
+    cells = (series @ SLICING.reshape(-1, len(CELL_NODES)).T).reshape(
+        *values.shape[:2], SLICE_TERMS, SLICES
+    )
+    return cells, np.abs(series[:, 0, -3:]).max(axis=1)

@@ -8,6 +8,7 @@ import numpy as np
 from ..derivation import Derivation
 from ..exact.law import FirstPassage
 from ..runtime.arrays import Array
+from ..runtime.law.passage import passage_of
 
 _POINTS = 600
 
@@ -47,7 +48,7 @@ def compare(derivation: Derivation, arguments: dict[str, float], t_max: float | 
     law = FirstPassage(model.drift_text, volatility=model.volatility_text, **arguments)
     orders = range(derivation.order + 1)
     horizons = np.array([module.horizon(order=order, **arguments) for order in orders])
-    typical = law._curves.typical
+    typical = _typical_time(law)
     t_max = t_max or _time_range(law, typical, horizons.max())
     first = min(typical / 50, t_max / 100, *np.maximum(horizons[horizons > 0] / 3, typical / 1e4))
     t = np.geomspace(first, t_max, _POINTS)
@@ -61,6 +62,12 @@ def compare(derivation: Derivation, arguments: dict[str, float], t_max: float | 
         estimates = estimates / true
     errors[np.isnan(errors)] = np.inf
     return Comparison(str(model), t, true, series, errors, estimates, horizons)
+
+
+def _typical_time(law: FirstPassage) -> float:
+    """About how long it takes to cross, by drift or by diffusion."""
+    with np.errstate(all="ignore"):
+        return float(passage_of(law._curves.members).outline.typical[0])
 
 
 def _time_range(law: FirstPassage, typical: float, horizon: float) -> float:

@@ -12,11 +12,12 @@ from scipy.interpolate import CubicSpline
 
 from ..derivation import Derivation
 from ..errors import AccuracyError, InputError, whole_number
-from ..exact.arguments import array, formula_values, model_arguments
+from ..exact.compiled import model_arguments
 from ..model.drifts import Polynomial
 from ..model.names import EPS, SIGMA, X
 from ..model.printing import numpy_function
 from ..runtime.arrays import Array
+from ..runtime.law.arguments import numbers_in
 
 _MAX_PATHS, _MAX_STEPS = 10_000_000, 100_000
 _REACH = 9.0  # eta is negligible this many standard deviations from the barrier
@@ -58,7 +59,7 @@ def truncation_error(
     steps = whole_number("steps", steps, 2, _MAX_STEPS)
     seed = whole_number("seed", seed, 0)
     given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, **(parameters or {}), **more}
-    times = array("t", t)
+    times = numbers_in("t", t)
     if not np.all((times > 0) & (times < np.inf)):
         raise InputError("t must be positive and finite")
     with np.errstate(all="ignore"):
@@ -81,7 +82,7 @@ class _Process:
             self._module.eta(1.0, order=order, **arguments)
         except ValueError as problem:
             raise InputError(str(problem)) from None
-        values = formula_values(model, arguments)
+        values = [arguments.get(name, 1.0) for name in ("eps", "sigma", *model.parameters)]
 
         def curve(expression: Any) -> Callable[[Any], Any]:
             function = numpy_function([X, EPS, SIGMA, *model.symbols], expression)

@@ -1,0 +1,44 @@
+"""Read formulas, and run the source that a generated module would hold for them."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..emit.formulas import formulas_source
+from ..errors import InputError
+from ..model.diffusion import Formula, Model, read_model
+from ..runtime.law.arguments import check_passage, checked_arguments
+from ..runtime.law.offsets import _side
+from ..runtime.law.process import Formulas, Guard
+
+_KEPT_MODELS = 64
+_read_text = lru_cache(maxsize=_KEPT_MODELS)(read_model)
+
+
+def model_of(drift: Formula, volatility: Formula | None) -> Model:
+    """Like ``read_model``, but a fitting loop reads its text only once."""
+    is_text = isinstance(drift, str) and isinstance(volatility, str | None)
+    return _read_text(drift, volatility) if is_text else read_model(drift, volatility)
+
+
+@lru_cache(maxsize=_KEPT_MODELS)
+def formulas_of(model: Model) -> Formulas:
+    source = formulas_source(model)
+    namespace: dict[str, Any] = {"Any": Any, "Formulas": Formulas, "Guard": Guard, "_side": _side}
+    namespace |= {name: getattr(np, name) for name in source.numpy_names}
+    # What is run is our own print of a parsed tree, never the user's text.
+    exec(source.text, namespace)
+    return namespace["_FORMULAS"]
+
+
+def model_arguments(model: Model, given: Mapping[str, Any]) -> dict[str, float]:
+    """x0, barrier and the formulas' values for one barrier, as single numbers."""
+    values = {name: value for name, value in given.items() if name not in ("x0", "barrier")}
+    states = {"x0": given["x0"], "barrier": given["barrier"]}
+    arguments = checked_arguments(formulas_of(model), states, values)
+    for name in (name for name, value in arguments.items() if np.ndim(value)):
+        raise InputError(f"{name} must be a single number; make one call for each value")
+    check_passage(arguments, has_wall=False)
+    return arguments

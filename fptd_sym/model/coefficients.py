@@ -1,0 +1,137 @@
+"""What the true law needs to know of a model's formulas, worked out once for all parameters."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+
+from .diffusion import Model
+from .drifts import MAX_DEGREE, MAX_EXPANDED, _degrees, _expanded_size
+from .names import EPS, SIGMA, X
+from .reals import real_form
+
+
+class _side(sympy.Function):
+    """The sign function, constant between its jumps. Every kink is written with it."""
+
+    @classmethod
+    def eval(cls, z: sympy.Expr) -> sympy.Expr | None:
+        return sympy.sign(z) if z.is_number else None
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return sympy.S.Zero
+
+
+@dataclass(frozen=True)
+class Guard:
+    """A part of the formulas, at whose zeros they may have a singularity or a kink."""
+
+    expression: sympy.Expr
+    polynomial: tuple[sympy.Expr, ...] | None  # its coefficients in x, highest first
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    symbols: tuple[sympy.Symbol, ...]  # what the expressions hold beside the state
+    drift: sympy.Expr  # with eps
+    noise: sympy.Expr
+    slope: sympy.Expr  # of the noise
+    guards: tuple[Guard, ...]
+    switches: tuple[sympy.Expr, ...]  # like guards, but free of the state
+    has_steps: bool  # whether the noise may jump
+    is_closed: bool  # whether the noise is linear, and the drift of ∫ dx/noise is constant
+
+
+def coefficients_of(model: Model) -> Coefficients:
+    drift, noise = _sided(model.drift), _sided(model.noise)
+    critical = _critical(drift) | _critical(noise)
+    parts = {factor for part in critical | {noise} for factor in _factors(part)}
+    switches = {part for part in critical if part.free_symbols and not part.has(X)}
+    guards = {guard for part in parts if not _is_positive(part) for guard in _guards(part)}
+    jumps = real_form(model.noise).atoms(sympy.sign, sympy.Heaviside)
+    return Coefficients(
+        symbols=(EPS, *[SIGMA] * model.has_sigma, *model.symbols),
+        drift=EPS * drift,
+        noise=noise,
+        slope=noise.diff(X),
+        guards=tuple(sorted(guards, key=lambda guard: sympy.default_sort_key(guard.expression))),
+        switches=tuple(sorted(switches, key=sympy.default_sort_key)),
+        has_steps=any(jump.has(X) for jump in jumps),
+        is_closed=_is_flat(noise.diff(X)) and _is_flat(drift / noise),
+    )
+
+
+def _sided(formula: sympy.Expr) -> sympy.Expr:
+    def above(z: sympy.Expr) -> sympy.Expr:
+        return (1 + _side(z)) / 2
+
+    def extreme(sign: int, first: sympy.Expr, *others: sympy.Expr) -> sympy.Expr:
+        for other in others:
+            first = first * above(sign * (first - other)) + other * above(sign * (other - first))
+        return first
+
+    rules: dict[type, Any] = {
+        sympy.tan: lambda z: sympy.sin(z) / sympy.cos(z),
+        sympy.Abs: lambda z: z * _side(z),
+        sympy.sign: _side,
+        sympy.Heaviside: lambda z, _: above(z),
+        sympy.Max: lambda *z: extreme(1, *z),
+        sympy.Min: lambda *z: extreme(-1, *z),
+    }
+    return real_form(formula).replace(
+        lambda part: type(part) in rules, lambda part: rules[type(part)](*part.args)
+    )
+
+
+def _critical(formula: sympy.Expr) -> set[sympy.Expr]:
+    critical = []
+    for part in sympy.preorder_traversal(formula):
+        if part.is_Pow and not (part.exp.is_Integer and (part.exp > 0 or not part.has(X))):
+            critical.append(part.base)
+        elif isinstance(part, sympy.log | _side):
+            critical.append(part.args[0])
+        elif isinstance(part, sympy.asin | sympy.acos | sympy.acosh | sympy.atanh):
+            critical += [part.args[0] - 1, part.args[0] + 1]
+    return set(critical)
+
+
+def _factors(expression: sympy.Expr) -> set[sympy.Expr]:
+    """Expressions whose zeros include those of the given one, but which change sign more often."""
+    if not expression.has(X) or isinstance(expression, sympy.exp | _side):
+        return set()
+    if expression.is_Mul:
+        return {factor for argument in expression.args for factor in _factors(argument)}
+    return _factors(expression.base) if expression.is_Pow else {expression}
+
+
+def _is_positive(expression: sympy.Expr) -> bool:
+    real = {symbol: sympy.Dummy(real=True) for symbol in expression.free_symbols}
+    expression = expression.xreplace(real)
+    return bool(expression.is_positive or expression.is_negative)
+
+
+def _guards(part: sympy.Expr) -> set[Guard]:
+    """A polynomial is factored, so that most zeros are those of a linear function."""
+    if not _is_small_polynomial(part):
+        return {Guard(-part if part.could_extract_minus_sign() else part, None)}
+    factors = _factors(sympy.factor(part)) if sympy.degree(part, X) > 1 else {part}
+    signed = {-f if f.could_extract_minus_sign() else f for f in factors if not _is_positive(f)}
+    return {Guard(f, tuple(sympy.Poly(f, X).all_coeffs())) for f in signed}
+
+
+def _is_small_polynomial(part: sympy.Expr) -> bool:
+    is_polynomial = part.is_polynomial(X) and not any(s.has(X) for s in part.atoms(_side))
+    return (
+        is_polynomial and _degrees(part)[0] <= MAX_DEGREE and _expanded_size(part) <= MAX_EXPANDED
+    )
+
+
+def _is_flat(expression: sympy.Expr) -> bool:
+    """Whether a rational function of modest size is free of the state, however it is written."""
+    if not expression.has(X):
+        return True
+    if not expression.is_rational_function(X):
+        return False
+    above, below = sympy.together(expression).as_numer_denom()
+    is_small = _is_small_polynomial(above) and _is_small_polynomial(below)
+    return is_small and sympy.expand(above.diff(X) * below - above * below.diff(X)) == 0

@@ -1,0 +1,155 @@
+"""Check the numbers that complete a law, and say which element of an array is wrong."""
+
+import difflib
+import keyword
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, numeric
+from ..errors import InputError
+from .interval import find_space
+from .members import Members
+from .process import Formulas
+
+CHECK_BLOCK = 8192  # members whose state spaces are found at a time
+
+
+def numbers_in(name: str, value: Any, kinds: str = "iuf") -> Any:
+    try:
+        return numeric(name, value, kinds)
+    except ValueError as problem:
+        raise InputError(str(problem)) from None
+
+
+def checked_arguments(
+    formulas: Formulas, states: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The states, and the values that the formulas take, as floats or read-only arrays.
+
+    A ``sigma`` of None stands for its default.
+    """
+    given = {name + "_" * keyword.iskeyword(name): value for name, value in given.items()}
+    if given.get("sigma") is None:
+        given.pop("sigma", None)
+    elif "sigma" not in formulas.names:
+        raise InputError("sigma has no effect, as the volatility formula replaces it; leave it out")
+    for name in sorted(given.keys() - set(formulas.names)):
+        close = difflib.get_close_matches(name, [*states, *formulas.names], 1)
+        guess = "".join(f" (did you mean {other}?)" for other in close)
+        raise InputError(f"unknown parameter {name}{guess}; {expected(formulas)}")
+    given = {"eps": 1.0, "sigma": 1.0} | given
+    if missing := [name for name in formulas.names if name not in given]:
+        raise InputError(f"no value for {', '.join(missing)}; {expected(formulas)}")
+    arguments = {name: real_numbers(name, value) for name, value in states.items()}
+    arguments |= {name: real_numbers(name, given[name]) for name in formulas.names}
+    shape_of(arguments)
+    for name, value in arguments.items():
+        if name in states and name not in ("x0", "barrier"):
+            refuse_where(np.isnan(value), f"{name} must be a number, not {{}}", value)
+        else:
+            refuse_where(~np.isfinite(value), f"{name} must be finite, not {{}}", value)
+    sigma = arguments.get("sigma", 1.0)
+    refuse_where(np.less_equal(sigma, 0), "sigma must be positive, not {}", sigma)
+    return arguments
+
+
+def expected(formulas: Formulas) -> str:
+    names = ", ".join(name for name in formulas.names if name not in ("eps", "sigma"))
+    return ". ".join(
+        [f"the parameters of {formulas.equation} are: {names or 'none'}", *formulas.remarks]
+    )
+
+
+def real_numbers(name: str, value: Any) -> Any:
+    if isinstance(value, str):
+        hint = "; a formula for the noise goes into volatility=" * (name == "sigma")
+        raise InputError(f"{name} must be a real number, not the text {value!r:.60}{hint}")
+    array = numbers_in(name, value)
+    if not array.ndim:
+        return float(array)
+    array = array.astype(float)  # a copy, since the law must not change with the user's array
+    array.flags.writeable = False
+    return array
+
+
+def shape_of(arrays: Mapping[str, Any]) -> tuple[int, ...]:
+    """What they broadcast to."""
+    shapes = {name: np.shape(x) for name, x in arrays.items() if type(x) is not float}
+    try:
+        return np.broadcast_shapes(*shapes.values()) if shapes else ()
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise InputError(f"the shapes do not broadcast: {listed}") from None
+
+
+def refuse_where(wrong: Any, message: str, *values: Any) -> None:
+    """Raise an error for the first wrong element, whose values go into the message."""
+    if wrong.any() if isinstance(wrong, np.ndarray) else wrong:
+        wrong, *arrays = np.broadcast_arrays(wrong, *values)
+        index = int(wrong.argmax())
+        raise InputError(
+            message.format(*(x.flat[index] for x in arrays)) + at_index(index, wrong.shape)
+        )
+
+
+def at_index(flat: int, shape: tuple[int, ...]) -> str:
+    index = tuple(map(int, np.unravel_index(flat, shape))) if shape else ()
+    return f" (at index {index[0] if len(index) == 1 else index})" if shape else ""
+
+
+def check_passage(arguments: Mapping[str, Any], has_wall: bool) -> None:
+    start, barrier = arguments["x0"], arguments["barrier"]
+    refuse_where(np.equal(start, barrier), "x0 must differ from barrier, but both are {}", start)
+    if has_wall:
+        wall = arguments["reflect_at"]
+        refuse_where(
+            np.sign(wall - start) * np.sign(barrier - start) > 0,
+            "reflect_at = {} is on the barrier's side of x0 = {}; the wall must stand at x0 or "
+            "behind it, seen from barrier = {}",
+            *(wall, start, barrier),
+        )
+
+
+def check_exit(arguments: Mapping[str, Any]) -> None:
+    start, lower, upper = (arguments[name] for name in ("x0", "lower", "upper"))
+    refuse_where(
+        np.greater_equal(lower, upper), "lower = {} must be below upper = {}", lower, upper
+    )
+    refuse_where(
+        np.less_equal(start, lower) | np.greater_equal(start, upper),
+        "x0 = {} must lie strictly between lower = {} and upper = {}",
+        *(start, lower, upper),
+    )
+    refuse_where(
+        np.isinf(lower) & np.isinf(upper), "at least one of lower and upper must be finite"
+    )
+
+
+def columns_of(arguments: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
+    return {
+        name: np.array([x]).ravel() if np.size(x) == 1 else np.broadcast_to(x, shape).ravel()
+        for name, x in arguments.items()
+    }
+
+
+def check_spaces(members: Members, shape: tuple[int, ...]) -> None:
+    """Refuse the first member that is singular where it must not be."""
+
+    def problem_in(cases: Array) -> InputError | None:
+        some = members.take(cases)
+        try:
+            find_space(some.process(), some.ends())
+        except InputError as problem:
+            return problem
+        return None
+
+    cases = np.flatnonzero(np.isfinite(members.columns[members.barrier] + np.zeros(members.size)))
+    for first in range(0, len(cases), CHECK_BLOCK):
+        block = cases[first : first + CHECK_BLOCK]
+        if problem_in(block):
+            while len(block) > 1:
+                left, right = np.array_split(block, 2)
+                block = left if problem_in(left) else right
+            raise InputError(f"{problem_in(block)}{at_index(int(block[0]), shape)}")

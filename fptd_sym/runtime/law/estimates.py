@@ -1,0 +1,148 @@
+"""The density, or the masses, of one set of paths at given times, with the error of each value.
+
+Times are [member, time], and ascend for each member.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .contours import Contours, Integrals, contours, integrate
+from .duals import Dual, plain, with_direction
+from .limits import EPSILON, LOG_ROUNDING, TARGET, Work
+from .scale import running_log_sum
+from .survey import Saddles, Survey, are_sharp, rows_of, saddles
+from .sweep import Paths, Problem, sweep, transform
+
+# The mass that is yet to arrive gets a contour of its own, left of β = 0, once it is this many
+# e-folds below the whole, and the saddle is this many units of 1/t from that pole.
+TAIL_DROP, TAIL_ROOM = 3.0, 4.0
+MASS_ROUNDING = 16 * EPSILON
+BOUND_MARGIN = 10.0  # a density is below this times (|β| + 1/t) times Chernoff's bound on a mass
+SADDLE_ONLY = 5e12  # of a logarithm this large, the saddle alone gives all the digits there are
+
+
+class Estimate(NamedTuple):
+    """Logarithms of values and of their absolute errors, at [row, member, time].
+
+    There is one row for the density; or two, for the masses that have arrived and are yet to.
+    """
+
+    value: Any
+    error: Array
+
+    @property
+    def excess(self) -> Array:
+        """The logarithm of each error over its target."""
+        value = plain(self.value)
+        excess = self.error - value - np.log(TARGET + LOG_ROUNDING * abs(value))
+        return np.where(np.isnan(excess), np.inf, excess)
+
+
+class Inverted(NamedTuple):
+    """How a set of paths was inverted."""
+
+    path: Contours
+    sums: Integrals
+    is_late: Array | None  # for masses: whether the contour gives the mass yet to arrive
+    curable: Array  # [panel, member, contour, point]; see ``Transform``
+
+
+class Part(NamedTuple):
+    paths: Paths
+    estimate: Estimate
+    how: Inverted | None  # None if the paths are only bounded
+
+
+def total(parts: list[Part]) -> Estimate:
+    value, error = parts[0].estimate
+    for part in parts[1:]:
+        value = np.logaddexp(value, part.estimate.value)
+        error = np.logaddexp(error, part.estimate.error)
+    return Estimate(value, error)
+
+
+def inverted(
+    problem: Problem,
+    paths: Paths,
+    betas: Array,
+    found: Saddles,
+    t: Array,
+    log_mass: Array | None,
+    care: float,
+    work: Work,
+) -> Part:
+    """By contours. Given the paths' mass, it is the masses that are found, and else the density."""
+    is_late, integrand = None, found
+    if log_mass is not None:
+        is_late = (found.beta * t < -TAIL_ROOM) & (found.lowest < plain(log_mass) - TAIL_DROP)
+        is_open = (betas < 0)[:, None] == is_late[..., None]
+        heights = found.heights - np.log(abs(betas))[:, None]
+        integrand = saddles(betas, np.where(is_open, heights, np.inf))
+    path = contours(betas, integrand, found.heights, t, care)
+    points = path.betas
+    flat = points.reshape(len(betas), -1)
+    transformed, noise, bias, curable = transform(problem, sweep(problem, flat, work), flat, paths)
+    logs = plain(transformed).reshape(points.shape)
+    if log_mass is not None:  # the transform is divided by β, or by -β on a contour left of 0
+        logs = logs - np.log(points * np.sign(path.vertex[..., None]))
+    sums = integrate(path, logs, noise.reshape(points.shape), bias.reshape(points.shape), t)
+    value = sums.level + np.log(np.fmax(sums.value, 0))
+    error = sums.level + np.log(sums.rounding + sums.rule + np.maximum(-sums.value, 0))
+    error[np.isnan(error)] = np.inf
+    if (is_far := abs(found.lowest) > SADDLE_ONLY).any():
+        guess = integrand.lowest + np.log(abs(path.by_time(path.offsets[..., 1])))
+        value = np.where(is_far, guess, value)
+        error = np.where(is_far, np.where(are_sharp(betas, found, t), guess - 1, np.inf), error)
+    if isinstance(transformed, Dual):  # the derivative in t is a factor β
+        factors = np.concatenate([transformed.slopes.reshape(-1, *points.shape), [points]])
+        factors = factors[:, rows_of(t), path.which]
+        slopes = np.einsum("kmtp,mtp->kmt", np.nan_to_num(factors), sums.terms).real / sums.value
+        value = Dual(value, np.where(is_far, factors[..., 0].real, slopes))
+    estimate = Estimate(value[None], error[None])
+    if log_mass is not None and is_late is not None:
+        estimate = both_masses(value, error, log_mass, is_late)
+    return Part(paths, estimate, Inverted(path, sums, is_late, curable.reshape(-1, *points.shape)))
+
+
+def both_masses(value: Any, error: Array, log_mass: Any, is_late: Array) -> Estimate:
+    other = log_mass + np.log(-np.expm1(value - log_mass))
+    other = np.where(plain(value) < plain(log_mass), other, -np.inf)
+    rounding = plain(log_mass) + np.log(MASS_ROUNDING * (1 + abs(plain(log_mass))))
+    values, errors = np.stack([value, other]), np.array([error, np.logaddexp(error, rounding)])
+    return Estimate(
+        np.where(is_late, values[::-1], values), np.where(is_late, errors[::-1], errors)
+    )
+
+
+def bounded(
+    paths: Paths, betas: Array, logs: Array, t: Array, log_mass: Array | None, are_gone: bool
+) -> Part:
+    """Paths that are taken to be all gone by these times, or to have not begun to arrive."""
+    heights = (
+        np.where((betas < 0) == are_gone, logs, np.inf)[:, None] + betas[:, None] * t[..., None]
+    )
+    found, nothing = saddles(betas, heights), np.full(t.shape, -np.inf)
+    if log_mass is None:
+        bound = found.lowest + np.log(BOUND_MARGIN * (abs(found.beta) + 1 / t))
+        return Part(paths, Estimate(nothing[None], bound[None]), None)
+    values = np.stack([nothing, np.zeros(t.shape) + log_mass])[:: -1 if are_gone else 1]
+    return Part(paths, Estimate(values, np.array([found.lowest] * 2)), None)
+
+
+def beyond_cut(problem: Problem, known: Survey, t: Array, log_masses: Array | None) -> Part:
+    """The paths that get further than a mesh that is cut short."""
+    count = problem.everything.stop
+    paths = Paths(count - 1, count)
+    return bounded(
+        paths, known.betas, known.terms[-1], t, mass_of(problem, paths, log_masses), False
+    )
+
+
+def mass_of(problem: Problem, paths: Paths, log_masses: Any) -> Any:
+    """A column with the logarithm of the paths' mass, if masses are wanted."""
+    if log_masses is None:
+        return None
+    terms = log_masses[paths.first - problem.inner : paths.stop - problem.inner]
+    return with_direction(running_log_sum(terms)[-1][:, None], 0)
