@@ -9,6 +9,7 @@ FOLDER = Path(__file__).resolve().parent.parent / "generated"
 # name: (drift, order, volatility)
 GALLERY = {
     "ou": ("theta-x", 4, None),
+    "ou_plain": ("theta-x", 4, None),
     "constant": ("mu", 4, None),
     "double_well": ("x-x^3", 4, None),
     "bessel": ("1/(2*x)", 4, None),
@@ -16,11 +17,14 @@ GALLERY = {
     "exponential_shiryaev": ("exp(-2*alpha*x) - c", 4, None),
     "cir": ("theta-x", 4, "nu*sqrt(x)"),
 }
+PLAIN = {"ou_plain"}
 
 
 def write(name: str, folder: Path = FOLDER) -> tuple[Path, Path]:
     drift, order, volatility = GALLERY[name]
-    return fptd_sym.derive(drift, order, volatility=volatility).write(folder, name)
+    return fptd_sym.derive(drift, order, volatility=volatility).write(
+        folder, name, plain=name in PLAIN
+    )
 
 
 if __name__ == "__main__":

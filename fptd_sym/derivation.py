@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -10,17 +10,21 @@ from typing import Any
 import sympy
 
 from .emit.files import check_name, default_name, is_generated, write_files
-from .emit.latex import Document
+from .emit.latex import document_for
 from .emit.loading import load
+from .emit.plain import plain_source
 from .emit.python import module_source
 from .errors import whole_number
 from .model.diffusion import Formula, read_model
 from .model.lamperti import reduce_model
 from .model.names import BARRIER, EPS, SIGMA, TIME, X
+from .model.reals import differentiable
 from .symbolic.limits import MAX_TERMS, check_size
 from .symbolic.result import Progress, Result
 from .symbolic.series import Orders
 from .symbolic.terms import GAMMA
+
+_NOTEBOOK_ORDERS = 4
 
 
 def derive(
@@ -58,6 +62,8 @@ class Derivation:
         self._result = result
         self._own = dict(own)
         self._progress = progress or (lambda _: None)
+        self._sources: dict[bool, str] = {}
+        self._module: ModuleType | None = None
 
     @property
     def order(self) -> int:
@@ -89,20 +95,29 @@ class Derivation:
         return self._in_users_terms(self._result.orders.transform(self._index(i)))
 
     def density(self, i: int) -> sympy.Expr:
-        """The inverse transform of ``f_i``: a closed form for polynomials, else one integral."""
+        """The inverse transform of ``f_i``: a closed form for a polynomial drift, else an integral.
+
+        Order 1 is one real integral. Higher orders are contour integrals of the transform, which
+        for a rational drift is made of iterated integrals.
+        """
         return self._in_users_terms(self._result.orders.density(self._index(i)))
 
     def latex(self) -> str:
         """The transforms, as LaTeX that needs only amsmath."""
-        return Document(self._result, self._progress).transforms()
+        return document_for(self._result, self._progress).transforms()
 
-    def source(self) -> str:
-        """The text of the NumPy module."""
-        return self._source
+    def source(self, *, plain: bool = False) -> str:
+        """The text of the NumPy module; with ``plain``, of the closed form and nothing else."""
+        if plain not in self._sources:
+            result = self._result
+            text = plain_source(result) if plain else module_source(result, self._progress)
+            self._sources[plain] = text
+        return self._sources[plain]
 
     def module(self) -> ModuleType:
         """The module, without touching the disk."""
-        return load(self._source)
+        self._module = self._module or load(self.source())
+        return self._module
 
     def write(
         self,
@@ -110,24 +125,22 @@ class Derivation:
         name: str | None = None,
         *,
         force: bool = False,
+        plain: bool = False,
     ) -> tuple[Path, Path]:
         """Write ``out/name.py`` and ``out/name.tex``, and return their paths.
 
-        Files that were not generated are replaced only with ``force``.
+        Files that were not generated are replaced only with ``force``. ``plain`` is as in
+        ``source``.
         """
         name = default_name(self._result.model, self.order) if name is None else name
         check_name(name)
         module, document = Path(out, f"{name}.py"), Path(out, f"{name}.tex")
         contents = {
-            module: lambda: self._source.encode(),
-            document: lambda: Document(self._result, self._progress).source().encode(),
+            module: lambda: self.source(plain=plain).encode(),
+            document: lambda: document_for(self._result, self._progress).source().encode(),
         }
         write_files(contents, lambda path: force or is_generated(path))
         return module, document
-
-    @cached_property
-    def _source(self) -> str:
-        return module_source(self._result, self._progress)
 
     def _index(self, i: int) -> int:
         return whole_number("the index of an order", i, 0, self.order)
@@ -137,18 +150,19 @@ class Derivation:
         if change := self._result.change:
             replacements |= {X: change.forward, BARRIER: change.forward.xreplace({X: BARRIER})}
         own = {sympy.Symbol(name): symbol for name, symbol in self.symbols.items()}
-        return expression.xreplace(replacements).xreplace(own)
+        return differentiable(expression.xreplace(replacements)).xreplace(own)
 
     def __repr__(self) -> str:
-        return f"<Derivation of order {self.order} for {self._result.model}>"
+        model = self._result.model
+        return ". ".join([f"<Derivation of order {self.order} for {model}", *model.notes]) + ">"
 
     def _repr_latex_(self) -> str:
-        result = self._result
-        if self.order <= 4:
-            return self.latex()
-        start = Result(result.model, result.change, Orders(result.orders.drift, 4), result.terms)
-        more = f"Orders 5 to {self.order} are in latex()."
-        return Document(start, self._progress).transforms() + more
+        result, notes = self._result, list(self._result.model.notes)
+        if self.order > _NOTEBOOK_ORDERS:
+            result = replace(result, orders=Orders(result.orders.drift, _NOTEBOOK_ORDERS))
+            notes.append(f"Orders {_NOTEBOOK_ORDERS + 1} to {self.order} are in latex()")
+        transforms = document_for(result, self._progress).transforms()
+        return transforms + " ".join(f"{note}." for note in notes)
 
     def __reduce__(self) -> tuple[Any, ...]:
         model = self._result.model

@@ -3,6 +3,23 @@
 
     dX = eps*(theta - x) dt + nu*sqrt(x) dW
 
+    y = 2*sqrt(x)/nu has dy = hbar(y) dt + dW, where
+    hbar(y) = (4*eps*theta - nu**2)/(2*nu**2*y) - eps*y/2
+    For a start y above the barrier a, both changed in this way:
+
+    E[exp(-beta*tau)] = f_0 + f_1 + ... + f_4
+    f_0 = exp(-gamma*d)
+    f_1 = f_0*(-r_1*log(y/a) - r_1*exp(2*gamma*y)*E1(2*gamma*y)
+          + r_1*exp(2*a*gamma)*E1(2*a*gamma) + eps*y**2/4 - eps*a**2/4 + eps*d/(4*gamma))
+
+    p(t) = p_0 + p_1 + ... + p_4
+    p_0(t, d) = d*exp(-d**2/(2*t))/sqrt(2*pi*t**3)
+    p_1 = -I*p_0(t, d) + integral over u > 0 of (hbar(a + u) - hbar(y + u))*p_0(t, d + 2*u)
+    I = integral of hbar from a to y = r_1*log(y/a) - eps*y**2/4 + eps*a**2/4
+
+    d = y - a, gamma = sqrt(2*beta)
+    r_1 = (4*eps*theta - nu**2)/(2*nu**2)
+
 Example:
 
     pdf([0.005, 0.01, 0.02], x0=1.05, barrier=1.0, eps=0.1, nu=0.5, theta=0.3)
@@ -10,16 +27,6 @@ Example:
 Times and model arguments broadcast, and the direction follows from x0 and barrier. `order` may be
 any of 0 to ORDER. Values are the raw series, which holds for short times only: with `check`, a call
 whose estimated error passes 1% raises a SeriesWarning, and horizon() says when that begins.
-
-The series starts:
-
-    y = 2*sqrt(x)/nu has dy = (-eps*y/2 + (4*eps*theta - nu**2)/(2*nu**2*y)) dt + dW
-    E[exp(-s*tau)] = exp(-gamma*d) * (1 + g_1 + ...)
-    gamma = sqrt(2*s), d = y0 - y_barrier > 0
-    g_1 = eps*y0**2/4 - eps*y_barrier**2/4 - r_1*exp(2*gamma*y0)*E1(2*gamma*y0) +
-        r_1*exp(2*gamma*y_barrier)*E1(2*gamma*y_barrier) - r_1*log(y0/y_barrier) + (eps*y0/4 -
-        eps*y_barrier/4)/gamma
-    r_1 = (4*eps*theta - nu**2)/(2*nu**2)
 
 Method: Dassios and Li, "Explicit Asymptotics on First Passage Times of Diffusion Processes".
 This file needs only NumPy and SciPy. The names in __all__ are its interface; the rest is private.
@@ -61,6 +68,51 @@ DRIFT = 'theta-x'
 VOLATILITY = 'nu*sqrt(x)'
 ORDER = 4
 PARAMETERS = ('nu', 'theta')
+
+# The change to a state with unit volatility. "The drift" below is that of this state.
+_CHANGE: dict[str, Any] = {
+    "forward": lambda x, nu, theta, eps: 2*sqrt(x)/nu,
+    "inverse": lambda x, nu, theta, eps: nu**2*x**2/4,
+    "volatility": lambda x, nu, theta, eps: nu*sqrt(x),
+    "positive": lambda x, nu, theta, eps: x,
+    "bounded": True,
+}
+
+
+def _drift(x: Any, nu: Any, theta: Any, eps: Any) -> Any:
+    return (4*eps*theta - nu**2)/(2*nu**2*x) - eps*x/2
+
+
+def _survey(_span: Any, barrier: Any, nu: Any, theta: Any, eps: Any) -> "Landscape":
+    """Where the drift has poles or grows, from its Taylor coefficients at the barrier."""
+    return rational_landscape(
+        _span,
+        [(-barrier**2*eps*nu**2 + 4*eps*theta - nu**2)/(2*nu**2), -barrier*eps, -eps/2],
+        ([barrier, 1], 1),
+    )
+
+
+# For short_time_pdf. The value at (n, k) is the coefficient of eps**k in v_n; its keys hold the
+# powers of the drift and of its derivatives.
+_INTEGRANDS: "Integrands" = {
+    (0, 1): {(1, 0, 0, 0, 0, 0): 1},
+    (1, 1): {(0, 1, 0, 0, 0, 0): 1/2},
+    (1, 2): {(2, 0, 0, 0, 0, 0): 1/2},
+    (2, 1): {(0, 0, 1, 0, 0, 0): 1/4},
+    (2, 2): {(1, 1, 0, 0, 0, 0): 1/2},
+    (3, 1): {(0, 0, 0, 1, 0, 0): 1/8},
+    (3, 2): {(1, 0, 1, 0, 0, 0): 1/4, (0, 2, 0, 0, 0, 0): 1/8},
+    (3, 3): {(2, 1, 0, 0, 0, 0): -1/4},
+    (3, 4): {(4, 0, 0, 0, 0, 0): -1/8},
+    (4, 1): {(0, 0, 0, 0, 1, 0): 1/16},
+    (4, 2): {(1, 0, 0, 1, 0, 0): 1/8, (0, 1, 1, 0, 0, 0): 1/8},
+    (4, 3): {(2, 0, 1, 0, 0, 0): -1/4, (1, 2, 0, 0, 0, 0): -1/2},
+    (4, 4): {(3, 1, 0, 0, 0, 0): -1/2},
+    (5, 1): {(0, 0, 0, 0, 0, 1): 1/32},
+    (5, 2): {(1, 0, 0, 0, 1, 0): 1/16, (0, 1, 0, 1, 0, 0): 1/16, (0, 0, 2, 0, 0, 0): 1/32},
+    (5, 3): {(2, 0, 0, 1, 0, 0): -3/16, (1, 1, 1, 0, 0, 0): -1, (0, 3, 0, 0, 0, 0): -5/16},
+    (5, 4): {(3, 0, 1, 0, 0, 0): -3/8, (2, 2, 0, 0, 0, 0): -13/16},
+}
 
 
 def pdf(
@@ -218,13 +270,13 @@ def __dir__() -> list[str]:
 
 
 # ------------------------------------------------------------------------------------------------
+# The machinery that evaluates the series. Only the last two lines depend on the model.
+
+
+# ------------------------------------------------------------------------------------------------
 # Arguments as arrays, and elementwise work in blocks of bounded size.
 
 Array = NDArray[Any]
-
-# Once it has freed a chunk this large, glibc stops giving temporaries of a megabyte or so back to
-# the system after every use, which would cost more than the arithmetic. The memory is not touched.
-np.empty(2**20)
 
 
 def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
@@ -244,7 +296,17 @@ def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
     if array.dtype.kind not in kinds + "b":
         wanted = "a number" if "c" in kinds else "a real number"
         raise ValueError(f"{name} must be {wanted} or an array of them, not {value!r:.60}")
-    return array if array.ndim else array.astype(complex if array.dtype.kind == "c" else float)[()]
+    double = complex if array.dtype.kind == "c" else float
+    if array.ndim and np.can_cast(array.dtype, double):  # in_blocks converts it piece by piece
+        return array
+    with np.errstate(over="ignore", under="ignore"):
+        return array.astype(double)[()]
+
+
+def reuse_temporaries() -> None:
+    """Before heavy work. Once it has freed an array this large, glibc keeps temporaries of up to a
+    megabyte or so for reuse; fetching them anew adds up to half the time. No memory is touched."""
+    np.empty(2**20)
 
 
 def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: int) -> Any:
@@ -253,6 +315,7 @@ def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: in
     first = operands[0]
     if len(operands) == 1 and 0 < first.size <= block:
         return function(first.astype(types[0], copy=False).ravel()).reshape(first.shape)[()]
+    reuse_temporaries()
     access: Any = [["readonly"]] * len(operands) + [["writeonly", "allocate"]]
     with np.nditer(
         [*operands, None],
@@ -1281,6 +1344,7 @@ class SmoothSeries(Series):
         self, frame: Frame, items: tuple[tuple[str, Any], ...]
     ) -> tuple[ScaledDrift, dict[tuple[str, int, bool], Table]]:
         """The scaled drift, once it is known to be regular from the barrier outwards."""
+        reuse_temporaries()
         arguments, (barrier, span, _, strength, values) = dict(items), frame
         if strength == 0:
             return ScaledDrift(np.zeros_like, Landscape((), (), -1)), {}
@@ -1352,51 +1416,5 @@ def ratio_table(drift: ScaledDrift, kind: str, order: int, guard: bool) -> Table
     return Table(function, 1.5)
 
 
-# ------------------------------------------------------------------------------------------------
-# The model.
-
-_CHANGE = StateChange(
-    forward=lambda x, nu, theta, eps: 2*sqrt(x)/nu,
-    inverse=lambda x, nu, theta, eps: nu**2*x**2/4,
-    volatility=lambda x, nu, theta, eps: nu*sqrt(x),
-    positive=lambda x, nu, theta, eps: x,
-    bounded=True,
-)
-_EQUATION = Equation(DRIFT, ('nu', 'theta', 'eps'), VOLATILITY, _CHANGE)
-
-
-def _drift(x: Any, nu: Any, theta: Any, eps: Any) -> Any:
-    return -eps*x/2 + (4*eps*theta - nu**2)/(2*nu**2*x)
-
-
-def _survey(_span: Any, barrier: Any, nu: Any, theta: Any, eps: Any) -> Landscape:
-    return rational_landscape(
-        _span,
-        [(-barrier**2*eps*nu**2 + 4*eps*theta - nu**2)/(2*nu**2), -barrier*eps, -eps/2],
-        ([barrier, 1], 1),
-    )
-
-
-# For short_time_pdf. The value at (n, k) is the coefficient of eps**k in v_n; its keys hold the
-# powers of the drift and of its derivatives.
-_INTEGRANDS: Integrands = {
-    (0, 1): {(1, 0, 0, 0, 0, 0): 1},
-    (1, 1): {(0, 1, 0, 0, 0, 0): 1/2},
-    (1, 2): {(2, 0, 0, 0, 0, 0): 1/2},
-    (2, 1): {(0, 0, 1, 0, 0, 0): 1/4},
-    (2, 2): {(1, 1, 0, 0, 0, 0): 1/2},
-    (3, 1): {(0, 0, 0, 1, 0, 0): 1/8},
-    (3, 2): {(1, 0, 1, 0, 0, 0): 1/4, (0, 2, 0, 0, 0, 0): 1/8},
-    (3, 3): {(2, 1, 0, 0, 0, 0): -1/4},
-    (3, 4): {(4, 0, 0, 0, 0, 0): -1/8},
-    (4, 1): {(0, 0, 0, 0, 1, 0): 1/16},
-    (4, 2): {(1, 0, 0, 1, 0, 0): 1/8, (0, 1, 1, 0, 0, 0): 1/8},
-    (4, 3): {(2, 0, 1, 0, 0, 0): -1/4, (1, 2, 0, 0, 0, 0): -1/2},
-    (4, 4): {(3, 1, 0, 0, 0, 0): -1/2},
-    (5, 1): {(0, 0, 0, 0, 0, 1): 1/32},
-    (5, 2): {(1, 0, 0, 0, 1, 0): 1/16, (0, 1, 0, 1, 0, 0): 1/16, (0, 0, 2, 0, 0, 0): 1/32},
-    (5, 3): {(2, 0, 0, 1, 0, 0): -3/16, (1, 1, 1, 0, 0, 0): -1, (0, 3, 0, 0, 0, 0): -5/16},
-    (5, 4): {(3, 0, 1, 0, 0, 0): -3/8, (2, 2, 0, 0, 0, 0): -13/16},
-}
-
+_EQUATION = Equation(DRIFT, ('nu', 'theta', 'eps'), VOLATILITY, StateChange(**_CHANGE))
 _SERIES = SmoothSeries(_EQUATION, ORDER, _drift, _survey, _INTEGRANDS)

@@ -3,6 +3,21 @@
 
     dX = eps*(-x/(x**2 + 1)) dt + sigma dW
 
+    For sigma = 1 and a start x above the barrier a:
+
+    E[exp(-beta*tau)] = f_0 + eps*f_1 + eps**2*f_2 + eps**3*f_3
+    f_0 = exp(-gamma*d)
+    f_1 = f_0*(log((x**2 + 1)/(a**2 + 1))/2 + Re(exp(2*gamma*(x - i))*E1(2*gamma*(x - i)))
+          - Re(exp(2*gamma*(a - i))*E1(2*gamma*(a - i))))
+
+    p(t) = p_0 + eps*p_1 + eps**2*p_2 + eps**3*p_3
+    p_0(t, d) = d*exp(-d**2/(2*t))/sqrt(2*pi*t**3)
+    p_1 = -I*p_0(t, d) + integral over u > 0 of (h(a + u) - h(x + u))*p_0(t, d + 2*u)
+    I = integral of h from a to x = -log((x**2 + 1)/(a**2 + 1))/2
+
+    d = x - a, gamma = sqrt(2*beta)
+    i = sqrt(-1)
+
 Example:
 
     pdf([0.05, 0.1, 0.2], x0=0.5, barrier=0.0, eps=0.1, sigma=1.0)
@@ -10,16 +25,6 @@ Example:
 Times and model arguments broadcast, and the direction follows from x0 and barrier. `order` may be
 any of 0 to ORDER. Values are the raw series, which holds for short times only: with `check`, a call
 whose estimated error passes 1% raises a SeriesWarning, and horizon() says when that begins.
-
-The series starts:
-
-    E[exp(-s*tau)] = exp(-gamma*d) * (1 + eps*g_1 + ...)
-    gamma = sqrt(2*s), d = x0 - barrier > 0, sigma = 1
-    g_1 = (-exp(2*gamma*(barrier - z_1))*E1(2*gamma*(barrier - z_1))/2 - exp(2*gamma*(barrier +
-        z_1))*E1(2*gamma*(barrier + z_1))/2 + exp(2*gamma*(x0 - z_1))*E1(2*gamma*(x0 - z_1))/2 +
-        exp(2*gamma*(x0 + z_1))*E1(2*gamma*(x0 + z_1))/2 + log((x0 - z_1)/(barrier - z_1))/2 +
-        log((x0 + z_1)/(barrier + z_1))/2)
-    z_1 = -I
 
 Method: Dassios and Li, "Explicit Asymptotics on First Passage Times of Diffusion Processes".
 This file needs only NumPy and SciPy. The names in __all__ are its interface; the rest is private.
@@ -60,6 +65,39 @@ DRIFT = '-x/(1+x^2)'
 VOLATILITY = None
 ORDER = 3
 PARAMETERS = ()
+
+
+def _drift(x: Any) -> Any:
+    return -x/(x**2 + 1)
+
+
+def _survey(_span: Any, barrier: Any) -> "Landscape":
+    """Where the drift has poles or grows, from its Taylor coefficients at the barrier."""
+    return rational_landscape(
+        _span,
+        [-barrier, -1],
+        ([barrier**2 + 1, 2*barrier, 1], 1),
+    )
+
+
+# For short_time_pdf. The value at (n, k) is the coefficient of eps**k in v_n; its keys hold the
+# powers of the drift and of its derivatives.
+_INTEGRANDS: "Integrands" = {
+    (0, 1): {(1, 0, 0, 0, 0, 0): 1},
+    (1, 1): {(0, 1, 0, 0, 0, 0): 1/2},
+    (1, 2): {(2, 0, 0, 0, 0, 0): 1/2},
+    (2, 1): {(0, 0, 1, 0, 0, 0): 1/4},
+    (2, 2): {(1, 1, 0, 0, 0, 0): 1/2},
+    (3, 1): {(0, 0, 0, 1, 0, 0): 1/8},
+    (3, 2): {(1, 0, 1, 0, 0, 0): 1/4, (0, 2, 0, 0, 0, 0): 1/8},
+    (3, 3): {(2, 1, 0, 0, 0, 0): -1/4},
+    (4, 1): {(0, 0, 0, 0, 1, 0): 1/16},
+    (4, 2): {(1, 0, 0, 1, 0, 0): 1/8, (0, 1, 1, 0, 0, 0): 1/8},
+    (4, 3): {(2, 0, 1, 0, 0, 0): -1/4, (1, 2, 0, 0, 0, 0): -1/2},
+    (5, 1): {(0, 0, 0, 0, 0, 1): 1/32},
+    (5, 2): {(1, 0, 0, 0, 1, 0): 1/16, (0, 1, 0, 1, 0, 0): 1/16, (0, 0, 2, 0, 0, 0): 1/32},
+    (5, 3): {(2, 0, 0, 1, 0, 0): -3/16, (1, 1, 1, 0, 0, 0): -1, (0, 3, 0, 0, 0, 0): -5/16},
+}
 
 
 def pdf(
@@ -208,13 +246,13 @@ def __dir__() -> list[str]:
 
 
 # ------------------------------------------------------------------------------------------------
+# The machinery that evaluates the series. Only the last two lines depend on the model.
+
+
+# ------------------------------------------------------------------------------------------------
 # Arguments as arrays, and elementwise work in blocks of bounded size.
 
 Array = NDArray[Any]
-
-# Once it has freed a chunk this large, glibc stops giving temporaries of a megabyte or so back to
-# the system after every use, which would cost more than the arithmetic. The memory is not touched.
-np.empty(2**20)
 
 
 def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
@@ -234,7 +272,17 @@ def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
     if array.dtype.kind not in kinds + "b":
         wanted = "a number" if "c" in kinds else "a real number"
         raise ValueError(f"{name} must be {wanted} or an array of them, not {value!r:.60}")
-    return array if array.ndim else array.astype(complex if array.dtype.kind == "c" else float)[()]
+    double = complex if array.dtype.kind == "c" else float
+    if array.ndim and np.can_cast(array.dtype, double):  # in_blocks converts it piece by piece
+        return array
+    with np.errstate(over="ignore", under="ignore"):
+        return array.astype(double)[()]
+
+
+def reuse_temporaries() -> None:
+    """Before heavy work. Once it has freed an array this large, glibc keeps temporaries of up to a
+    megabyte or so for reuse; fetching them anew adds up to half the time. No memory is touched."""
+    np.empty(2**20)
 
 
 def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: int) -> Any:
@@ -243,6 +291,7 @@ def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: in
     first = operands[0]
     if len(operands) == 1 and 0 < first.size <= block:
         return function(first.astype(types[0], copy=False).ravel()).reshape(first.shape)[()]
+    reuse_temporaries()
     access: Any = [["readonly"]] * len(operands) + [["writeonly", "allocate"]]
     with np.nditer(
         [*operands, None],
@@ -1271,6 +1320,7 @@ class SmoothSeries(Series):
         self, frame: Frame, items: tuple[tuple[str, Any], ...]
     ) -> tuple[ScaledDrift, dict[tuple[str, int, bool], Table]]:
         """The scaled drift, once it is known to be regular from the barrier outwards."""
+        reuse_temporaries()
         arguments, (barrier, span, _, strength, values) = dict(items), frame
         if strength == 0:
             return ScaledDrift(np.zeros_like, Landscape((), (), -1)), {}
@@ -1342,41 +1392,5 @@ def ratio_table(drift: ScaledDrift, kind: str, order: int, guard: bool) -> Table
     return Table(function, 1.5)
 
 
-# ------------------------------------------------------------------------------------------------
-# The model.
-
 _EQUATION = Equation(DRIFT, ())
-
-
-def _drift(x: Any) -> Any:
-    return -x/(x**2 + 1)
-
-
-def _survey(_span: Any, barrier: Any) -> Landscape:
-    return rational_landscape(
-        _span,
-        [-barrier, -1],
-        ([barrier**2 + 1, 2*barrier, 1], 1),
-    )
-
-
-# For short_time_pdf. The value at (n, k) is the coefficient of eps**k in v_n; its keys hold the
-# powers of the drift and of its derivatives.
-_INTEGRANDS: Integrands = {
-    (0, 1): {(1, 0, 0, 0, 0, 0): 1},
-    (1, 1): {(0, 1, 0, 0, 0, 0): 1/2},
-    (1, 2): {(2, 0, 0, 0, 0, 0): 1/2},
-    (2, 1): {(0, 0, 1, 0, 0, 0): 1/4},
-    (2, 2): {(1, 1, 0, 0, 0, 0): 1/2},
-    (3, 1): {(0, 0, 0, 1, 0, 0): 1/8},
-    (3, 2): {(1, 0, 1, 0, 0, 0): 1/4, (0, 2, 0, 0, 0, 0): 1/8},
-    (3, 3): {(2, 1, 0, 0, 0, 0): -1/4},
-    (4, 1): {(0, 0, 0, 0, 1, 0): 1/16},
-    (4, 2): {(1, 0, 0, 1, 0, 0): 1/8, (0, 1, 1, 0, 0, 0): 1/8},
-    (4, 3): {(2, 0, 1, 0, 0, 0): -1/4, (1, 2, 0, 0, 0, 0): -1/2},
-    (5, 1): {(0, 0, 0, 0, 0, 1): 1/32},
-    (5, 2): {(1, 0, 0, 0, 1, 0): 1/16, (0, 1, 0, 1, 0, 0): 1/16, (0, 0, 2, 0, 0, 0): 1/32},
-    (5, 3): {(2, 0, 0, 1, 0, 0): -3/16, (1, 1, 1, 0, 0, 0): -1, (0, 3, 0, 0, 0, 0): -5/16},
-}
-
 _SERIES = SmoothSeries(_EQUATION, ORDER, _drift, _survey, _INTEGRANDS)

@@ -3,6 +3,26 @@
 
     dX = eps*(mu) dt + sigma dW
 
+    For sigma = 1 and a start x above the barrier a:
+
+    E[exp(-beta*tau)] = f_0 + eps*f_1 + ... + eps**4*f_4
+    f_0 = exp(-gamma*d)
+    f_1 = f_0*(-mu*d)
+    f_2 = f_0*(mu**2*d**2/2 - mu**2*d/(2*gamma))
+    f_3 = f_0*(-mu**3*d**3/6 + mu**3*d**2/(2*gamma))
+    f_4 = f_0*(mu**4*d**4/24 - mu**4*d**3/(4*gamma) + mu**4*d**2/(8*gamma**2)
+          + mu**4*d/(8*gamma**3))
+
+    p(t) = p_0 + eps*p_1 + ... + eps**4*p_4
+    p_0 = d*phi/t
+    p_1 = -mu*d**2*phi/t
+    p_2 = mu**2*d**3*phi/(2*t) - mu**2*d*phi/2
+    p_3 = -mu**3*d**4*phi/(6*t) + mu**3*d**2*phi/2
+    p_4 = mu**4*d**5*phi/(24*t) - mu**4*d**3*phi/4 + mu**4*d*t*phi/8
+    phi = exp(-d**2/(2*t))/sqrt(2*pi*t)
+
+    d = x - a, gamma = sqrt(2*beta)
+
 Example:
 
     pdf([0.05, 0.1, 0.2], x0=0.5, barrier=0.0, eps=0.1, mu=0.5, sigma=1.0)
@@ -10,13 +30,6 @@ Example:
 Times and model arguments broadcast, and the direction follows from x0 and barrier. `order` may be
 any of 0 to ORDER. Values are the raw series, which holds for short times only: with `check`, a call
 whose estimated error passes 1% raises a SeriesWarning, and horizon() says when that begins.
-
-The series starts:
-
-    E[exp(-s*tau)] = exp(-gamma*d) * (1 + eps*g_1 + ...)
-    gamma = sqrt(2*s), d = x0 - barrier > 0, sigma = 1
-    g_1 = (-d*mu)
-    g_2 = d**2*mu**2/2 + (-d*mu**2/2)/gamma
 
 Method: Dassios and Li, "Explicit Asymptotics on First Passage Times of Diffusion Processes".
 This file needs only NumPy and SciPy. The names in __all__ are its interface; the rest is private.
@@ -53,6 +66,36 @@ DRIFT = 'mu'
 VOLATILITY = None
 ORDER = 4
 PARAMETERS = ('mu',)
+
+
+def _taylor(barrier: Any, mu: Any) -> list[Any]:
+    """The Taylor coefficients c_k of the drift at the barrier."""
+    return [
+        mu,
+    ]
+
+
+# With d = x0 - barrier, b_k = eps*c_k*d**(k + 1)/sigma**2 and y = |d|*sqrt(2*s)/sigma, the transform
+# is exp(-y) times the sum of these terms. A key holds the powers of b_0, b_1, ...; its value holds
+# the coefficients of 1, 1/y, 1/y**2, ... The last two orders only estimate the error.
+# fmt: off
+_TERMS: dict[tuple[int, ...], list[float]] = {
+    # order 0
+    (0,): [1],
+    # order 1
+    (1,): [-1],
+    # order 2
+    (2,): [1/2, -1/2],
+    # order 3
+    (3,): [-1/6, 1/2],
+    # order 4
+    (4,): [1/24, -1/4, 1/8, 1/8],
+    # order 5
+    (5,): [-1/120, 1/12, -1/8, -1/8],
+    # order 6
+    (6,): [1/720, -1/48, 1/16, 1/24, -1/16, -1/16],
+}
+# fmt: on
 
 
 def pdf(
@@ -189,13 +232,13 @@ def __dir__() -> list[str]:
 
 
 # ------------------------------------------------------------------------------------------------
+# The machinery that evaluates the series. Only the last two lines depend on the model.
+
+
+# ------------------------------------------------------------------------------------------------
 # Arguments as arrays, and elementwise work in blocks of bounded size.
 
 Array = NDArray[Any]
-
-# Once it has freed a chunk this large, glibc stops giving temporaries of a megabyte or so back to
-# the system after every use, which would cost more than the arithmetic. The memory is not touched.
-np.empty(2**20)
 
 
 def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
@@ -215,7 +258,17 @@ def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
     if array.dtype.kind not in kinds + "b":
         wanted = "a number" if "c" in kinds else "a real number"
         raise ValueError(f"{name} must be {wanted} or an array of them, not {value!r:.60}")
-    return array if array.ndim else array.astype(complex if array.dtype.kind == "c" else float)[()]
+    double = complex if array.dtype.kind == "c" else float
+    if array.ndim and np.can_cast(array.dtype, double):  # in_blocks converts it piece by piece
+        return array
+    with np.errstate(over="ignore", under="ignore"):
+        return array.astype(double)[()]
+
+
+def reuse_temporaries() -> None:
+    """Before heavy work. Once it has freed an array this large, glibc keeps temporaries of up to a
+    megabyte or so for reuse; fetching them anew adds up to half the time. No memory is touched."""
+    np.empty(2**20)
 
 
 def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: int) -> Any:
@@ -224,6 +277,7 @@ def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: in
     first = operands[0]
     if len(operands) == 1 and 0 < first.size <= block:
         return function(first.astype(types[0], copy=False).ravel()).reshape(first.shape)[()]
+    reuse_temporaries()
     access: Any = [["readonly"]] * len(operands) + [["writeonly", "allocate"]]
     with np.nditer(
         [*operands, None],
@@ -762,39 +816,5 @@ class PolynomialSeries(Series):
         return stacked.reshape(-1, stacked.shape[-1]), stacked.shape[:-1]
 
 
-# ------------------------------------------------------------------------------------------------
-# The model.
-
 _EQUATION = Equation(DRIFT, ('mu',))
-
-
-def _taylor(barrier: Any, mu: Any) -> list[Any]:
-    """The Taylor coefficients c_k of the drift at the barrier."""
-    return [
-        mu,
-    ]
-
-
-# With d = x0 - barrier, b_k = eps*c_k*d**(k + 1)/sigma**2 and y = |d|*sqrt(2*s)/sigma, the transform
-# is exp(-y) times the sum of these terms. A key holds the powers of b_0, b_1, ...; its value holds
-# the coefficients of 1, 1/y, 1/y**2, ... The last two orders only estimate the error.
-# fmt: off
-_TERMS: dict[tuple[int, ...], list[float]] = {
-    # order 0
-    (0,): [1],
-    # order 1
-    (1,): [-1],
-    # order 2
-    (2,): [1/2, -1/2],
-    # order 3
-    (3,): [-1/6, 1/2],
-    # order 4
-    (4,): [1/24, -1/4, 1/8, 1/8],
-    # order 5
-    (5,): [-1/120, 1/12, -1/8, -1/8],
-    # order 6
-    (6,): [1/720, -1/48, 1/16, 1/24, -1/16, -1/16],
-}
-# fmt: on
-
 _SERIES = PolynomialSeries(_EQUATION, ORDER, _taylor, _TERMS)

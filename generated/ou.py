@@ -3,6 +3,44 @@
 
     dX = eps*(theta - x) dt + sigma dW
 
+    For sigma = 1 and a start x above the barrier a:
+
+    E[exp(-beta*tau)] = f_0 + eps*f_1 + ... + eps**4*f_4
+    f_0 = exp(-gamma*d)
+    f_1 = f_0*(d*(d - 2*c_0)/2 + d/(2*gamma))
+    f_2 = f_0*(d**2*(d - 2*c_0)**2/8 + d*(d**2 - 6*c_0**2)/(12*gamma)
+          - d*(d - 4*c_0)/(8*gamma**2) - d/(8*gamma**3))
+    f_3 = f_0*(d**3*(d - 2*c_0)**3/48 - d**2*(d - 2*c_0)*(d**2 - 6*c_0*d + 12*c_0**2)/(48*gamma)
+          - d**2*(7*d**2 - 30*c_0*d + 36*c_0**2)/(48*gamma**2)
+          - d*(d - 2*c_0)*(2*d - c_0)/(8*gamma**3) - d*(5*d - 8*c_0)/(16*gamma**4)
+          - 5*d/(16*gamma**5))
+    f_4 = f_0*(d**4*(d - 2*c_0)**4/384
+          - d**3*(d - 2*c_0)**2*(d**2 - 4*c_0*d + 6*c_0**2)/(96*gamma) - d**2*(25*d**4
+          - 144*c_0*d**3 + 276*c_0**2*d**2 - 144*c_0**3*d - 72*c_0**4)/(576*gamma**2)
+          - d*(61*d**4 - 220*c_0*d**3 + 120*c_0**2*d**2 + 240*c_0**3*d
+          - 120*c_0**4)/(960*gamma**3)
+          - d*(19*d**3 - 24*c_0*d**2 - 120*c_0**2*d + 192*c_0**3)/(384*gamma**4)
+          + d*(d**2 - 60*c_0*d + 156*c_0**2)/(192*gamma**5) + d*(21*d - 80*c_0)/(128*gamma**6)
+          + 21*d/(128*gamma**7))
+
+    p(t) = p_0 + eps*p_1 + ... + eps**4*p_4
+    p_0 = d*phi/t
+    p_1 = d**2*(d - 2*c_0)*phi/(2*t) + d*phi/2
+    p_2 = d**3*(d - 2*c_0)**2*phi/(8*t) + d*(d**2 - 6*c_0**2)*phi/12 - d*t*phi/8 + c_0*d*psi/4
+    p_3 = d**4*(d - 2*c_0)**3*phi/(48*t) - d**2*(d - 2*c_0)*(d**2 - 6*c_0*d + 12*c_0**2)*phi/48
+          - d*(7*d**2 - 18*c_0*d + 12*c_0**2)*t*phi/48 - 5*d*t**2*phi/48
+          + c_0*d**2*(d - 2*c_0)*psi/8 + c_0*d*t*psi/8
+    p_4 = d**5*(d - 2*c_0)**4*phi/(384*t)
+          - d**3*(d - 2*c_0)**2*(d**2 - 4*c_0*d + 6*c_0**2)*phi/96
+          - d*(25*d**4 - 99*c_0*d**3 + 84*c_0**2*d**2 - 72*c_0**4)*t*phi/576
+          - d*(58*d**2 - 75*c_0*d - 780*c_0**2)*t**2*phi/2880 + 7*d*t**3*phi/640
+          + c_0*d**3*(15*d**2 - 64*c_0*d + 48*c_0**2)*psi/384
+          + c_0*d*(d**2 - 8*c_0*d - 8*c_0**2)*t*psi/64 - 5*c_0*d*t**2*psi/128
+    phi = exp(-d**2/(2*t))/sqrt(2*pi*t), psi = erfc(d/sqrt(2*t))
+
+    d = x - a, gamma = sqrt(2*beta)
+    c_0 = theta - a
+
 Example:
 
     pdf([0.05, 0.1, 0.2], x0=0.5, barrier=0.0, eps=0.1, theta=0.5, sigma=1.0)
@@ -10,15 +48,6 @@ Example:
 Times and model arguments broadcast, and the direction follows from x0 and barrier. `order` may be
 any of 0 to ORDER. Values are the raw series, which holds for short times only: with `check`, a call
 whose estimated error passes 1% raises a SeriesWarning, and horizon() says when that begins.
-
-The series starts:
-
-    E[exp(-s*tau)] = exp(-gamma*d) * (1 + eps*g_1 + ...)
-    gamma = sqrt(2*s), d = x0 - barrier > 0, sigma = 1
-    g_1 = (-c_0*d + d**2/2) + (d/2)/gamma
-    g_2 = c_0**2*d**2/2 - c_0*d**3/2 + d**4/8 + (-c_0**2*d/2 + d**3/12)/gamma + (c_0*d/2 -
-        d**2/8)/gamma**2 + (-d/8)/gamma**3
-    c_0 = -barrier + theta
 
 Method: Dassios and Li, "Explicit Asymptotics on First Passage Times of Diffusion Processes".
 This file needs only NumPy and SciPy. The names in __all__ are its interface; the rest is private.
@@ -55,6 +84,62 @@ DRIFT = 'theta-x'
 VOLATILITY = None
 ORDER = 4
 PARAMETERS = ('theta',)
+
+
+def _taylor(barrier: Any, theta: Any) -> list[Any]:
+    """The Taylor coefficients c_k of the drift at the barrier."""
+    return [
+        theta - barrier,
+        -1,
+    ]
+
+
+# With d = x0 - barrier, b_k = eps*c_k*d**(k + 1)/sigma**2 and y = |d|*sqrt(2*s)/sigma, the transform
+# is exp(-y) times the sum of these terms. A key holds the powers of b_0, b_1, ...; its value holds
+# the coefficients of 1, 1/y, 1/y**2, ... The last two orders only estimate the error.
+# fmt: off
+_TERMS: dict[tuple[int, ...], list[float]] = {
+    # order 0
+    (0, 0): [1],
+    # order 1
+    (1, 0): [-1],
+    (0, 1): [-1/2, -1/2],
+    # order 2
+    (2, 0): [1/2, -1/2],
+    (1, 1): [1/2, 0, -1/2],
+    (0, 2): [1/8, 1/12, -1/8, -1/8],
+    # order 3
+    (3, 0): [-1/6, 1/2],
+    (2, 1): [-1/4, 1/2, 3/4, 1/4],
+    (1, 2): [-1/8, 1/6, 5/8, 5/8, 1/2],
+    (0, 3): [-1/48, 1/48, 7/48, 1/4, 5/16, 5/16],
+    # order 4
+    (4, 0): [1/24, -1/4, 1/8, 1/8],
+    (3, 1): [1/12, -5/12, -1/4, 1/4, 1/2],
+    (2, 2): [1/16, -13/48, -23/48, -1/8, 5/16, 13/16],
+    (1, 3): [1/48, -1/12, -1/4, -11/48, -1/16, 5/16, 5/8],
+    (0, 4): [1/384, -1/96, -25/576, -61/960, -19/384, 1/192, 21/128, 21/128],
+    # order 5
+    (5, 0): [-1/120, 1/12, -1/8, -1/8],
+    (4, 1): [-1/48, 3/16, -5/48, -1/2, -11/16, -3/16],
+    (3, 2): [-1/48, 25/144, 1/16, -13/24, -21/16, -29/16, -1],
+    (2, 3): [-1/96, 1/12, 5/48, -1/4, -97/96, -9/4, -95/32, -75/32],
+    (1, 4): [-1/384, 1/48, 25/576, -49/960, -145/384, -215/192, -293/128, -389/128, -23/8],
+    (0, 5): [-1/3840, 5/2304, 7/1152, -11/2880, -223/3840, -55/256, -147/256, -35/32, -399/256,
+        -399/256],
+    # order 6
+    (6, 0): [1/720, -1/48, 1/16, 1/24, -1/16, -1/16],
+    (5, 1): [1/240, -7/120, 1/8, 13/48, 3/16, -5/16, -1/2],
+    (4, 2): [1/192, -5/72, 3/32, 15/32, 145/192, 13/32, -51/64, -115/64],
+    (3, 3): [1/288, -13/288, 1/36, 37/96, 15/16, 131/96, 19/32, -45/32, -15/4],
+    (2, 4): [1/768, -13/768, -1/1152, 31/180, 2207/3840, 931/768, 1181/768, 77/128, -479/256,
+        -1215/256],
+    (1, 5): [1/3840, -1/288, -5/2304, 79/1920, 413/2304, 229/480, 343/384, 749/768, 79/256,
+        -449/256, -53/16],
+    (0, 6): [1/46080, -7/23040, -1/3072, 1741/414720, 1051/46080, 2909/40320, 1949/11520, 205/768,
+        727/3072, -71/1536, -869/1024, -869/1024],
+}
+# fmt: on
 
 
 def pdf(
@@ -191,13 +276,13 @@ def __dir__() -> list[str]:
 
 
 # ------------------------------------------------------------------------------------------------
+# The machinery that evaluates the series. Only the last two lines depend on the model.
+
+
+# ------------------------------------------------------------------------------------------------
 # Arguments as arrays, and elementwise work in blocks of bounded size.
 
 Array = NDArray[Any]
-
-# Once it has freed a chunk this large, glibc stops giving temporaries of a megabyte or so back to
-# the system after every use, which would cost more than the arithmetic. The memory is not touched.
-np.empty(2**20)
 
 
 def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
@@ -217,7 +302,17 @@ def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
     if array.dtype.kind not in kinds + "b":
         wanted = "a number" if "c" in kinds else "a real number"
         raise ValueError(f"{name} must be {wanted} or an array of them, not {value!r:.60}")
-    return array if array.ndim else array.astype(complex if array.dtype.kind == "c" else float)[()]
+    double = complex if array.dtype.kind == "c" else float
+    if array.ndim and np.can_cast(array.dtype, double):  # in_blocks converts it piece by piece
+        return array
+    with np.errstate(over="ignore", under="ignore"):
+        return array.astype(double)[()]
+
+
+def reuse_temporaries() -> None:
+    """Before heavy work. Once it has freed an array this large, glibc keeps temporaries of up to a
+    megabyte or so for reuse; fetching them anew adds up to half the time. No memory is touched."""
+    np.empty(2**20)
 
 
 def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: int) -> Any:
@@ -226,6 +321,7 @@ def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: in
     first = operands[0]
     if len(operands) == 1 and 0 < first.size <= block:
         return function(first.astype(types[0], copy=False).ravel()).reshape(first.shape)[()]
+    reuse_temporaries()
     access: Any = [["readonly"]] * len(operands) + [["writeonly", "allocate"]]
     with np.nditer(
         [*operands, None],
@@ -764,65 +860,5 @@ class PolynomialSeries(Series):
         return stacked.reshape(-1, stacked.shape[-1]), stacked.shape[:-1]
 
 
-# ------------------------------------------------------------------------------------------------
-# The model.
-
 _EQUATION = Equation(DRIFT, ('theta',))
-
-
-def _taylor(barrier: Any, theta: Any) -> list[Any]:
-    """The Taylor coefficients c_k of the drift at the barrier."""
-    return [
-        -barrier + theta,
-        -1,
-    ]
-
-
-# With d = x0 - barrier, b_k = eps*c_k*d**(k + 1)/sigma**2 and y = |d|*sqrt(2*s)/sigma, the transform
-# is exp(-y) times the sum of these terms. A key holds the powers of b_0, b_1, ...; its value holds
-# the coefficients of 1, 1/y, 1/y**2, ... The last two orders only estimate the error.
-# fmt: off
-_TERMS: dict[tuple[int, ...], list[float]] = {
-    # order 0
-    (0, 0): [1],
-    # order 1
-    (1, 0): [-1],
-    (0, 1): [-1/2, -1/2],
-    # order 2
-    (2, 0): [1/2, -1/2],
-    (1, 1): [1/2, 0, -1/2],
-    (0, 2): [1/8, 1/12, -1/8, -1/8],
-    # order 3
-    (3, 0): [-1/6, 1/2],
-    (2, 1): [-1/4, 1/2, 3/4, 1/4],
-    (1, 2): [-1/8, 1/6, 5/8, 5/8, 1/2],
-    (0, 3): [-1/48, 1/48, 7/48, 1/4, 5/16, 5/16],
-    # order 4
-    (4, 0): [1/24, -1/4, 1/8, 1/8],
-    (3, 1): [1/12, -5/12, -1/4, 1/4, 1/2],
-    (2, 2): [1/16, -13/48, -23/48, -1/8, 5/16, 13/16],
-    (1, 3): [1/48, -1/12, -1/4, -11/48, -1/16, 5/16, 5/8],
-    (0, 4): [1/384, -1/96, -25/576, -61/960, -19/384, 1/192, 21/128, 21/128],
-    # order 5
-    (5, 0): [-1/120, 1/12, -1/8, -1/8],
-    (4, 1): [-1/48, 3/16, -5/48, -1/2, -11/16, -3/16],
-    (3, 2): [-1/48, 25/144, 1/16, -13/24, -21/16, -29/16, -1],
-    (2, 3): [-1/96, 1/12, 5/48, -1/4, -97/96, -9/4, -95/32, -75/32],
-    (1, 4): [-1/384, 1/48, 25/576, -49/960, -145/384, -215/192, -293/128, -389/128, -23/8],
-    (0, 5): [-1/3840, 5/2304, 7/1152, -11/2880, -223/3840, -55/256, -147/256, -35/32, -399/256,
-        -399/256],
-    # order 6
-    (6, 0): [1/720, -1/48, 1/16, 1/24, -1/16, -1/16],
-    (5, 1): [1/240, -7/120, 1/8, 13/48, 3/16, -5/16, -1/2],
-    (4, 2): [1/192, -5/72, 3/32, 15/32, 145/192, 13/32, -51/64, -115/64],
-    (3, 3): [1/288, -13/288, 1/36, 37/96, 15/16, 131/96, 19/32, -45/32, -15/4],
-    (2, 4): [1/768, -13/768, -1/1152, 31/180, 2207/3840, 931/768, 1181/768, 77/128, -479/256,
-        -1215/256],
-    (1, 5): [1/3840, -1/288, -5/2304, 79/1920, 413/2304, 229/480, 343/384, 749/768, 79/256,
-        -449/256, -53/16],
-    (0, 6): [1/46080, -7/23040, -1/3072, 1741/414720, 1051/46080, 2909/40320, 1949/11520, 205/768,
-        727/3072, -71/1536, -869/1024, -869/1024],
-}
-# fmt: on
-
 _SERIES = PolynomialSeries(_EQUATION, ORDER, _taylor, _TERMS)

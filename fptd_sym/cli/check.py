@@ -2,13 +2,14 @@
 
 import argparse
 import importlib.util
+import re
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError, whole_number
-from .common import Parser, run, show_progress
+from .common import Parser, at_order, run, show_progress
 
 if TYPE_CHECKING:
     from ..derivation import Derivation
@@ -16,6 +17,13 @@ if TYPE_CHECKING:
 
 _PROGRAM = "fptd-check"
 _PICTURES = ("png", "pdf", "svg")
+# How our files begin, and for a picture the field that names the program which made it.
+_SIGNATURES = [
+    rb"t,true_pdf,(pdf_\d+,)+(error_\d+,)+estimate_0\b",
+    rb"\x89PNG.*?\x00\x13tEXtSoftware\x00fptd-check",
+    rb"%PDF.*\n<< /Creator \(fptd-check\)",
+    rb"<\?xml.*?<dc:creator>\s*<cc:Agent>\s*<dc:title>fptd-check</dc:title>",
+]
 
 _DESCRIPTION = """\
 Set each order of the series for  dX = eps*h(X) dt + sigma dW  beside the true law,
@@ -27,7 +35,7 @@ examples:
   fptd-check --drift "x - x^3" --order 6 --x0 1 --eps 0.5 --plot well.png --csv well.csv
   fptd-check --drift "1/(2*x)" --order 1 --x0 0.7 --barrier 0.1 --eps 0.1 --t-max 5 --monte-carlo
 
-The exit status is 0, or 2 for a refused input."""
+The exit status is 0, 2 for a refused input, or 1 for an internal error."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -56,14 +64,16 @@ def _check(options: argparse.Namespace) -> str:
     from ..emit.files import write_files
     from ..validation.comparison import compare
 
-    derivation = derive(
-        options.drift, options.order, volatility=options.volatility, progress=show_progress
+    derivation, notes = at_order(
+        options.order,
+        lambda n: derive(options.drift, n, volatility=options.volatility, progress=show_progress),
     )
     arguments = _arguments(derivation, options)
     setting = ", ".join(f"{name}={value:.10g}" for name, value in arguments.items())
 
     @cache
     def results() -> "tuple[Comparison, list[str]]":
+        _check_model(derivation, arguments)
         comparison = compare(derivation, arguments, options.t_max)
         lines = _table(comparison)
         if options.monte_carlo:
@@ -80,7 +90,8 @@ def _check(options: argparse.Namespace) -> str:
     files = {path: content for path, content in wanted if path is not None}
     write_files(files, lambda path: options.force or _is_ours(path))
     comparison, lines = results()
-    head = [f"Model  {comparison.title}", f"With   {setting}", ""]
+    head = [f"Model  {comparison.title}", f"With   {setting}"]
+    head += [*(f"Note   {note}." for note in notes), ""]
     foot = ["", f"Wrote {' and '.join(map(str, files))}."] if files else []
     return "\n".join([*head, *lines, *foot]) + "\n"
 
@@ -127,6 +138,15 @@ def _arguments(derivation: "Derivation", options: argparse.Namespace) -> dict[st
         hint = ". ".join([hint, *derivation._result.model.notes])
         raise InputError(f"no value for {', '.join(missing)}; add {hint}")
     return model_arguments(derivation._result.model, given)
+
+
+def _check_model(derivation: "Derivation", arguments: dict[str, float]) -> None:
+    """A generated module knows no InputError, so it refuses arguments with a ValueError."""
+    module = derivation.module()
+    try:
+        module.horizon(**arguments)
+    except ValueError as problem:
+        raise InputError(str(problem)) from None
 
 
 def _table(comparison: "Comparison") -> list[str]:
@@ -194,6 +214,4 @@ def _is_ours(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         content = file.read(2**22)
-    if content.startswith((b"\x89PNG", b"%PDF", b"<?xml")):
-        return _PROGRAM.encode() in content
-    return content.startswith(b"t,true_pdf,")
+    return any(re.match(signature, content, re.DOTALL) for signature in _SIGNATURES)

@@ -1,13 +1,22 @@
 """What the commands share: the model's options, progress, and how a run ends."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
 from collections.abc import Callable, Sequence
-from typing import NoReturn
+from typing import NoReturn, TypeVar
 
 from .. import __version__
+from ..errors import AccuracyError, InputError
+
+DEFAULT_ORDER = 4
+# Allocations between garbage collections. SymPy makes many objects that live on, and searching
+# them as often as Python would takes a sixth of a run.
+_COLLECT_AFTER = 200_000
+T = TypeVar("T")
 
 
 class Parser(argparse.ArgumentParser):
@@ -27,7 +36,10 @@ class Parser(argparse.ArgumentParser):
         )
         self.add_argument("--volatility", metavar="V", help="a formula in place of sigma")
         self.add_argument(
-            "--order", type=int, default=4, metavar="N", help="highest power of eps (default: 4)"
+            "--order",
+            type=int,
+            metavar="N",
+            help=f"highest power of eps (default: {DEFAULT_ORDER}, or less for a large drift)",
         )
 
     def error(self, message: str) -> NoReturn:
@@ -51,6 +63,23 @@ class Parser(argparse.ArgumentParser):
         return options
 
 
+def at_order(order: int | None, job: Callable[[int], T]) -> tuple[T, list[str]]:
+    """The job's result at the order asked for, or else at the highest that fits, and notes."""
+    from ..symbolic.limits import OrderTooLarge
+
+    chosen = DEFAULT_ORDER if order is None else order
+    while True:
+        try:
+            result = job(chosen)
+        except OrderTooLarge as problem:
+            if order is not None:
+                raise
+            chosen = problem.limit
+        else:
+            note = f"Order {DEFAULT_ORDER} is too large for this drift, so the order is {chosen}"
+            return result, [note] * (order is None and chosen < DEFAULT_ORDER)
+
+
 def show_progress(line: str) -> None:
     """Overwrite the status line of a terminal; an empty line clears it."""
     if sys.stderr.isatty():
@@ -61,13 +90,17 @@ def run(program: str, job: Callable[[], str]) -> int:
     """Print what the job returns, or why it was refused, and return the exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # spares the last collection, of all that is about to go anyway
+    thresholds = gc.get_threshold()
     try:
         try:
+            gc.set_threshold(_COLLECT_AFTER)
             report = job()
         finally:
+            gc.set_threshold(*thresholds)
             show_progress("")
         print(report, end="", flush=True)
-    except ValueError as problem:
+    except (InputError, AccuracyError) as problem:
         print(f"{program}: error: {problem}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
@@ -75,4 +108,9 @@ def run(program: str, job: Callable[[], str]) -> int:
         return 130
     except BrokenPipeError:  # the reader has enough, as with `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as problem:
+        fault = f"{type(problem).__name__}: {problem}"
+        advice = "This is a fault in fptd-sym, not in your input; please report the command"
+        print(f"{program}: internal error: {fault}\n{advice}", file=sys.stderr)
+        return 1
     return 0

@@ -7,7 +7,9 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from .common import Parser, run, show_progress
+from .common import Parser, at_order, run, show_progress
+
+_SUMMARY_ORDERS = 2
 
 _DESCRIPTION = """\
 Derive the first passage time density of  dX = eps*h(X) dt + sigma dW  as a series
@@ -17,11 +19,12 @@ The drift may be a polynomial, a ratio of polynomials, or polynomials times exp(
 _EXAMPLES = """\
 examples:
   fptd-derive --drift "theta-x" --order 4 --name ou
+  fptd-derive --drift "theta-x" --order 4 --name ou_plain --plain
   fptd-derive --drift "x - x^3" --order 6 --latex
   fptd-derive --drift "1/(2*x)" --order 4 --name bessel
   fptd-derive --drift "theta-x" --volatility "nu*sqrt(x)" --name cir
 
-The exit status is 0, or 2 for a refused input."""
+The exit status is 0, 2 for a refused input, or 1 for an internal error."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,6 +32,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--name", help="the module's name (default: made from drift and order)")
     parser.add_argument("--out", default="generated", help="the folder (default: generated)")
     parser.add_argument("--latex", action="store_true", help="print only the transforms, as LaTeX")
+    parser.add_argument(
+        "--plain", action="store_true", help="a short module: only the closed form of a polynomial"
+    )
     parser.add_argument(
         "--terms",
         type=int,
@@ -43,28 +49,35 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _derive(options: argparse.Namespace) -> str:
     # Imported here, so that --help does not wait for SymPy.
-    from ..derivation import derive
+    from ..derivation import Derivation, derive
     from ..emit.example import example_call
     from ..emit.summary import first_terms
 
-    derivation = derive(
-        options.drift,
-        options.order,
-        volatility=options.volatility,
-        terms=options.terms,
-        progress=show_progress,
-    )
-    module, document = derivation.write(options.out, options.name, force=options.force)
+    def write(order: int) -> tuple[Derivation, Path, Path]:
+        derivation = derive(
+            options.drift,
+            order,
+            volatility=options.volatility,
+            terms=options.terms,
+            progress=show_progress,
+        )
+        paths = derivation.write(
+            options.out, options.name, force=options.force, plain=options.plain
+        )
+        return derivation, *paths
+
+    (derivation, module, document), notes = at_order(options.order, write)
     if options.latex:
-        return derivation.latex()
+        return "".join(f"% {note}.\n" for note in notes) + derivation.latex()
     result = derivation._result
+    defaults = ["eps (default 1)", *["sigma (default 1)"] * result.model.has_sigma]
     lines = [
         f"Model       {result.model}",
-        f"Parameters  {', '.join(derivation.parameters) or 'none'}",
+        f"Parameters  {', '.join([*derivation.parameters, *defaults])}",
         f"Order       {derivation.order}",
-        *(f"Note        {note}." for note in result.model.notes),
+        *(f"Note        {note}." for note in [*notes, *result.model.notes]),
         "",
-        *("  " + line for line in first_terms(result)),
+        *(f"  {line}".rstrip() for line in first_terms(result, _SUMMARY_ORDERS)),
         "",
         f"Wrote {module} and {document}. In Python:",
         "",

@@ -7,30 +7,22 @@ import sympy
 from sympy.printing.latex import LatexPrinter
 
 from ..model.names import BARRIER, EPS, GREEK, SIGMA, TIME, X
+from ..model.printing import PositiveFirst
 from ..symbolic.result import Result
 from ..symbolic.terms import DISTANCE, GAMMA
+from .letters import TILDE, choose_letters
 
 _NAME = re.compile(r"([A-Za-z]+)(?:_?([0-9]+)|_([A-Za-z0-9]+))?")
-# The letters that a document needs, each with what to take if a parameter has it.
-_ALTERNATIVES = {"a": ["b", "l"], "beta": ["s"], "c": ["q"], "d": ["D"], "r": ["rho"], "h": ["H"]}
-_LETTERS = "a beta c d f g G gamma h i I j k kappa n p r S tau u v W X y z phi delta"
 
 
-class Notation(LatexPrinter):
+class Notation(PositiveFirst, LatexPrinter):
     """``letters`` maps the usual name of each of the derivation's letters to its LaTeX."""
 
     def __init__(self, result: Result) -> None:
-        super().__init__({"imaginary_unit": "ri", "ln_notation": True})
+        super().__init__({"imaginary_unit": "ri", "ln_notation": True, "inv_trig_style": "full"})
         self._names = _parameter_names(result.model.symbols)
-        taken = {re.split("[_0-9]", symbol.name)[0] for symbol in result.model.symbols}
-        self.letters = {}
-        for name in _LETTERS.split():
-            free = [
-                option for option in [name, *_ALTERNATIVES.get(name, [])] if option not in taken
-            ]
-            self.letters[name] = _word(free[0]) if free else rf"\tilde{{{_word(name)}}}"
-        self.letters["eps"] = r"\tilde{\varepsilon}" if "epsilon" in taken else r"\varepsilon"
-        self.letters["x"] = self.letters["y"] if result.change else "x"
+        self.letters = {name: _letter(letter) for name, letter in choose_letters(result).items()}
+        self.printed: set[sympy.Basic] = set()  # the named constants that have appeared
         self._names |= {
             X: self.letters["x"],
             BARRIER: self.letters["a"],
@@ -50,23 +42,11 @@ class Notation(LatexPrinter):
     def _print_Symbol(self, symbol: sympy.Symbol) -> str:
         if symbol in self._names:
             return self._names[symbol]
+        self.printed.add(symbol)
         letter, index = symbol.name.split("_")  # a named constant
         return f"{self.letters[letter]}_{{{index}}}"
 
     _print_Dummy = _print_Symbol
-
-    def _print_Pow(self, power: sympy.Pow) -> str:
-        if self._names.get(power.base, "").endswith(("'", ")}")):  # a derivative
-            return f"({self._print(power.base)})^{{{self._print(power.exp)}}}"
-        return super()._print_Pow(power)
-
-    def _as_ordered_terms(self, total: sympy.Expr, order: None = None) -> list[sympy.Expr]:
-        terms = super()._as_ordered_terms(total, order)
-        if len(terms) == 2 and terms[0].could_extract_minus_sign():
-            return (
-                terms if terms[1].could_extract_minus_sign() else terms[::-1]
-            )  # θ - x, not -x + θ
-        return terms
 
     def _print_Exp1(self, _: sympy.Expr) -> str:
         return r"\mathrm{e}"
@@ -83,9 +63,16 @@ class Notation(LatexPrinter):
         return rf"\langle{text}\rangle" + (f"^{{{exp}}}" if exp else "")
 
     def _print_PolynomialRoot(self, root: sympy.Expr, exp: str | None = None) -> str:
-        index, *coefficients = root.args
-        polynomial = sympy.Add(*(c * X**k for k, c in enumerate(coefficients)))
-        return rf"\operatorname{{root}}_{{{index + 1}}}\left({self._print(polynomial)}\right)"
+        z = self.named(self.letters["z"])
+        terms = [c * z**k for k, c in enumerate(root.args[1:]) if c != 0]
+        polynomial = self._print_Add(sympy.Add(*terms[::-1], evaluate=False), order="none")
+        return rf"\operatorname{{root}}_{{{root.args[0] + 1}}}\left({polynomial}\right)"
+
+
+def _letter(letter: str) -> str:
+    name = letter.removesuffix(TILDE)
+    latex = r"\varepsilon" if name == "eps" else _word(name)
+    return latex if name == letter else rf"\tilde{{{latex}}}"
 
 
 def _word(word: str) -> str:

@@ -18,6 +18,8 @@ from .kernels import Kernels
 from .summary import first_terms, wrapped
 from .templates import render
 
+_DOCSTRING_ORDERS = 4
+
 
 def module_source(result: Result, progress: Progress) -> str:
     """The module's text. Equal results give equal text."""
@@ -32,7 +34,7 @@ def module_source(result: Result, progress: Progress) -> str:
     return render(
         "module.py.jinja",
         equation="\n    ".join(wrapped(str(model))),
-        first_terms="\n    ".join(first_terms(result)),
+        first_terms=textwrap.indent("\n".join(first_terms(result, _DOCSTRING_ORDERS)), "    "),
         example=example_call(result),
         drift=ascii(model.drift_text),
         volatility=None if model.volatility_text is None else ascii(model.volatility_text),

@@ -1,63 +1,134 @@
-"""The model and its first terms as plain text, for docstrings and the terminal."""
+"""The first orders as plain text, in the document's symbols, for docstrings and the terminal."""
 
-import textwrap
+from collections.abc import Iterator
 
 import sympy
 
-from ..model.drifts import Polynomial
-from ..model.names import BARRIER, X
-from ..model.printing import formula
+from ..model.names import BARRIER, TIME, X
+from ..model.printing import prose
+from ..symbolic.closed_forms import ClosedForms
+from ..symbolic.inversion import gaussian_form
+from ..symbolic.linear import LinearSpace
 from ..symbolic.result import Result
-from ..symbolic.terms import DISTANCE, GAMMA, size, sum_expression, to_expansion
+from ..symbolic.roots import PolynomialRoot
+from ..symbolic.terms import DISTANCE, GAMMA, Expansion, size
+from .letters import choose_letters
+from .text import Writer, filled
 
 _WIDTH = 92
-_MAX_CHARACTERS = 900
+_MAX_TERMS = 45  # in one order
+_MAX_CHARACTERS = 900  # in one constant
+_ELSEWHERE = "(see the LaTeX document)"
 
 
-def wrapped(text: str) -> list[str]:
-    return textwrap.wrap(
-        text, _WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
-    )
+def wrapped(*terms: str) -> list[str]:
+    return filled(list(terms), _WIDTH, " " * 6)
 
 
-def first_terms(result: Result) -> list[str]:
-    """Lines that give the form of the transform and its lowest orders."""
-    orders, constants = result.orders, result.orders.space.constants
-    gamma, d, y, g, s = (result.fresh_symbol(name) for name in ("gamma", "d", "y", "g", "s"))
-    start, level = (f"{y}0", f"{y}_barrier") if result.change else ("x0", "barrier")
-    names = {GAMMA: gamma, DISTANCE: d, X: sympy.Symbol(start), BARRIER: sympy.Symbol(level)}
-    names |= {c: result.fresh_symbol(c.name.replace(",", "_")) for c in constants.definitions}
-    factor, lines = "eps*", []
-    if result.change:
-        drift = formula(orders.drift.expression.xreplace({X: y}))
-        lines += [f"{y} = {formula(result.change.forward)} has d{y} = ({drift}) dt + dW"]
-        factor = ""
-    lines += [
-        f"E[exp(-{s}*tau)] = exp(-{gamma}*{d}) * (1 + {factor}{g}_1 + ...)",
-        f"{gamma} = sqrt(2*{s}), {d} = {start} - {level} > 0"
-        + ("" if result.change else ", sigma = 1"),
-    ]
-    terms = [to_expansion(orders.first_order())] if result.order else []
-    if result.order > 1 and isinstance(orders.drift, Polynomial):
-        terms.append(orders.expansion(2))
-    used: set[sympy.Basic] = set()
-    for i, expansion in enumerate(terms, 1):
-        if size(expansion) > 30:
-            lines.append(f"{g}_{i} is in the LaTeX document")
-            break
-        groups = {n: sum_expression(total) for n, total in expansion.items()}
-        used = used.union(*(group.free_symbols for group in groups.values()))
-        parts = [_group(formula(group.xreplace(names)), n, gamma) for n, group in groups.items()]
-        lines.append(f"{g}_{i} = " + (" + ".join(parts) or "0").replace("expint(1, ", "E1("))
-    for symbol, value in constants.definitions.items() if used else ():
-        text = formula(value.xreplace(names))
-        lines.append(
-            f"{names[symbol]} = " + (text if len(text) < _MAX_CHARACTERS else "(see LaTeX)")
+def first_terms(result: Result, highest: int) -> list[str]:
+    """Lines that give the transform and the density, up to an order and while they are short."""
+    return [line for terms in _Summary(result, highest).lines() for line in wrapped(*terms) or [""]]
+
+
+class _Summary:
+    def __init__(self, result: Result, highest: int) -> None:
+        self.result = result
+        self.highest = min(highest, result.order)
+        self.letters = choose_letters(result)
+        self.letters["h"] += "bar" * bool(result.change)
+        self.writer = Writer(self.text)
+        self.printed: set[sympy.Basic] = set()
+        self.names = {GAMMA: "gamma", DISTANCE: "d", X: "x", BARRIER: "a"}
+        space = result.orders.space
+        self.forms = ClosedForms(space) if isinstance(space, LinearSpace) else None
+
+    def text(self, expression: sympy.Expr) -> str:
+        self.printed |= expression.atoms()
+        if isinstance(expression, PolynomialRoot):
+            polynomial = self.text(expression.polynomial(sympy.Symbol(self.letters["z"])))
+            return f"root {expression.args[0] + 1} of {polynomial}"
+        names = {sympy.I: sympy.Symbol(self.letters["i"])}
+        for symbol in expression.free_symbols:
+            if symbol in self.names:
+                names[symbol] = sympy.Symbol(self.letters[self.names[symbol]])
+            elif symbol.is_Dummy:
+                letter, _, index = symbol.name.replace(",", "_").partition("_")
+                names[symbol] = sympy.Symbol(self.letters[letter] + f"_{index}" * bool(index))
+        text = prose(expression.xreplace(names)).replace("expint(1, ", "E1(")
+        return text if len(text) < _MAX_CHARACTERS else _ELSEWHERE
+
+    def line(self, template: str) -> list[str]:
+        return [template.format(**self.letters)]
+
+    def lines(self) -> Iterator[list[str]]:
+        """Each line as terms, between which it may break."""
+        if change := self.result.change:
+            forward, drift = prose(change.forward), self.text(self.result.orders.drift.expression)
+            yield [
+                self.line("{y} = ")[0] + forward,
+                *self.line("has d{y} = {h}({y}) dt + dW, where"),
+            ]
+            yield [*self.line("{h}({y}) ="), drift]
+            yield self.line("For a start {y} above the barrier {a}, both changed in this way:")
+        else:
+            yield self.line("For sigma = 1 and a start x above the barrier {a}:")
+        yield from [[], self.series("E[exp(-{beta}*{tau})]", "f"), *self.transforms()]
+        yield from [[], self.series("{p}(t)", "p"), *self.densities(), []]
+        yield self.line("{d} = {x} - {a}, {gamma} = sqrt(2*{beta})")
+        constants = (self.forms or self.result.orders.space).constants
+        for symbol, value in constants.needed(self.printed).items():
+            yield [self.text(symbol), "=", self.text(value)]
+        if sympy.I in self.printed:
+            yield self.line("{i} = sqrt(-1)")
+
+    def series(self, left: str, letter: str) -> list[str]:
+        def term(i: int) -> str:
+            factor = "" if self.result.change or not i else "eps" + f"**{i}" * (i > 1) + "*"
+            return f"{factor}{{{letter}}}_{i}"
+
+        order = self.result.order
+        terms = [term(0), term(1), "...", term(order)] if order > 3 else map(term, range(order + 1))
+        return self.line(f"{left} = {' + '.join(terms)}")
+
+    def expansions(self) -> Iterator[tuple[int, Expansion]]:
+        for i in range(1, (min(self.highest, 1) if self.forms else self.highest) + 1):
+            expansion = self.forms.first_order() if self.forms else self.result.orders.expansion(i)
+            if size(expansion) > _MAX_TERMS:
+                return
+            yield i, expansion
+
+    def transforms(self) -> Iterator[list[str]]:
+        yield self.line("{f}_0 = exp(-{gamma}*{d})")
+        for i, expansion in self.expansions():
+            terms = self.writer.terms((g, [(GAMMA, -n)]) for n, g in expansion.items())
+            terms[0] = self.line(f"{{f}}_{i} = {{f}}_0*(")[0] + terms[0]
+            yield [*terms[:-1], terms[-1] + ")"]
+
+    def densities(self) -> Iterator[list[str]]:
+        if self.forms:
+            yield self.line("{p}_0(t, {d}) = {d}*exp(-{d}**2/(2*t))/sqrt(2*pi*t**3)")
+            yield from self.first_density(self.forms) if self.highest else ()
+            return
+        phi, psi = sympy.Dummy("phi"), sympy.Dummy("psi")
+        yield self.line("{p}_0 = {d}*{phi}/t")
+        for i, expansion in self.expansions():
+            groups = [
+                (total, [(TIME, k), (function, 1)])
+                for function, part in zip((phi, psi), gaussian_form(expansion), strict=True)
+                for k, total in part.items()
+            ]
+            yield [*self.line(f"{{p}}_{i} ="), *self.writer.terms(groups)]
+        yield self.line(
+            "{phi} = exp(-{d}**2/(2*t))/sqrt(2*pi*t)"
+            + ", {psi} = erfc({d}/sqrt(2*t))" * (psi in self.printed)
         )
-    return [part for line in lines for part in wrapped(line)]
 
-
-def _group(text: str, n: int, gamma: sympy.Symbol) -> str:
-    if n == 0:
-        return f"({text})" if text.startswith("-") else text
-    return f"({text}){'/' if n > 0 else '*'}{gamma}" + (f"**{abs(n)}" if abs(n) > 1 else "")
+    def first_density(self, forms: ClosedForms) -> Iterator[list[str]]:
+        yield self.line(
+            "{p}_1 = -{I}*{p}_0(t, {d}) + integral over {u} > 0 of "
+            "({h}({a} + {u}) - {h}({x} + {u}))*{p}_0(t, {d} + 2*{u})"
+        )
+        area = forms.area(1)
+        terms = self.writer.terms((total, []) for total in area.values())
+        head = self.line("{I} = integral of {h} from {a} to {x}")
+        yield [*head, "=", *terms] if size(area) <= _MAX_TERMS else head

@@ -1,17 +1,23 @@
 """Set long sums as displays that break across lines and pages."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import sympy
 
-from ..symbolic.terms import Expansion, Sum, to_sum
+from ..symbolic.factoring import EXPONENTIAL, Factorizer, Powers, Product, Terms, ordered, rank
+from ..symbolic.terms import Sum, to_sum
 from .notation import Notation
 
-LINE_WIDTH = 68  # in letters, beside the left-hand side
+LINE_WIDTH = 72  # in letters, beside the left-hand side
 LINES_PER_DISPLAY = 60  # TeX holds a whole display in memory
 NEW_LINE = "\n"
+_WHOLE = LINE_WIDTH - 12  # a piece this wide fits on any line, brackets included
+_BRACKET = _WHOLE - 10  # a bracket this wide leaves room for a fraction in front
+_NUMERATOR = 30  # a wider product has its fraction in front
 _DIGITS = 54  # on one line
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
@@ -21,8 +27,10 @@ _INVISIBLE = {
 }
 _INVISIBLE |= {r"\operatorname", r"\tilde", r"\,"}
 _WIDE = {"+": 2.3, "-": 2.3, "=": 2.5, r"\ln": 2, r"\sqrt": 1.8, r"\int": 2.5, "(": 0.9, ")": 0.9}
+_WIDE |= {r"\arctan": 6, "R": 1.5, "J": 1.5, "m": 1.7, "w": 1.4}
 
 
+@lru_cache(maxsize=1024)
 def width(latex: str) -> float:
     """An estimate of the printed width, in letters."""
     tokens = iter(_TOKEN.findall(latex))
@@ -49,7 +57,7 @@ def displays(equations: Iterable[tuple[str, Iterable[str]]]) -> str:
 
 
 def _lines(left: str, pieces: Iterable[str]) -> Iterator[str]:
-    line, used = left + " &", 0.0
+    line, used, depth = left + " &", 0.0, 0
     for piece in pieces:
         if piece == NEW_LINE:
             yield line
@@ -58,8 +66,9 @@ def _lines(left: str, pieces: Iterable[str]) -> Iterator[str]:
         size = width(piece)
         if used > 5 and used + size > LINE_WIDTH:
             yield line
-            line, used = r"&\qquad{}", 4
+            line, used = r"&\qquad{}" if depth else r"&\quad{}", 4
         line, used = f"{line} {piece}", used + size
+        depth += piece.count(r"\Bigl") - piece.count(r"\Bigr")
     yield line
 
 
@@ -68,44 +77,70 @@ class Typesetter:
 
     def __init__(self, notation: Notation) -> None:
         self.notation = notation
-        self._factors: dict[tuple[sympy.Expr, int], tuple[tuple[int, str], str]] = {}
+        self._factored = Factorizer()
+        self._powers: dict[tuple[sympy.Expr, int], str] = {}
 
     def expression(self, expression: sympy.Expr) -> list[str]:
-        if width(whole := self.notation.doprint(expression)) < LINE_WIDTH - 8:
+        if _fits([whole := self.notation.doprint(expression)]):
             return [whole]
-        return self.sum(to_sum(expression))
+        return self._sum(ordered(to_sum(expression)))
 
-    def sum(self, total: Sum) -> list[str]:
-        """Simple terms first."""
-        terms = [
-            (sorted((*self._factor(atom, abs(power)), power, atom) for atom, power in monomial), c)
-            for monomial, c in total.items()
+    def series(self, groups: Iterable[tuple[Sum, str]]) -> list[str]:
+        """The sum of coefficients, each factored and followed by its LaTeX.
+
+        One that fits on a line is never broken, and one that does not has its lines to itself.
+        """
+        pieces: list[str] = []
+        was_long = False
+        for total, suffix in groups:
+            group = self._group(self._factored(total), suffix)
+            is_long = not _fits(group)
+            pieces += [NEW_LINE] * (bool(pieces) and (is_long or was_long))
+            pieces += group if is_long else [" ".join(group)]
+            was_long = is_long
+        return _unsigned(pieces)
+
+    def _group(self, product: Product, suffix: str) -> list[str]:
+        coefficient, powers, sums = product
+        if not sums:
+            pieces = self._term(coefficient, powers)
+        elif not (powers or suffix) and coefficient == 1 and [n for _, n in sums] == [1]:
+            return [piece for term in sums[0][0] for piece in self._term(*term)]
+        else:
+            pieces = self._product(product)
+        if suffix:
+            is_one = pieces in (["+ 1"], ["- 1"])
+            pieces[-1] = pieces[-1][:-1] + suffix if is_one else rf"{pieces[-1]}\,{suffix}"
+        return pieces
+
+    def _product(self, product: Product) -> list[str]:
+        brackets = []
+        for terms, power in product.sums:
+            inside, exponent = self._sum(terms), f"^{{{power}}}" * (power > 1)
+            if _fits(inside, _BRACKET):
+                is_tall = re.search(r"\\frac|\\left", "".join(inside))
+                size = (r"\left", r"\right") if is_tall else ("", "")
+                brackets.append([f"{size[0]}({' '.join(inside)}{size[1]}){exponent}"])
+            else:
+                brackets.append(enclosed(r"\Bigl(", inside, r"\Bigr)" + exponent))
+        flat = [piece for bracket in brackets for piece in bracket]
+        if _fits(flat, _NUMERATOR) and r"\left" not in "".join(flat):
+            whole = self._fraction(product.coefficient, product.powers, flat)
+            if _fits([whole]):
+                return [whole]
+        *front, last = self._term(product.coefficient, product.powers)
+        last = last[:2] if last in ("+ 1", "- 1") else last
+        return [
+            *front,
+            *([last + flat[0]] if _fits([last, flat[0]]) else [last, flat[0]]),
+            *flat[1:],
         ]
-        terms.sort(key=lambda term: [(f[0], -f[2]) for f in reversed(term[0])], reverse=True)
-        pieces = [piece for factors, c in terms for piece in self._term(c, factors)]
-        return [pieces[0].removeprefix("+ "), *pieces[1:]] if pieces else ["0"]
 
-    def expansion(self, expansion: Expansion, power: Callable[[int], str]) -> list[str]:
-        """Groups ``power(n) (...)``; each begins a line unless all fit on one."""
-        groups: list[list[str]] = []
-        for n, total in expansion.items():
-            pieces = self.sum(total)
-            if n and len(pieces) == 1:
-                sign = "- " if pieces[0].startswith("- ") else "+ " * bool(groups)
-                pieces = [rf"{sign}{power(n)}\,{pieces[0].removeprefix('- ')}".removesuffix(r"\,1")]
-            elif n:
-                pieces = enclosed(f"{'+ ' * bool(groups)}{power(n)}\\Bigl(", pieces, r"\Bigr)")
-            elif groups and not pieces[0].startswith("-"):
-                pieces[0] = "+ " + pieces[0]
-            groups.append(pieces)
-        flat = [piece for group in groups for piece in group]
-        if len(flat) < 20 and width(" ".join(flat)) < LINE_WIDTH - 14:
-            return flat or ["0"]
-        return [piece for group in groups for piece in (NEW_LINE, *group)][1:]
+    def _sum(self, terms: Terms) -> list[str]:
+        return _unsigned([piece for term in terms for piece in self._term(*term)])
 
-    def _factor(self, atom: sympy.Expr, power: int) -> tuple[tuple[int, str], str]:
-        """A key that orders factors as is customary, and the LaTeX."""
-        if (atom, power) not in self._factors:
+    def _power(self, atom: sympy.Expr, power: int) -> str:
+        if (atom, power) not in self._powers:
             latex = self.notation.doprint(
                 sympy.Pow(atom, power, evaluate=False) if power > 1 else atom
             )
@@ -113,32 +148,55 @@ class Typesetter:
                 latex = rf"\left({latex}\right)"
             if atom.is_Symbol and r"\mathit" in latex:  # a word, which must not run into others
                 latex = rf"\,{latex}\,"
-            name = getattr(atom, "name", "") if atom.is_Symbol else ""
-            rank = 0 if atom.is_number else 2 if name in ("x", "t", "barrier") else 1 if name else 4
-            rank += 2 * (name == "d" and atom.is_Dummy) + atom.is_Function
-            rank += atom.is_Function and not isinstance(atom, sympy.exp)
-            self._factors[atom, power] = (rank, self.notation.doprint(atom)), latex
-        return self._factors[atom, power]
+            self._powers[atom, power] = latex
+        return self._powers[atom, power]
 
-    def _term(self, coefficient: Any, factors: list[Any]) -> list[str]:
-        sign = "- " if coefficient < 0 else "+ "
-        top, bottom = str(abs(coefficient.numerator)), str(coefficient.denominator)
-        above = [latex for key, latex, power, _ in factors if power > 0 and key[0] < 5]
-        after = [latex for key, latex, power, _ in factors if power > 0 and key[0] >= 5]
-        below = [bottom] * (bottom != "1") + [latex for _, latex, power, _ in factors if power < 0]
+    def _fraction(self, coefficient: Any, powers: Powers, more: list[str]) -> str:
+        """One signed term. Functions stand behind the fraction, and ``more`` on top of it."""
+        top, bottom = _digits(coefficient)
+        above, after = (
+            [self._power(a, n) for a, n in powers if n > 0 and (rank(a)[0] >= EXPONENTIAL) == late]
+            for late in (False, True)
+        )
+        below = [bottom] * (bottom != "1") + [self._power(a, -n) for a, n in powers if n < 0]
+        above += more
         above = [top] * (top != "1" or not (above or (after and not below))) + above
-        front = rf"\frac{{{' '.join(above)}}}{{{' '.join(below)}}}" if below else " ".join(above)
-        whole = sign + r"\,".join(filter(None, [front, *after]))
-        if len(whole) < LINE_WIDTH or width(whole) < LINE_WIDTH - 6:
+        front = rf"\frac{{{_joined(above)}}}{{{_joined(below)}}}" if below else " ".join(above)
+        return ("- " if coefficient < 0 else "+ ") + r"\,".join(filter(None, [front, *after]))
+
+    def _term(self, coefficient: Any, powers: Powers) -> list[str]:
+        if _fits([whole := self._fraction(coefficient, powers, [])], LINE_WIDTH - 6):
             return [whole]
-        pieces = _long_number(sign, top, bottom)
-        for _, _, power, atom in factors:
+        pieces = _long_number(whole[:2], *_digits(coefficient))
+        for atom, power in powers:
             closing = r"\Bigr)" + (f"^{{{power}}}" if power != 1 else "")
             if atom.is_Add:
                 pieces += enclosed(r"\Bigl(", self.expression(atom), closing)
             else:
                 pieces.append(self.notation.doprint(atom**power))
         return pieces
+
+
+def _fits(pieces: list[str], limit: float = _WHOLE) -> bool:
+    if len(pieces) > limit / 3:  # each has a sign and a letter at least
+        return False
+    return sum(map(len, pieces)) < limit or sum(map(width, pieces)) < limit
+
+
+def _unsigned(pieces: list[str]) -> list[str]:
+    return [pieces[0].removeprefix("+ "), *pieces[1:]] if pieces else ["0"]
+
+
+def _joined(factors: list[str]) -> str:
+    """A numerator or denominator. A lone sum needs no brackets there."""
+    text = " ".join(factors)
+    bare = re.fullmatch(r"\\left\((.*)\\right\)|\((.*)\)", text) if len(factors) == 1 else None
+    return (bare[1] or bare[2]) if bare else text
+
+
+def _digits(number: Any) -> tuple[str, str]:
+    """Numerator and denominator without a sign. Unlike ``str``, Decimal takes any length."""
+    return str(Decimal(abs(int(number.numerator)))), str(Decimal(int(number.denominator)))
 
 
 def _long_number(sign: str, top: str, bottom: str) -> list[str]:

@@ -53,7 +53,7 @@ class Model:
     @property
     def notes(self) -> list[str]:
         """A reminder, in case the user meant one of the parameters as the state."""
-        if self.drift.has(X) or len(self.drift.free_symbols) < 2:
+        if self.drift.has(X):
             return []
         return ["The drift has no x, so it is constant; the state must be called x"]
 

@@ -102,7 +102,7 @@ def _rational(drift: sympy.Expr) -> Drift:
         if not factor.has(X):
             scale *= factor**power
             continue
-        while power and sympy.prem(numerator, factor, X) == 0:
+        while power and sympy.rem(numerator, factor, X) == 0:
             numerator, power = sympy.cancel(numerator / factor), power - 1
         if power:
             factors.append((factor.xreplace(shown), power))

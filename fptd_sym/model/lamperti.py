@@ -98,7 +98,10 @@ def _tidy(drift: sympy.Expr, base: sympy.Expr, state: sympy.Expr) -> sympy.Expr:
     real = {s: sympy.Dummy(s.name, real=True) for s in (drift + state).free_symbols - {X, positive}}
     linear = {base: sympy.expand_mul(base.xreplace({X: state}))} if base.has(X) else {}
     drift = sympy.factor_terms(drift).xreplace(linear).xreplace({X: state})
-    drift = sympy.powdenest(sympy.expand(drift.xreplace(real), power_exp=False), force=True)
+    drift = sympy.expand(drift.xreplace(real), power_exp=False).replace(
+        lambda part: part.is_Pow or isinstance(part, sympy.exp),
+        lambda power: _separated(power, positive),
+    )
     terms = [sympy.powsimp(term, combine="exp") for term in sympy.Add.make_args(drift)]
     drift = sympy.Add(*terms).replace(
         lambda part: part.is_Pow and part.base == positive,
@@ -106,3 +109,18 @@ def _tidy(drift: sympy.Expr, base: sympy.Expr, state: sympy.Expr) -> sympy.Expr:
     )
     drift = sympy.collect(drift, positive, sympy.factor)
     return drift.xreplace({dummy: symbol for symbol, dummy in real.items()})
+
+
+def _separated(power: sympy.Expr, positive: sympy.Dummy) -> sympy.Expr:
+    """Take the positive variable out of a power. Parameters may be negative, and stay inside."""
+    base, exponent = power.as_base_exp()
+    if not base.has(positive):
+        logarithm = sympy.log(positive)
+        rest, scaled = sympy.expand(exponent).as_independent(logarithm, as_Add=True)
+        if scaled == 0 or (rate := sympy.cancel(scaled / logarithm)).has(positive):
+            return power
+        return base**rest * positive ** (rate * sympy.log(base))
+    factors = [factor.as_base_exp() for factor in sympy.Mul.make_args(base)]
+    degree = sympy.Add(*(n for factor, n in factors if factor == positive))
+    rest = sympy.Mul(*(factor**n for factor, n in factors if factor != positive))
+    return rest**exponent * positive ** (degree * exponent)

@@ -1,12 +1,15 @@
 """Print expressions as formulas that the parser reads, and as NumPy code."""
 
 import re
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy
+from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
+from ..errors import InputError
 from .names import KINKS, python_name
 from .reals import real_form
 
@@ -34,7 +37,23 @@ class _FormulaPrinter(StrPrinter):
         return f"{name}({', '.join(arguments)})"
 
 
-class _CodePrinter(_FormulaPrinter):
+class PositiveFirst(Printer):
+    """Prints ``θ - x``, where SymPy would have ``-x + θ``."""
+
+    def _as_ordered_terms(self, total: sympy.Expr, order: str | None = None) -> list[sympy.Expr]:
+        if order == "none":
+            return list(total.args)
+        terms = super()._as_ordered_terms(total, order)
+        return (
+            sorted(terms, key=lambda t: t.could_extract_minus_sign()) if len(terms) == 2 else terms
+        )
+
+
+class _ProsePrinter(PositiveFirst, _FormulaPrinter):
+    pass
+
+
+class _CodePrinter(_ProsePrinter):
     """Functions appear under NumPy's names, with a prefix where a parameter could take one."""
 
     def _print_Symbol(self, symbol: sympy.Symbol) -> str:
@@ -63,6 +82,11 @@ def formula(expression: sympy.Expr) -> str:
     return _FormulaPrinter().doprint(real_form(expression))
 
 
+def prose(expression: sympy.Expr) -> str:
+    """Like ``formula``, in the order in which a person would write it."""
+    return _ProsePrinter().doprint(real_form(expression))
+
+
 def code(expression: sympy.Expr) -> str:
     """Python source that needs only the names in ``numpy_names``."""
     return _CodePrinter().doprint(real_form(expression))
@@ -70,6 +94,10 @@ def code(expression: sympy.Expr) -> str:
 
 def number_code(numerator: int, denominator: int) -> str:
     """A fraction as source: exact if short, else rounded, since NumPy has no big integers."""
+    if abs(numerator) > int(sys.float_info.max) * denominator:
+        raise InputError(
+            "a coefficient is too large for floating point; rescale the model or use a parameter"
+        )
     if max(abs(numerator), denominator) > _EXACT_INTEGERS:
         return repr(numerator / denominator)
     return f"{numerator}/{denominator}" if denominator > 1 else str(numerator)

@@ -84,3 +84,9 @@ def derivative(expression: sympy.Expr, symbol: sympy.Symbol = X) -> sympy.Expr:
         lambda part: isinstance(part, (sympy.Abs, *_JUMPS)) and part.has(symbol), held_constant
     )
     return smooth.diff(symbol).xreplace(levels)
+
+
+def differentiable(expression: sympy.Expr) -> sympy.Expr:
+    """Without ``abs`` and ``sign``, whose derivatives SymPy leaves undone for a plain symbol."""
+    without_abs = expression.replace(sympy.Abs, lambda z: sympy.sqrt(z**2))
+    return without_abs.replace(sympy.sign, lambda z: 2 * sympy.Heaviside(z) - 1)

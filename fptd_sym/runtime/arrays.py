@@ -8,10 +8,6 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-# Once it has freed a chunk this large, glibc stops giving temporaries of a megabyte or so back to
-# the system after every use, which would cost more than the arithmetic. The memory is not touched.
-np.empty(2**20)
-
 
 def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
     """A NumPy scalar or array of numbers, or an error that names the argument."""
@@ -30,7 +26,17 @@ def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
     if array.dtype.kind not in kinds + "b":
         wanted = "a number" if "c" in kinds else "a real number"
         raise ValueError(f"{name} must be {wanted} or an array of them, not {value!r:.60}")
-    return array if array.ndim else array.astype(complex if array.dtype.kind == "c" else float)[()]
+    double = complex if array.dtype.kind == "c" else float
+    if array.ndim and np.can_cast(array.dtype, double):  # in_blocks converts it piece by piece
+        return array
+    with np.errstate(over="ignore", under="ignore"):
+        return array.astype(double)[()]
+
+
+def reuse_temporaries() -> None:
+    """Before heavy work. Once it has freed an array this large, glibc keeps temporaries of up to a
+    megabyte or so for reuse; fetching them anew adds up to half the time. No memory is touched."""
+    np.empty(2**20)
 
 
 def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: int) -> Any:
@@ -39,6 +45,7 @@ def in_blocks(function: Callable[..., Array], operands: Sequence[Any], block: in
     first = operands[0]
     if len(operands) == 1 and 0 < first.size <= block:
         return function(first.astype(types[0], copy=False).ravel()).reshape(first.shape)[()]
+    reuse_temporaries()
     access: Any = [["readonly"]] * len(operands) + [["writeonly", "allocate"]]
     with np.nditer(
         [*operands, None],

@@ -13,6 +13,14 @@ MAX_TERMS = 12
 MAX_SIZE = 200_000
 
 
+class OrderTooLarge(InputError):
+    """``limit`` is the highest order that fits."""
+
+    def __init__(self, message: str, limit: int = 0) -> None:
+        super().__init__(message)
+        self.limit = limit
+
+
 def check_size(drift: Drift, order: int) -> None:
     """Refuse an order that is too large for the drift, naming the largest that is not."""
     highest = MAX_ORDER if isinstance(drift, Polynomial) else MAX_GRID_ORDER
@@ -20,9 +28,10 @@ def check_size(drift: Drift, order: int) -> None:
         (n for n in range(highest + 1) if estimated_size(drift, n) <= MAX_SIZE), default=0
     )
     if order > allowed:
-        raise InputError(
+        raise OrderTooLarge(
             f"order {order} is too large a derivation for this drift; the limit is order "
-            f"{allowed}. Lower the order. {WAY_OUT}"
+            f"{allowed}. Lower the order. {WAY_OUT}",
+            allowed,
         )
 
 

@@ -10,7 +10,7 @@ from ..model.drifts import Rational
 from ..model.names import BARRIER, X
 from .linear import Combination, LinearSpace
 from .poles import partial_fractions
-from .terms import GAMMA, Constants
+from .terms import GAMMA, Constants, is_short
 from .words import IteratedIntegral
 
 POWER = -1  # in place of a pole's index: the factor is x**exponent
@@ -35,7 +35,9 @@ class RationalSpace(LinearSpace[Basis]):
         gaps = {}
         for i, j in combinations(range(len(parts.poles)), 2):
             gap = sympy.expand(self.constants.resolve(parts.poles[i] - parts.poles[j]))
-            gaps[i, j] = 1 / (gap if gap.is_Rational else parts.poles[i] - parts.poles[j])
+            gaps[i, j] = 1 / (
+                gap if gap.is_Rational and is_short(gap) else parts.poles[i] - parts.poles[j]
+            )
         values = [*parts.polynomial, *parts.residues.values(), *parts.poles, *gaps.values()]
         super().__init__(Basis(POWER, 0), values)
         self._poles = [self.coefficient(pole) for pole in parts.poles]

@@ -9,7 +9,6 @@ With unit volatility, a barrier ``a`` below ``x`` and ``γ = sqrt(2β)``, the so
 are free. The transform of the passage time is that solution divided by its value at ``a``.
 """
 
-from collections.abc import Iterator
 from typing import Protocol, Self, TypeVar
 
 from .terms import Constants, Expansion
@@ -44,13 +43,12 @@ class Space(Protocol[F]):
         """The function by powers of ``1/γ``."""
 
 
-def recurse(space: Space[F]) -> Iterator[F]:
-    """Yield ``G_0 = 1, G_1, ...``, such that ``G_i''/2 - γG_i' = h (γG_{i-1} - G_{i-1}')``."""
-    slope = space.one
-    yield space.one
-    while True:
-        source = space.times_drift(slope)
-        relaxed, integral = space.relax(source), space.integrate(source)
-        rest = space.anchor(relaxed + integral) - integral
-        yield rest - relaxed
-        slope = rest + relaxed
+def step(space: Space[F], slope: F) -> tuple[F, F]:
+    """Given ``κ_i``, return ``G_i`` and ``κ_{i+1}``.
+
+    With ``G_0 = 1``, they obey ``G_i''/2 - γG_i' = h (γG_{i-1} - G_{i-1}')``.
+    """
+    source = space.times_drift(slope)
+    relaxed, integral = space.relax(source), space.integrate(source)
+    rest = space.anchor(relaxed + integral) - integral
+    return rest - relaxed, rest + relaxed

@@ -1,18 +1,18 @@
 """The orders of one drift, computed as they are needed, and their SymPy expressions."""
 
 import threading
-from functools import cached_property
 from typing import Any
 
 import sympy
 
 from ..model.drifts import Drift, Exponential, Polynomial
-from ..model.names import BARRIER, TIME, X
+from ..model.names import BARRIER, X
+from .bromwich import bromwich_integral
 from .exponential import ExponentialSpace
 from .inversion import brownian_density, inverse_expression
 from .polynomial import PolynomialSpace
 from .rational import RationalSpace
-from .recursion import Space, recurse
+from .recursion import Space, step
 from .terms import DISTANCE, GAMMA, Expansion, expansion_expression
 from .words import elementary
 
@@ -23,29 +23,25 @@ class Orders:
     def __init__(self, drift: Drift, order: int) -> None:
         self.drift = drift
         self.order = order
-        self._functions: list[Any] = []
+        # Each only ever takes in a finished value, so an interruption leaves them usable.
+        self._space: Space[Any] | None = None
+        self._steps: list[tuple[Any, Any]] = []
         self._lock = threading.Lock()
 
-    @cached_property
+    @property
     def space(self) -> Space[Any]:
-        if isinstance(self.drift, Polynomial):
-            return PolynomialSpace(self.drift)
-        if isinstance(self.drift, Exponential):
-            return ExponentialSpace(self.drift, self.order)
-        return RationalSpace(self.drift)
+        with self._lock:
+            if self._space is None:
+                self._space = _space_of(self.drift, self.order)
+            return self._space
 
     def function(self, i: int) -> Any:
         """``G_i`` as an element of the space."""
+        space = self.space
         with self._lock:
-            try:
-                if not self._functions:
-                    self._recursion = recurse(self.space)
-                while len(self._functions) <= i:
-                    self._functions.append(next(self._recursion))
-            except KeyboardInterrupt:  # it ends the generator, so the next call starts afresh
-                self._functions = []
-                raise
-            return self._functions[i]
+            while len(self._steps) < i:
+                self._steps.append(step(space, self._steps[-1][1] if self._steps else space.one))
+            return self._steps[i - 1][0] if i else space.one
 
     def expansion(self, i: int) -> Expansion:
         return self.space.expansion(self.function(i))
@@ -65,22 +61,8 @@ class Orders:
         """``f_i`` in terms of ``GAMMA``."""
         return sympy.exp(-GAMMA * (X - BARRIER)) * elementary(self.factor(i))
 
-    def first_order(self) -> sympy.Expr:
-        """``g_1`` in the space's named constants, with logarithms and E1 written out."""
-        at_start = expansion_expression(self.expansion(1))
-        if isinstance(self.drift, Polynomial):
-            return at_start
-        return elementary(at_start - at_start.xreplace({X: BARRIER}))
-
-    def area(self) -> sympy.Expr:
-        """``∫_a^x h`` in the space's named constants, for a drift that is no polynomial."""
-        space = self.space
-        primitive = space.expansion(space.integrate(space.times_drift(space.one)))
-        at_start = expansion_expression(primitive)
-        return elementary(at_start - at_start.xreplace({X: BARRIER}))
-
     def density(self, i: int) -> sympy.Expr:
-        """The inverse transform of ``f_i``: a closed form for polynomials, else one integral."""
+        """The inverse transform of ``f_i``: a closed form for polynomials, else an integral."""
         if i == 0 or isinstance(self.drift, Polynomial):
             return self._resolve(inverse_expression(self.expansion(i)))
         return self._first_density() if i == 1 else self._contour_density(i)
@@ -93,14 +75,21 @@ class Orders:
         s, h = sympy.Dummy("s", positive=True), self.drift.expression
         change = h.xreplace({X: BARRIER + s}) - h.xreplace({X: X + s})
         spread = sympy.Integral(change * brownian_density(X - BARRIER + 2 * s), (s, 0, sympy.oo))
-        return spread - self._resolve(self.area()) * brownian_density(X - BARRIER)
+        primitive = self.space.expansion(
+            self.space.integrate(self.space.times_drift(self.space.one))
+        )
+        area = self._resolve(expansion_expression(primitive))
+        area = elementary(area - area.xreplace({X: BARRIER}))
+        return spread - area * brownian_density(X - BARRIER)
 
     def _contour_density(self, i: int) -> sympy.Expr:
-        """The Bromwich integral along a vertical line in γ, right of every singularity."""
-        u, d = sympy.Dummy("u", real=True), X - BARRIER
         parts = self.drift.parts if isinstance(self.drift, Exponential) else ()
-        poles = i * sympy.Max(0, *(rate for rate, _ in parts)) / 2
-        gamma = poles + d / TIME + 2 / sympy.sqrt(TIME) + sympy.I * u
-        integrand = GAMMA * sympy.exp(GAMMA**2 * TIME / 2 - GAMMA * d) * self.factor(i)
-        line = (u, -sympy.oo, sympy.oo)
-        return sympy.Integral(integrand.xreplace({GAMMA: gamma}), line) / (2 * sympy.pi)
+        return bromwich_integral(self.factor(i), i * sympy.Max(0, *(rate for rate, _ in parts)) / 2)
+
+
+def _space_of(drift: Drift, order: int) -> Space[Any]:
+    if isinstance(drift, Polynomial):
+        return PolynomialSpace(drift)
+    if isinstance(drift, Exponential):
+        return ExponentialSpace(drift, order)
+    return RationalSpace(drift)

@@ -18,6 +18,8 @@ Term = tuple[Any, Mapping[sympy.Expr, int]]
 GAMMA = sympy.Dummy("gamma")
 DISTANCE = sympy.Dummy("d")
 
+_LONGEST = 9999  # longer numbers get a name, since each order would multiply their digits
+
 
 class Constants:
     """Short names for the compound constants of one derivation."""
@@ -27,7 +29,7 @@ class Constants:
 
     def name(self, value: sympy.Expr, label: str) -> sympy.Expr:
         """Return the value if it is a monomial, else a symbol (or its negative) defined as it."""
-        if all(base.is_Symbol for base in as_term(value)[1]):
+        if is_short(value) and all(base.is_Symbol for base in as_term(value)[1]):
             return value
         for symbol, known in self.definitions.items():
             if known in (value, -value):
@@ -35,6 +37,13 @@ class Constants:
         symbol = sympy.Dummy(label)
         self.definitions[symbol] = value
         return symbol
+
+    def needed(self, used: Iterable[sympy.Basic]) -> dict[sympy.Dummy, sympy.Expr]:
+        """The definitions of these symbols, and of those that they use in turn."""
+        needed = set(used)
+        for symbol, value in reversed(self.definitions.items()):
+            needed |= value.free_symbols if symbol in needed else set()
+        return {symbol: value for symbol, value in self.definitions.items() if symbol in needed}
 
     def resolve(self, expression: sympy.Expr) -> sympy.Expr:
         """Put the definitions back. Later ones may use earlier names."""
@@ -44,13 +53,21 @@ class Constants:
         return expression.xreplace(values)
 
 
+def is_short(value: sympy.Expr) -> bool:
+    return all(max(abs(number.p), number.q) <= _LONGEST for number in value.atoms(sympy.Rational))
+
+
 def as_term(value: sympy.Expr) -> Term:
     """Split a product into its rational factor and integer powers of everything else."""
     coefficient, rest = value.as_coeff_Mul()
     powers = {}
     for factor in sympy.Mul.make_args(rest) if rest != 1 else ():
-        integer_power = factor.is_Pow and factor.exp.is_Integer
-        powers[factor.base if integer_power else factor] = int(factor.exp) if integer_power else 1
+        if factor.is_Pow and factor.exp.is_Integer:
+            powers[factor.base] = int(factor.exp)
+        elif factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
+            powers[1 / factor] = -1
+        else:
+            powers[factor] = 1
     return QQ(coefficient.p, coefficient.q), powers
 
 
@@ -93,12 +110,3 @@ def to_sum(expression: sympy.Expr) -> Sum:
     for term in sympy.Add.make_args(expression):
         accumulate(total, QQ(1), [(as_term(term), 1)])
     return total
-
-
-def to_expansion(expression: sympy.Expr) -> Expansion:
-    """Group the terms of a sum by their power of ``1/GAMMA``."""
-    result: Expansion = {}
-    for monomial, coefficient in to_sum(expression).items():
-        powers = dict(monomial)
-        result.setdefault(-powers.pop(GAMMA, 0), {})[frozenset(powers.items())] = coefficient
-    return dict(sorted(result.items()))

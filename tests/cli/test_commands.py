@@ -33,6 +33,7 @@ def run(tmp_path, monkeypatch, capsys):
     "line",
     [
         "--drift theta-x --name ou",
+        "--drift theta-x --name short --plain",
         "--drift -x --order 0 --out 'my folder/a'",
         "--drift 'lambda/(x-3)+1/(x+k)' --order 2 --out .",
         "--drift 'exp(2x) - κ' --order 1 --out a/b",
@@ -49,6 +50,49 @@ def test_the_printed_python_runs_as_printed(run, line):
     )
     assert result.stderr == ""
     assert all(float(value) > 0 for value in result.stdout.strip("[]\n").split())
+
+
+def test_the_summary_has_the_density_the_documents_symbols_and_sigma(run):
+    out = run(derive, "--drift beta-d*x")[1]
+    assert "Parameters  beta, d, eps (default 1), sigma (default 1)" in out
+    assert "D = x - a, gamma = sqrt(2*s)" in out
+    assert "p_0 = D*phi/t" in out
+    assert "p_2 = " in out
+    assert "Note" not in out
+
+
+def test_without_an_order_a_large_drift_gets_the_highest_that_fits(run):
+    status, out, _ = run(derive, "--drift V*x^4/(K^4+x^4)-x --name hill")
+    assert status == 0
+    assert "Order 4 is too large for this drift, so the order is 3" in out
+    assert "ORDER = 3" in Path("generated/hill.py").read_text(encoding="utf-8")
+
+
+def test_long_numbers_are_named_so_that_their_powers_stay_short(run):
+    assert run(derive, "--drift 1e-200*x --order 24 --name tiny")[::2] == (0, "")
+    assert "c_{1}^{24}" in Path("generated/tiny.tex").read_text()
+
+
+def test_a_fault_of_ours_is_no_refusal(run, monkeypatch):
+    def fail(_):
+        raise ValueError("unforeseen")
+
+    monkeypatch.setattr(derive, "show_progress", fail)
+    status, out, err = run(derive, "--drift x")
+    assert (status, out) == (1, "")
+    assert "internal error: ValueError: unforeseen" in err
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("kind", ["svg", "pdf", "png"])
+def test_check_replaces_only_pictures_that_it_made(run, kind):
+    from matplotlib.figure import Figure
+
+    line = f"--drift 0 --order 0 --x0 1 --plot a.{kind}"
+    Figure((1, 1)).savefig(f"a.{kind}", metadata={"Title": "fptd-check"})
+    assert "--force" in run(check, line)[2]
+    assert run(check, line + " --force")[0] == 0
+    assert check._is_ours(Path(f"a.{kind}"))
 
 
 def test_latex_mode_prints_only_the_transforms(run):
@@ -85,6 +129,10 @@ def test_different_models_get_different_default_names(run):
         (derive, "--drift x --volatility 1+x^2", "FirstPassage"),
         (derive, "--drift 1-x --volatility x^0.3", "FirstPassage"),
         (derive, "--drift x --volatility 0", "volatility is zero"),
+        (derive, "--drift 1/x --plain", "Without --plain"),
+        (derive, "--drift x --name aux", "Windows"),
+        (derive, "--drift V*x^4/(K^4+x^4)-x --order 4", "the limit is order 3"),
+        (derive, "--drift 1e299*(x+1)^24*1 --volatility 1e-200 --order 0", "floating point"),
         (derive, "--drift x --name numpy", "would hide"),
         (derive, "--drift 'dX = -x dt + dW'", "only the factor of dt"),
         (check, OU_OPTIONS + " --theta 1", "--set NAME=VALUE"),

@@ -13,7 +13,8 @@ MODELS = {"ou": "ou_below_mean", "constant": "constant_away", "cir": "cir_downwa
 @pytest.fixture(params=gallery.GALLERY)
 def checked_in(request):
     module = importlib.import_module(f"generated.{request.param}")
-    is_users = gallery.GALLERY[request.param] != (module.DRIFT, module.ORDER, module.VOLATILITY)
+    given = tuple(getattr(module, name, None) for name in ("DRIFT", "ORDER", "VOLATILITY"))
+    is_users = request.param not in gallery.PLAIN and gallery.GALLERY[request.param] != given
     if is_users and not os.environ.get("CI"):
         pytest.skip("another model was written under this name")
     return request.param, module
@@ -30,7 +31,7 @@ def test_the_gallery_is_fresh(checked_in, tmp_path):
 
 def test_the_gallery_is_right_and_pickles(checked_in):
     name, module = checked_in
-    case = CASES[MODELS.get(name, name)]
+    case = CASES[MODELS.get(name.removesuffix("_plain"), name)]
     pdf = pickle.loads(pickle.dumps(module.pdf))
     close(pdf(case["exact"]["t"][:3], **arguments(case)), case["exact"]["pdf"][:3], 1e-3)
-    assert set(dir(module)) == set(module.__all__)
+    assert name in gallery.PLAIN or set(dir(module)) == set(module.__all__)

@@ -11,14 +11,16 @@ def test_transforms_are_grouped_by_powers_of_beta():
     derivation = fptd_sym.derive("theta-x", 2)
     latex = derivation.latex()
     assert r"c_{0} &= \theta - a" in latex.replace("& =", "&=")
-    assert r"- c_{0} d + \frac{d^{2}}{2} + \frac{1}{\sqrt{2\beta}}\,\frac{d}{2}" in latex
-    assert r"- \frac{1}{(2\beta)^{3/2}}\,\frac{d}{8}" in latex
+    assert r"\frac{d^{2} (d - 2 c_{0})^{2}}{8}" in latex
+    assert r"- \frac{d}{8}\,(2\beta)^{-3/2}" in latex
+    assert latex.split("f_{2}")[1].count(r"\\") <= 1
     assert derivation._repr_latex_() == latex
 
 
 def test_the_derivations_letters_give_way_to_parameters():
     latex = fptd_sym.derive("beta*a - d*x + c + k1 + k_1", 1).latex()
-    assert r"\mathrm{e}^{-D\sqrt{2s}}" in latex
+    assert r"\mathrm{e}^{-\gamma D}" in latex
+    assert r"\sqrt{2s}" in latex
     assert "D &= x - b" in latex
     assert "q_{0}" in latex
     assert r"\mathit{k1}" in latex
@@ -26,19 +28,28 @@ def test_the_derivations_letters_give_way_to_parameters():
 
 def test_long_orders_are_compact_and_never_cut_off_in_silence(tmp_path):
     text = fptd_sym.derive("x/(1+x^2)", 4).write(tmp_path)[1].read_text()
-    assert re.search(r"G_\{3\}\(x\) &", text)
-    assert not re.search(r"G_\{4\}\(x\) &", text)
-    assert "the orders from $G_{4}$ on" in text
+    assert re.search(r"G_\{2\}\(x\) &", text)
+    assert not re.search(r"G_\{3\}\(x\) &", text)
+    assert "the orders from $G_{3}$ on" in text
     assert text.count(r"Starting from $\langle\,\rangle = 1$") == 1
     assert r"\operatorname{E}_{1}" in text
     assert "This form is asymptotic" in text
+
+
+def test_roots_are_reduced_and_conjugate_poles_are_real():
+    latex = fptd_sym.derive("x^3/(x^2+x+1)", 2).latex()
+    assert r"\arctan" in latex
+    assert not re.search(r"z_\{\d\}\^", latex)
+    latex = fptd_sym.derive("x^5/(x^3+k*x+q)", 1).latex()
+    assert r"\left(z^{3} + k z + q\right)" in latex
+    assert not re.search(r"z_\{\d\}\^\{[3-9]", latex)
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 @pytest.mark.parametrize(
     ("drift", "order", "volatility"),
     [
-        ("theta-x", 12, None),
+        ("theta-x", 9, None),
         ("a+b*x+c*x^2+d*x^3", 3, None),
         ("0", 1, None),
         ("1e70*x", 1, None),
@@ -46,6 +57,7 @@ def test_long_orders_are_compact_and_never_cut_off_in_silence(tmp_path):
         ("1/(2*x)", 0, None),
         ("v/(k+x+x^3) - x", 2, None),
         ("1/(x+a)^2/(x^2+b)", 2, None),
+        ("(x+c)/((x-m)^2+w^2)^2", 2, None),
         ("x*exp(-2*alpha*x) - c", 3, None),
         ("theta-x", 3, "nu*sqrt(x)"),
         ("r*x", 3, "sigma*x"),

@@ -125,6 +125,8 @@ def test_random_text_is_read_consistently_or_refused():
     random = np.random.default_rng(0)
     pieces = [
         *[
+            "|",
+            "max(",
             "x",
             "x",
             "a",

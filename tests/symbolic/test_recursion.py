@@ -12,7 +12,6 @@ from support import barrier, beta, close, gamma, in_gamma, module, t, x
 import fptd_sym
 from fptd_sym.model.diffusion import read_model
 from fptd_sym.symbolic import short_time
-from fptd_sym.symbolic.terms import GAMMA, expansion_expression
 from fptd_sym.symbolic.words import IteratedIntegral
 
 
@@ -123,20 +122,18 @@ def test_symbolic_densities_equal_the_module(drift, order):
 
 def test_short_time_expansion_of_a_polynomial_is_its_recursion():
     drift = read_model("a+b*x+c*x^2").drift
-    derivation, terms = fptd_sym.derive(drift, 3), 9
-    integrals = {}
-    for key, integrand in short_time.integrands(terms, 3).items():
+    derivation, (eps, v) = fptd_sym.derive(drift, 3), sympy.symbols("eps v")
+    logarithm = 0
+    for (n, k), integrand in short_time.integrands(9, 3).items():
         total = sum(
             sympy.QQ.to_sympy(c) * sympy.prod(drift.diff(x, j) ** p for j, p in enumerate(powers))
             for powers, c in integrand.items()
         )
-        integrals[sympy.Dummy()] = key, sympy.Poly(total, x).integrate().as_expr()
-    values = {symbol: primitive for symbol, (_, primitive) in integrals.items()}
-    symbols = {key: symbol for symbol, (key, _) in integrals.items()}
-    for i, expansion in enumerate(short_time.exponentiate(symbols, terms, 3)):
+        logarithm -= eps**k * v**n * sympy.Poly(total, x).integrate().as_expr()
+    one, two, three = (sympy.expand(logarithm).coeff(eps, k) for k in (1, 2, 3))
+    for i, found in enumerate([one, two + one**2 / 2, three + one * two + one**3 / 6], 1):
         expected = in_gamma(derivation.transform(i)).xreplace({barrier: 0}) * sympy.exp(gamma * x)
-        found = expansion_expression(expansion).xreplace(values | {GAMMA: gamma})
-        assert sympy.expand(found - expected) == 0
+        assert sympy.expand(found.xreplace({v: 1 / gamma}) - expected) == 0
 
 
 def test_symbols_do_not_collide_and_keep_the_users_assumptions():

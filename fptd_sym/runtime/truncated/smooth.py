@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, reuse_temporaries
 from ..table import Table
 from .expansion import ScaledDrift
 from .frame import WAY_OUT, Arguments, Equation, Frame
@@ -86,6 +86,7 @@ class SmoothSeries(Series):
         self, frame: Frame, items: tuple[tuple[str, Any], ...]
     ) -> tuple[ScaledDrift, dict[tuple[str, int, bool], Table]]:
         """The scaled drift, once it is known to be regular from the barrier outwards."""
+        reuse_temporaries()
         arguments, (barrier, span, _, strength, values) = dict(items), frame
         if strength == 0:
             return ScaledDrift(np.zeros_like, Landscape((), (), -1)), {}
