@@ -1,6 +1,7 @@
 """A Derivation as an object: shared, interrupted, shown and thrown away."""
 
 import gc
+import inspect
 import itertools
 import pickle
 import sys
@@ -38,17 +39,18 @@ def test_threads_share_a_derivation_and_leave_mpmath_alone():
 
 @pytest.mark.parametrize("drift", ["theta-x", "1/(x+k)", "exp(-k*x)"])
 def test_an_interruption_anywhere_leaves_it_usable(drift):
-    """Each attempt is stopped a little later than the last, at a line of the package."""
+    """Each attempt is stopped a little later than the last, at a call within the package."""
+    gc.collect()  # so that no finalizer runs under the trace
     derivation, previous = fptd_sym.derive(drift, 2), sys.gettrace()
     for attempt in itertools.count(1):
-        lines = itertools.count()
+        calls = itertools.count()
 
-        def interrupt(frame, event, _, lines=lines, last=attempt**3):
-            if "fptd_sym" not in frame.f_code.co_filename or frame.f_code.co_name[0] == "<":
-                return None
-            if event == "call" and next(lines) == last and not frame.f_code.co_flags & 0x20:
+        def interrupt(frame, *_, calls=calls, last=attempt**3):
+            code = frame.f_code
+            # Python would ignore an exception in a generator that it is closing.
+            is_ours = "fptd_sym" in code.co_filename and not code.co_flags & inspect.CO_GENERATOR
+            if is_ours and next(calls) == last:
                 raise KeyboardInterrupt
-            return None
 
         sys.settrace(interrupt)
         try:

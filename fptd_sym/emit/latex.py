@@ -20,6 +20,7 @@ from .typesetting import Typesetter, displays, enclosed
 MAX_TERMS = 150
 MAX_WORD_TERMS = 60  # iterated integrals are wide, and no factor shortens them
 MAX_AREA_TERMS = 10
+MAX_SQUARED_TERMS = 3  # in a drift, for its square to have so short an integral
 
 Equation = tuple[str, list[str]]
 
@@ -214,7 +215,7 @@ class SmoothDocument(Document):
 
         if not self.result.order:
             return {}
-        square = self.forms.area(2) if size(self.orders.expansion(1)) <= MAX_AREA_TERMS else {}
+        square = self.forms.area(2) if len(self.forms.space.drift) <= MAX_SQUARED_TERMS else {}
         return {
             "terms": self.result.terms,
             "area": area(1, self.forms.area(1)),

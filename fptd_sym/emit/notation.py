@@ -55,6 +55,11 @@ class Notation(PositiveFirst, LatexPrinter):
         power = rf"\mathrm{{e}}^{{{self._print(call.args[0])}}}"
         return power if exp is None else rf"\left({power}\right)^{{{exp}}}"
 
+    def _print_Heaviside(self, call: sympy.Expr, exp: str | None = None) -> str:
+        """SymPy's θ is too common a parameter."""
+        power = f"^{{{exp}}}" if exp else ""
+        return rf"\operatorname{{step}}\left({self._print(call.args[0])}\right){power}"
+
     def _print_IteratedIntegral(self, word: sympy.Expr, exp: str | None = None) -> str:
         letters = zip(word.args[3::2], word.args[4::2], strict=True)
         text = "".join(

@@ -27,7 +27,7 @@ _INVISIBLE = {
 }
 _INVISIBLE |= {r"\operatorname", r"\tilde", r"\,"}
 _WIDE = {"+": 2.3, "-": 2.3, "=": 2.5, r"\ln": 2, r"\sqrt": 1.8, r"\int": 2.5, "(": 0.9, ")": 0.9}
-_WIDE |= {r"\arctan": 6, "R": 1.5, "J": 1.5, "m": 1.7, "w": 1.4}
+_WIDE |= {r"\arctan": 6, r"\max": 4, r"\min": 4, "R": 1.5, "J": 1.5, "m": 1.7, "w": 1.4}
 
 
 @lru_cache(maxsize=1024)

@@ -214,11 +214,8 @@ def _reduced(power: int, factor: sympy.Expr) -> sympy.Expr:
 
 
 def _is_simple(value: sympy.Expr) -> bool:
-    return (
-        not value.has(PolynomialRoot, RE, IM)
-        and is_short(value)
-        and value.count_ops() <= _MAX_OPERATIONS
-    )
+    has_function = any(part.is_Function for part in sympy.preorder_traversal(value))
+    return not has_function and is_short(value) and value.count_ops() <= _MAX_OPERATIONS
 
 
 def _flat(expansion: Expansion) -> sympy.Expr:

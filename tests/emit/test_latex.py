@@ -58,6 +58,7 @@ def test_roots_are_reduced_and_conjugate_poles_are_real():
         ("v/(k+x+x^3) - x", 2, None),
         ("1/(x+a)^2/(x^2+b)", 2, None),
         ("(x+c)/((x-m)^2+w^2)^2", 2, None),
+        ("max(k,0)*x + step(k) - abs(q)/x", 2, None),
         ("x*exp(-2*alpha*x) - c", 3, None),
         ("theta-x", 3, "nu*sqrt(x)"),
         ("r*x", 3, "sigma*x"),

@@ -1,5 +1,7 @@
 """The numbers of generated modules."""
 
+from functools import cache
+
 import mpmath
 import numpy as np
 import pytest
@@ -59,6 +61,13 @@ def test_poles_and_exponents_may_merge_or_vanish(drift, values, same):
     close(module(drift, 3).pdf(t, **call, **values), module(same, 3).pdf(t, **call), 1e-10)
 
 
+@cache
+def last_transform(drift, order):
+    transform = fptd_sym.derive(drift, order).transform(order)
+    at_ends = transform.xreplace({x: sympy.S.One, barrier: sympy.S.Half})
+    return sympy.lambdify(beta, at_ends, "mpmath", cse=True)
+
+
 @pytest.mark.parametrize("t", [0.1, 3, 60, 300])
 @pytest.mark.parametrize(
     ("drift", "order"),
@@ -66,15 +75,14 @@ def test_poles_and_exponents_may_merge_or_vanish(drift, values, same):
 )
 def test_a_drift_that_grows_exponentially_is_right_at_every_time(drift, order, t):
     """An odd order n, and the one after it, grow like exp(n²t/8), from poles of the transform."""
-    derivation, shift = fptd_sym.derive(drift, order), (order - 1 + order % 2) ** 2 / 8
-    last = sympy.lambdify(
-        beta, derivation.transform(order).subs({x: 1, barrier: sympy.S.Half}), "mpmath"
-    )
+    last, shift = last_transform(drift, order), (order - 1 + order % 2) ** 2 / 8
     with mpmath.workdps(30):
         expected = mpmath.exp(shift * t) * mpmath.invertlaplace(lambda s: last(s + shift), t)
     call = {"x0": 1, "barrier": 0.5, "check": False}
     for times in ([t], np.linspace(t / 2, t, 500)):
-        upper, lower = (derivation.module().pdf(times, order=n, **call) for n in (order, order - 1))
+        upper, lower = (
+            module(drift, order).pdf(times, order=n, **call) for n in (order, order - 1)
+        )
         close(upper[-1] - lower[-1], float(expected), 1e-10)
 
 

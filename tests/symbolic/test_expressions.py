@@ -102,6 +102,15 @@ def test_merged_roots_give_nan(values):
 
 
 @pytest.mark.parametrize(
+    ("drift", "a", "b"),
+    [("1/((x+a)*(x+b))", 1, 1), ("1/(x^2+a*x+b)", 2.0, 1.0), ("1/(a*x^3+x+b)", 0, 1)],
+)
+def test_other_merged_or_lost_poles_give_nan(drift, a, b):
+    transform = fptd_sym.derive(drift, 1).transform(1)
+    assert transform.subs(POINT | {"a": a, "b": b}).evalf() is sympy.nan
+
+
+@pytest.mark.parametrize(
     ("drift", "values"),
     [
         ("1/(x^3+a*x+b)", {"a": -3, "b": sympy.Rational("2.000000000001")}),
