@@ -188,7 +188,8 @@ def interpolated(
             axis=(0, 1)
         )
         inside = np.flatnonzero(cell == index)
-        inside = inside[basis.usable(good, cases[inside])]
+        if not len(inside := inside[basis.usable(good, cases[inside])]):
+            continue
         powers = chebyshev.chebvander(2 * (position[inside] - index) - 1, len(CELL_NODES) - 1)
         found = basis.values(series, cases[inside], powers)
         found[0, is_nothing] = -np.inf
