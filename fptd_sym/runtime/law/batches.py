@@ -97,7 +97,7 @@ def solved_together(members: Members, t: Array, request: Request) -> tuple[Array
     if request.kind == "chances":
         return chances, np.ones(t.shape, bool)
     known = survey(level.plain, survey_points(level.plain, t[:, 0], t[:, -1]), work)
-    estimate = attempt(passage, level, known, request.kind, t, work).estimate
+    estimate = attempt(passage, level, known, request.kind, t, work)
     answers = request.packed(estimate.value)
     if request.kind == "masses":
         answers = np.concatenate([answers, chances[:, 1:]], axis=1)

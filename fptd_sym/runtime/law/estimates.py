@@ -116,28 +116,29 @@ def both_masses(value: Any, error: Array, log_mass: Any, is_late: Array) -> Esti
     )
 
 
-def bounded(
-    paths: Paths, betas: Array, logs: Array, t: Array, log_mass: Array | None, are_gone: bool
-) -> Part:
-    """Paths that are taken to be all gone by these times, or to have not begun to arrive."""
-    heights = (
-        np.where((betas < 0) == are_gone, logs, np.inf)[:, None] + betas[:, None] * t[..., None]
-    )
-    found, nothing = saddles(betas, heights), np.full(t.shape, -np.inf)
+def chernoff(betas: Array, logs: Array, t: Array) -> Saddles:
+    """Bounds on the mass that has arrived."""
+    heights = np.where(betas > 0, logs, np.inf)[:, None] + betas[:, None] * t[..., None]
+    return saddles(betas, heights)
+
+
+def bounded(paths: Paths, size: Array, rate: Array, log_mass: Any, are_gone: bool) -> Part:
+    """Paths that are all gone by these times, or have not begun to arrive, but for ``exp(size)``.
+
+    ``rate`` is at least |β| + 1/t at the saddle that gave this bound.
+    """
+    nothing = np.full(size.shape, -np.inf)
     if log_mass is None:
-        bound = found.lowest + np.log(BOUND_MARGIN * (abs(found.beta) + 1 / t))
-        return Part(paths, Estimate(nothing[None], bound[None]), None)
-    values = np.stack([nothing, np.zeros(t.shape) + log_mass])[:: -1 if are_gone else 1]
-    return Part(paths, Estimate(values, np.array([found.lowest] * 2)), None)
+        return Part(paths, Estimate(nothing[None], (size + np.log(BOUND_MARGIN * rate))[None]), None)
+    values = np.stack([nothing, np.zeros(size.shape) + log_mass])[:: -1 if are_gone else 1]
+    return Part(paths, Estimate(values, np.array([size, size])), None)
 
 
-def beyond_cut(problem: Problem, known: Survey, t: Array, log_masses: Array | None) -> Part:
+def beyond_cut(problem: Problem, known: Survey, t: Array, log_masses: Any) -> Part:
     """The paths that get further than a mesh that is cut short."""
     count = problem.everything.stop
-    paths = Paths(count - 1, count)
-    return bounded(
-        paths, known.betas, known.terms[-1], t, mass_of(problem, paths, log_masses), False
-    )
+    paths, found = Paths(count - 1, count), chernoff(known.betas, known.terms[-1], t)
+    return bounded(paths, found.lowest, found.beta + 1 / t, mass_of(problem, paths, log_masses), False)
 
 
 def mass_of(problem: Problem, paths: Paths, log_masses: Any) -> Any:

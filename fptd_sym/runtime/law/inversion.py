@@ -1,43 +1,45 @@
-"""Invert the transform at some times, improving whatever spoils the result most.
+"""Invert the transform at some times, improving whatever spoils the result most."""
 
-A faint tail can lie below the rounding error of any one contour, as when a few paths fall into a
-deep well. Then the paths are split by their furthest point. Each set has a positive density, and a
-decay rate and saddle of its own, so their sum does not cancel.
-"""
-
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import AccuracyError
-from .estimates import Estimate, Part, beyond_cut, bounded, inverted, mass_of, total
+from .duals import plain
+from .estimates import Estimate, Part, beyond_cut, bounded, chernoff, inverted, mass_of, total
 from .limits import Work
 from .outline import FADED
 from .passage import Level, Passage, stuck_error
 from .requests import Kind
+from .resolution import MAX_PIECES
+from .sorting import panel_bounds, sets_of
 from .survey import QUICK_ROUNDS, Survey, sharpened, survey, survey_points
 from .sweep import Paths
 
-MAX_LEVELS = 120  # meshes for one request. Closing in on a turning point halves a panel at a time
+MAX_LEVELS = 120  # meshes for one request, each of which is longer or closer to a turning point
 MAX_REPAIRS = 60  # on one mesh
 SHARPEN_ROUNDS = 24  # each narrows a saddle down eightfold, and 18 exhaust floating point
 MORE_CARE, MAX_CARE = 1.6, 4.5
 CUT_MARGIN = 26.0  # e-folds by which the paths beyond a cut must stay below the saddle's bound
+CANCELLED = 1e-5  # a sum this far below its terms is beyond any repair of its contour
+CURABLE_SHARE = 0.3  # of an error, from which on steep panels are split; then those that cause
+CULPRIT_SHARE = 0.01  # this much of what the worst one does
+# Several times are given up if they need more sets of paths than this, or more meshes to find them.
+MAX_SETS, MAX_SORTINGS = 8, 5
 
 
-class Solution(NamedTuple):
-    level: Level
-    parts: list[Part]
-    estimate: Estimate
+class Scattered(AccuracyError):
+    """The times depend on paths that are too different to be inverted together."""
 
 
 class Retry(Exception):
     """Another mesh is needed."""
 
-    def __init__(self, level: Level, betas: Array) -> None:
+    def __init__(self, level: Level, betas: Array, is_sorted: bool) -> None:
         self.level = level
-        self.betas = betas  # that are worth surveying there
+        self.betas = betas  # that are worth surveying there, beside the usual ones
+        self.is_sorted = is_sorted
 
 
 def masses_on(passage: Passage, level: Level, kind: Kind, work: Work) -> Any:
@@ -52,116 +54,132 @@ def within(level: Level) -> Paths:
 
 def attempt(
     passage: Passage, level: Level, known: Survey, kind: Kind, t: Array, work: Work
-) -> Solution:
+) -> Estimate:
     """One pass without repairs, which serves nearly all times that are likely."""
     problem, paths, log_masses = level.plain, within(level), masses_on(passage, level, kind, work)
-    known, found, _ = sharpened(problem, known, paths, t, QUICK_ROUNDS, work)
     log_mass = mass_of(problem, paths, log_masses)
+    known, found, _ = sharpened(problem, known, paths, t, plain(log_mass), QUICK_ROUNDS, work)
     parts = [inverted(level.problem, paths, known.betas, found, t, log_mass, 1.0, work)]
     if level.is_cut:
         parts.append(beyond_cut(problem, known, t, log_masses))
-    return Solution(level, parts, total(parts))
+    return total(parts)
 
 
-def solve(passage: Passage, kind: Kind, t: Array, work: Work) -> Solution:
+def solve(passage: Passage, kind: Kind, t: Array, work: Work) -> Estimate:
     """For one member, at ascending times that are at most a few factors apart.
 
     The result may still miss its target, where there is no remedy.
     """
     level = passage.level(passage.outline.extent(t[:, -1]), work)
-    betas = survey_points(level.plain, t[:, 0], t[:, -1])
+    retry, sortings = Retry(level, np.zeros(0), is_sorted=False), 0
     for _ in range(MAX_LEVELS):
         try:
-            return Repairs(passage, level, betas, kind, t, work).solution()
-        except Retry as retry:
-            level, betas = retry.level, retry.betas
+            return Repairs(passage, retry, kind, t, work).estimate()
+        except Retry as again:
+            sortings += again.is_sorted and again.level.outer > retry.level.outer
+            retry = again
+        if sortings > MAX_SORTINGS and t.size > 1:
+            raise Scattered
     raise AccuracyError("no mesh resolves it")
 
 
 class Repairs:
     """The work on one mesh. The survey grows as sets of paths need it."""
 
-    def __init__(
-        self, passage: Passage, level: Level, betas: Array, kind: Kind, t: Array, work: Work
-    ) -> None:
-        self.passage, self.level, self.t, self.work = passage, level, t, work
-        self.problem = level.plain
-        self.log_masses = masses_on(passage, level, kind, work)
-        self.known = survey(self.problem, betas, work)
+    def __init__(self, passage: Passage, start: Retry, kind: Kind, t: Array, work: Work) -> None:
+        self.passage, self.level, self.t, self.work = passage, start.level, t, work
+        self.problem, self.is_sorted = start.level.plain, start.is_sorted
+        self.log_masses = masses_on(passage, self.level, kind, work)
+        self.usual = survey_points(self.problem, t[:, 0], t[:, -1])
+        self.known = survey(self.problem, np.union1d(self.usual, start.betas)[None], work)
         self.care: dict[Paths, float] = {}
 
-    def solution(self) -> Solution:
-        parts = [self.invert(within(self.level))]
-        if self.level.is_cut:
-            parts.append(beyond_cut(self.problem, self.known, self.t, self.log_masses))
+    def estimate(self) -> Estimate:
+        parts = self.sorted_parts() if self.is_sorted else [self.invert(within(self.level))]
         for _ in range(MAX_REPAIRS):
-            excess = total(parts).excess[:, 0]
+            beyond = [beyond_cut(self.problem, self.known, self.t, self.log_masses)]
+            everything = parts + beyond * self.level.is_cut
+            result = total(everything)
+            excess = result.excess[:, 0]
             row, time = np.unravel_index(excess.argmax(), excess.shape)
             if excess[row, time] <= 0:
                 break
-            index = int(np.argmax([part.estimate.error[row, 0, time] for part in parts]))
-            if not (better := self.repaired(parts[index], int(time), excess[row, time])):
+            index = int(np.argmax([part.estimate.error[row, 0, time] for part in everything]))
+            if index == len(parts):
+                raise self.longer(excess[row, time])
+            if better := self.repaired(parts[index], int(time)):
+                parts[index] = better
+            elif self.is_sorted:
                 break
-            parts[index : index + 1] = better
-        return Solution(self.level, parts, total(parts))
+            else:
+                parts = self.sorted_parts()
+        return result
 
     def invert(self, paths: Paths) -> Part:
-        problem, t = self.problem, self.t
-        self.known, found, coarse = sharpened(
-            problem, self.known, paths, t, SHARPEN_ROUNDS, self.work
-        )
-        if self.level.is_cut and paths == within(self.level):
-            bound = beyond_cut(problem, self.known, t, self.known.terms[..., -1]).estimate.error[0]
-            if (lack := (bound - found.lowest).max() + CUT_MARGIN) > 0:
-                raise self.longer(lack)
-        if coarse.any():
-            raise self.finer(coarse)
+        problem, t, work = self.problem, self.t, self.work
         log_mass, care = mass_of(problem, paths, self.log_masses), self.care.get(paths, 1.0)
-        return inverted(
-            self.level.problem, paths, self.known.betas, found, t, log_mass, care, self.work
+        self.known, found, coarse = sharpened(
+            problem, self.known, paths, t, plain(log_mass), SHARPEN_ROUNDS, work
         )
+        if not self.is_sorted:
+            self.check_cut(found.lowest)
+        if coarse[problem.inner :].any() and not self.is_sorted:  # paths turn far behind the start
+            raise Retry(self.level, self.known.betas[0], is_sorted=True)
+        if coarse.any():
+            raise self.finer(coarse, self.known.betas[0])
+        return inverted(self.level.problem, paths, self.known.betas, found, t, log_mass, care, work)
 
-    def repaired(self, part: Part, time: int, excess: float) -> list[Part]:
-        """What replaces the part with the largest error; nothing, if there is no remedy."""
-        paths = part.paths
-        if self.level.is_cut and paths.stop == self.problem.everything.stop:
-            raise self.longer(excess)
+    def sorted_parts(self) -> list[Part]:
+        problem, t, self.is_sorted = self.problem, self.t, True
+        paths, log_masses = within(self.level), plain(self.log_masses)
+        bounds = panel_bounds(problem, self.known, paths, t, log_masses, self.work)
+        self.known = bounds.known
+        self.check_cut(bounds.sizes.max(axis=0))
+        if bounds.coarse.any():
+            raise self.finer(bounds.coarse, bounds.betas, MAX_PIECES)
+        sets = sets_of(problem, bounds, t, is_mass=log_masses is not None)
+        if sum(matters for _, matters in sets) > MAX_SETS and t.size > 1:
+            raise Scattered
+
+        def bound(paths: Paths) -> Part:
+            own = slice(paths.first - problem.inner, paths.stop - problem.inner)
+            size, rate = np.logaddexp.reduce(bounds.sizes[own]), bounds.rates[own].max(axis=0)
+            log_mass = mass_of(problem, paths, self.log_masses)
+            return bounded(paths, size[None], rate + 1 / t, log_mass, are_gone=True)
+
+        return [self.invert(paths) if matters else bound(paths) for paths, matters in sets]
+
+    def repaired(self, part: Part, time: int) -> Part | None:
+        """What replaces the part with the largest error; None, if its digits cancel."""
         if part.how is None:
-            return [self.invert(paths)]
+            return self.invert(part.paths)
         path, sums, _, curable = part.how
-        error = sums.rounding[0, time] + sums.rule[0, time]
-        curable = np.fmin(curable[:, 0, path.which[0, time]], 1e100)
-        shares = curable @ np.fmin(abs(sums.terms[0, time]), 1e100) / np.fmin(error, 1e100)
-        shares *= 1 + np.fmin(sums.gain[0, time], 1e100)
-        if shares.sum() > 0.3:
+        rounding, rule, gain, terms, curable = (
+            np.fmin(abs(x), 1e100)
+            for x in (
+                *(field[0, time] for field in (sums.rounding, sums.rule, sums.gain, sums.terms)),
+                curable[:, 0, path.which[0, time]],
+            )
+        )
+        shares = curable @ terms * (1 + gain) / (rounding + rule)
+        is_lost = abs(sums.value[0, time]) < CANCELLED * terms.sum() and not self.is_sorted
+        if shares.sum() > CURABLE_SHARE and not is_lost:
             coarse = np.zeros(len(self.problem.panels.length), bool)
-            coarse[: len(shares)] = shares >= shares.max() / 100
-            raise self.finer(coarse)
-        care = self.care.get(paths, 1.0) * MORE_CARE
-        if not sums.rule[0, time] < sums.rounding[0, time] and care < MAX_CARE:
-            self.care[paths] = care
-            return [self.invert(paths)]
-        if paths.stop - paths.first > 1:
-            middle = (paths.first + paths.stop) // 2
-            halves = Paths(paths.first, middle), Paths(middle, paths.stop)
-            return [self.bound(half) for half in halves if self.has_paths(half)]
-        return []
+            coarse[: len(shares)] = shares >= CULPRIT_SHARE * shares.max()
+            raise self.finer(coarse, self.known.betas[0])
+        self.care[part.paths] = care = self.care.get(part.paths, 1.0) * MORE_CARE
+        return self.invert(part.paths) if rule >= rounding and care < MAX_CARE and not is_lost else None
 
-    def has_paths(self, paths: Paths) -> bool:
-        return bool((self.known.logs(self.problem, paths) > -np.inf).all())
+    def check_cut(self, sizes: Array) -> None:
+        """Given bounds on the result, make sure that the mesh is not plainly too short."""
+        if self.level.is_cut:
+            beyond = chernoff(self.known.betas, self.known.terms[-1], self.t).lowest
+            if (lack := (beyond - sizes).max() + CUT_MARGIN) > 0:
+                raise self.longer(lack)
 
-    def bound(self, paths: Paths) -> Part:
-        logs, log_mass = (
-            self.known.logs(self.problem, paths),
-            mass_of(self.problem, paths, self.log_masses),
-        )
-        both = (
-            bounded(paths, self.known.betas, logs, self.t, log_mass, gone) for gone in (True, False)
-        )
-        return min(both, key=lambda part: part.estimate.error.max())
-
-    def finer(self, coarse: Array) -> Retry:
-        return Retry(self.passage.refined(self.level, coarse, self.work), self.known.betas)
+    def finer(self, coarse: Array, betas: Array, pieces: int = 2) -> Retry:
+        level = self.passage.refined(self.level, coarse, self.work, pieces)
+        return Retry(level, np.setdiff1d(betas, self.usual), self.is_sorted)
 
     def longer(self, lack: float) -> Retry:
         """A mesh that damps the paths beyond it by this many more e-folds, and by half again."""
@@ -174,4 +192,4 @@ class Repairs:
         damping = passage.outline.damping(t)[self.level.extent - passage.outline.inner - 1]
         extent = passage.outline.extent(t, damping + np.clip(lack, damping / 2, 1e300))
         level = passage.level(max(extent, self.level.extent + 1), self.work)
-        return Retry(level, survey_points(level.plain, self.t[:, 0], self.t[:, -1]))
+        return Retry(level, np.zeros(0), self.is_sorted)

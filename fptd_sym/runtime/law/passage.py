@@ -38,6 +38,11 @@ class Level(NamedTuple):
     plain: Problem  # without them
 
     @property
+    def outer(self) -> int:
+        """How many panels lie behind the start."""
+        return len(self.resolved.mesh.low) - self.plain.inner
+
+    @property
     def is_cut(self) -> bool:
         return isinstance(self.problem.far, Cut)
 
@@ -108,9 +113,9 @@ class Passage:
             self.levels[extent] = self.posed(extent, resolve(self.interval, mesh, work))
         return self.levels[extent]
 
-    def refined(self, level: Level, coarse: Array, work: Work) -> Level:
-        """With these panels halved."""
-        mesh = split(self.interval, level.resolved.mesh, 1 + coarse)
+    def refined(self, level: Level, coarse: Array, work: Work, pieces: int = 2) -> Level:
+        """With these panels cut."""
+        mesh = split(self.interval, level.resolved.mesh, np.where(coarse, pieces, 1))
         finer = resolve(self.interval, mesh, work)
         is_whole = finer.is_whole and level.resolved.is_whole
         return self.posed(level.extent, finer._replace(is_whole=is_whole))

@@ -57,16 +57,16 @@ def lowest_rate(
         problem, rates = level.problem, trial_rates(low, high, turn)
         if high == top:
             rates[-1] = top * (1 - EDGE_MARGIN)
-        known = survey(problem, -rates[None], work)
+        known = survey(problem, -rates[None, ::-1], work)
         stop = int(problem.panels.length.cumsum().searchsorted(wall)) + (wall == np.inf)
         is_below = (
             known.logs(problem, Paths(problem.inner, max(stop, problem.inner + 1)))[0] < np.inf
         )
-        count = int(np.logical_and.accumulate(is_below).sum())
+        count = int(is_below.sum())
         if count == len(rates) and high == top:
             return top
         low = float(np.append(low, rates)[count])
-        if count < len(rates) and (coarse := known.blocked[:, 0, count]).any():
+        if count < len(rates) and (coarse := known.blocked[:, 0, -1 - count]).any():
             level = passage.refined(level, coarse, work)
         else:
             high = float(np.append(rates, high)[count])

@@ -19,8 +19,11 @@ MAX_SIDE = 80  # points on either side; where more would be needed, ``sharpened`
 RIGHT_REACH = 14.0  # the survey goes this many standard deviations beyond the Brownian saddle
 SHARP = 3.0  # e-folds from the lowest point to its neighbours, for a saddle to count as found
 CUTS = np.arange(1, 8) / 8  # of an interval in which a saddle hides
+EARLY_DROP = 0.1  # e-folds by which Chernoff's bound must be below the mass for a time to be early
 QUICK_ROUNDS = 2  # of sharpening, in a first attempt, which splits no panels
-UNRELIABLE = 1e-9  # a steep panel with a larger error cannot tell whether ψ has a zero
+# A steep panel with an error beyond the first cannot tell whether ψ has a zero, as it may for β < 0;
+# beyond the second it cannot even place a saddle.
+UNRELIABLE, USELESS = 1e-9, 1e-3
 
 
 class Survey(NamedTuple):
@@ -59,16 +62,25 @@ def survey_points(problem: Problem, earliest: Array, latest: Array) -> Array:
 
 
 def survey(problem: Problem, betas: Array, work: Work) -> Survey:
+    """At ascending β."""
     swept = sweep(problem, betas, work)
     terms, matrices = log_terms(problem, swept), swept.matrices
-    blocked = matrices.curable > UNRELIABLE
+    blocked = matrices.curable > np.where(betas < 0, UNRELIABLE, USELESS)
     if blocked.any():
         ended = np.logical_or.accumulate(blocked | matrices.has_zero | ~(swept.growth > 0))
         blocked &= ~matrices.has_zero
         blocked[1:] &= ~ended[:-1]
         terms[:-1][ended[problem.inner :]] = np.inf
         terms[-1][ended[-1]] = np.inf
-    return Survey(betas, terms, blocked)
+    return without_holes(Survey(betas, terms, blocked))
+
+
+def without_holes(known: Survey) -> Survey:
+    """What is beyond the spectrum at one β, or may be, is so at every smaller one."""
+    is_beyond = known.terms == np.inf
+    if (is_beyond[..., 1:] > is_beyond[..., :-1]).any():
+        known.terms[np.logical_or.accumulate(is_beyond[..., ::-1], axis=-1)[..., ::-1]] = np.inf
+    return known
 
 
 def widened(problem: Problem, known: Survey, betas: Array, work: Work) -> Survey:
@@ -76,7 +88,7 @@ def widened(problem: Problem, known: Survey, betas: Array, work: Work) -> Survey
     more = survey(problem, betas, work)
     order = np.argsort(np.hstack([known.betas, betas]), axis=-1)
     joined = (np.concatenate(pair, axis=-1) for pair in zip(known, more, strict=True))
-    return Survey(*(np.take_along_axis(x, order[(None,) * (x.ndim - 2)], axis=-1) for x in joined))
+    return without_holes(Survey(*(x[..., rows_of(order), order] for x in joined)))
 
 
 class Saddles(NamedTuple):
@@ -112,31 +124,43 @@ def are_sharp(betas: Array, found: Saddles, t: Array) -> Array:
 
 
 def sharpened(
-    problem: Problem, known: Survey, paths: Paths, t: Array, rounds: int, work: Work
+    problem: Problem,
+    known: Survey,
+    paths: Paths,
+    t: Array,
+    log_mass: Array | None,
+    rounds: int,
+    work: Work,
 ) -> tuple[Survey, Saddles, Array]:
-    """Add points until every saddle is found, or until some panels, also returned, must be split."""
+    """Add points until every saddle is found, or some panels, also returned, must be split.
+
+    For masses, β < 0 is of no use while many of the paths have surely not arrived.
+    """
     for turn in range(rounds + 1):
         betas, members = known.betas, rows_of(t)
-        found = saddles(betas, known.logs(problem, paths)[:, None] + betas[:, None] * t[..., None])
+        heights = known.logs(problem, paths)[:, None] + betas[:, None] * t[..., None]
+        if log_mass is not None:
+            right = np.where(betas[:, None] > 0, heights, np.inf)
+            is_early = right.min(axis=-1) < log_mass - EARLY_DROP
+            heights = np.where(is_early[..., None], right, heights)
+        found = saddles(betas, heights)
         index, is_sharp = found.index.clip(1, betas.shape[1] - 2), are_sharp(betas, found, t)
         coarse = known.blocked[:, members, index - 1].any(axis=(1, 2))
         coarse[paths.stop :] = False
         if is_sharp.all() or turn == rounds or (coarse.any() and rounds > QUICK_ROUNDS):
             break
-        wanted = np.zeros(betas.shape, bool)
-        for side in (index - 1, index):
-            wanted[(members + 0 * side)[~is_sharp], side[~is_sharp]] = True
-        # Members that want fewer intervals cut get some that they did not ask for.
-        lows = np.argsort(~wanted, axis=1, kind="stable")[:, : wanted.sum(axis=1).max()]
-        lows = np.minimum(lows, betas.shape[1] - 2)
-        more = points_between(betas[members, lows], betas[members, lows + 1], t[:, -1:])
-        known = widened(problem, known, more.reshape(len(betas), -1), work)
+        # Members with fewer such saddles get points that they did not ask for.
+        wanted = np.where(is_sharp, index[members, is_sharp.argmin(axis=1)[:, None]], index)
+        known = widened(problem, known, points_beside(betas, wanted, t[:, -1:]), work)
     return known, found, coarse
 
 
-def points_between(low: Array, high: Array, t: Array) -> Array:
-    """Points that cut intervals evenly, or their decades if they span many."""
-    low, high, t = low[..., None], high[..., None], t[..., None]
+def points_beside(betas: Array, index: Array, t: Array) -> Array:
+    """Points that cut the intervals beside those indices: evenly, or by decades if they span many."""
+    members, wanted = rows_of(betas), np.zeros((len(betas), betas.shape[1] - 1), bool)
+    wanted[members, index - 1] = wanted[members, index] = True
+    lows = np.argsort(~wanted, axis=1, kind="stable")[:, : wanted.sum(axis=1).max()]
+    low, high, t = betas[members, lows, None], betas[members, lows + 1, None], t[..., None]
     first, last = np.arcsinh(low * t), np.arcsinh(high * t)
     spread = np.sinh(first + (last - first) * CUTS) / t
-    return np.where(last - first > 1, spread, low + (high - low) * CUTS)
+    return np.where(last - first > 1, spread, low + (high - low) * CUTS).reshape(len(betas), -1)

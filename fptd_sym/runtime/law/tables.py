@@ -13,7 +13,7 @@ from ..errors import AccuracyError
 from ..table import CELL_NODES, SLICE_TERMS, Table
 from .duals import Dual, plain, with_direction
 from .estimates import Estimate
-from .inversion import Solution, attempt, solve, within
+from .inversion import Scattered, attempt, solve, within
 from .laplace import log_transform
 from .limits import CELL_WORK, LIMIT, TARGET, Work, kept
 from .passage import Level, Passage
@@ -36,6 +36,7 @@ LATE = 3e10  # decay rate times t, beyond which the logarithms are linear in t t
 # the first share of the distance, and t below the second share of its square.
 EARLY_DRIFT, EARLY_TIME = 1e-7, 1e-7
 SKIPPED = 1e12  # times must be this much longer than any that the mesh leaves out
+MAX_APART = 48  # times that are inverted one by one, where a table would take about as long
 GONE = 780.0  # e-folds by which a density and its tail have underflowed
 GONE_SHARE = 0.9  # of the decay rate, at which Chernoff's bound on that is taken
 
@@ -49,6 +50,17 @@ class Bulk(NamedTuple):
     width: float
     size: float
     count: int
+
+    @property
+    def end(self) -> float:
+        return float(self.origin * np.exp(self.width * self.size * self.count))
+
+    @property
+    def soonest(self) -> float:
+        """Before this time the density and the mass that has arrived underflow."""
+        problem, betas = self.level.plain, self.known.betas[0]
+        logs = self.known.logs(problem, problem.everything)[0] + np.log1p(abs(betas))
+        return float(np.fmax.reduce(((-GONE - logs) / betas)[betas > 0], initial=0))
 
 
 def find_bulk(level: Level, typical: Array, work: Work) -> Bulk:
@@ -65,29 +77,88 @@ def find_bulk(level: Level, typical: Array, work: Work) -> Bulk:
     return Bulk(level, known, float(first), span / count / size, float(size), count)
 
 
-def tabulated(estimate: Estimate) -> tuple[Array, Array]:
-    """Values, and any derivatives, at [cell, row, node]; and how closely each cell must fit."""
+def rows_in(estimate: Estimate) -> Array:
+    """[row, time]: the log density or log odds, and any derivatives; NaN beyond the limit."""
     rows = estimate.value[0] if len(estimate.error) == 1 else estimate.value[0] - estimate.value[1]
-    rows = np.concatenate([[rows.value], rows.slopes]) if isinstance(rows, Dual) else rows
-    rows = rows.reshape(len(rows), -1, len(CELL_NODES))
-    noise = np.exp(estimate.error - plain(estimate.value)).sum(axis=0).reshape(rows[0].shape)
+    rows = np.concatenate([rows.value, rows.slopes[:, 0]]) if isinstance(rows, Dual) else rows
+    return np.where(estimate.excess.max(axis=0) > np.log(LIMIT / TARGET), np.nan, rows)
+
+
+def fit_tolerances(values: Array, estimate: Estimate | None) -> Array:
+    """How closely a table must fit the values at [cell, node]."""
     # Huge logarithms excuse a misfit only if no peak or zero can hide between the nodes.
-    least = abs(rows[0]).min(axis=1) - abs(rows[0, :, 1:] - rows[0, :, :-1]).max(axis=1)
-    tolerances = (noise.min(axis=1) * NOISE_SHARE).clip(FIT_TOLERANCE, NOISY_FIT)
-    # A cell with values beyond the limit does not fit, and is halved until it has none or only those.
-    is_wrong = estimate.excess.max(axis=0).reshape(rows[0].shape) > np.log(LIMIT / TARGET)
-    rows = np.where(is_wrong, np.nan, rows)
-    return rows.swapaxes(0, 1), np.fmax(tolerances, LOG_FIT * least)
+    least = abs(values).min(axis=1) - abs(values[:, 1:] - values[:, :-1]).max(axis=1)
+    if estimate is None:
+        return np.fmax(NOISY_FIT, LOG_FIT * least)
+    noise = np.exp(estimate.error - plain(estimate.value)).sum(axis=0).reshape(values.shape)
+    return np.fmax((NOISE_SHARE * noise.min(axis=1)).clip(FIT_TOLERANCE, NOISY_FIT), LOG_FIT * least)
+
+
+class Curve:
+    """The log density or the log odds. Its cells depend on nothing but their position.
+
+    Where the times of a cell cannot be inverted together, each is inverted on its own: those that
+    are asked for if they are few, and else those of a second table.
+    """
+
+    def __init__(self, passage: Passage, bulk: Bulk, kind: Kind, work: Work) -> None:
+        self.passage, self.origin, self.kind = passage, bulk.origin, kind
+        self.table = Table(self.together, bulk.width, SLICE_TERMS)
+        self.slow_table = Table(self.apart, bulk.width, SLICE_TERMS)
+        starts = bulk.size * np.arange(bulk.count)
+        t = self.origin * np.exp(self.table.nodes(starts, bulk.size).reshape(1, -1))
+        estimate = attempt(passage, bulk.level, bulk.known, kind, t, work)
+        values = rows_in(estimate).reshape(-1, bulk.count, len(CELL_NODES)).swapaxes(0, 1)
+        is_good = (estimate.excess <= 0).reshape(-1, *values[:, 0].shape).all(axis=(0, 2))
+        self.table.seed(starts, bulk.size, values, fit_tolerances(values[:, 0], estimate), is_good)
+        self.layers = values.shape[1]
+
+    def __call__(self, t: Array, work: Work) -> Array:
+        """Packed, at positive, finite times."""
+        s = np.log(t / self.origin)
+        values = self.table(s, self.layers, work)
+        if np.isnan(values[0].sum()):
+            missing = np.flatnonzero(np.isnan(values[0]))
+            times, back = np.unique(t[missing], return_inverse=True)
+            if len(times) <= MAX_APART:
+                values[:, missing] = self.each(times, work)[:, back]
+            else:
+                values[:, missing] = self.slow_table(s[missing], self.layers, work)
+            if np.isnan(values[0].sum()):
+                raise refusal(t[np.isnan(values[0])][0], "too many digits cancel")
+        return values
+
+    def estimate(self, t: Array, work: Work) -> Estimate:
+        try:
+            return solve(self.passage, self.kind, t[None], Work(CELL_WORK, work))
+        except Scattered:
+            raise
+        except AccuracyError as problem:
+            raise refusal(t[len(t) // 2], str(problem)) from None
+
+    def each(self, t: Array, work: Work) -> Array:
+        return np.hstack([rows_in(self.estimate(t[k : k + 1], work)) for k in range(len(t))])
+
+    def together(self, s: Array, work: Work) -> tuple[Array, float]:
+        try:
+            rows = rows_in(estimate := self.estimate(self.origin * np.exp(s), work))
+        except Scattered:
+            return np.full((self.layers, len(s)), np.nan), 0.0
+        return rows + 0 * rows[0].sum(), fit_tolerances(rows[:1], estimate)[0]
+
+    def apart(self, s: Array, work: Work) -> tuple[Array, float]:
+        rows = self.each(self.origin * np.exp(s), work)
+        return rows, fit_tolerances(rows[:1], None)[0]
 
 
 class Tables:
-    """Cells are filled when first asked for, and depend on nothing but their position."""
+    """All that is kept of one member. It is computed when first asked for."""
 
     def __init__(self, passage: Passage, work: Work) -> None:
         self.passage = passage
         self.typical = passage.outline.typical
         self.level = passage.level(passage.outline.extent(self.typical * BULK_RANGE[1]), work)
-        self.tables: dict[Kind, Table] = {}
+        self.curves: dict[Kind, Curve] = {}
         self.known_rate: float | None = None
         self.known_bulk: Bulk | None = None
 
@@ -101,33 +172,10 @@ class Tables:
             self.known_rate = decay_rate(self.passage, work)
         return self.known_rate
 
-    def table(self, kind: Kind, work: Work) -> Table:
-        if kind not in self.tables:
-            bulk = self.bulk(work)
-
-            def cell(s: Array, work: Work) -> tuple[Array, float]:
-                values, tolerances = tabulated(
-                    self.solve(kind, bulk.origin * np.exp(s), work).estimate
-                )
-                return values[0], tolerances[0]
-
-            table = Table(cell, bulk.width, SLICE_TERMS)
-            starts = bulk.size * np.arange(bulk.count)
-            t = bulk.origin * np.exp(table.nodes(starts, bulk.size).reshape(1, -1))
-            solution = attempt(self.passage, bulk.level, bulk.known, kind, t, work)
-            values, tolerances = tabulated(solution.estimate)
-            is_good = (
-                (solution.estimate.excess.max(axis=0) <= 0).reshape(bulk.count, -1).all(axis=1)
-            )
-            table.seed(starts, bulk.size, values, tolerances, is_good)
-            self.tables.setdefault(kind, table)
-        return self.tables[kind]
-
-    def solve(self, kind: Kind, t: Array, work: Work) -> Solution:
-        try:
-            return solve(self.passage, kind, t[None], Work(CELL_WORK, work))
-        except AccuracyError as problem:
-            raise refusal(t[len(t) // 2], str(problem)) from None
+    def curve(self, kind: Kind, work: Work) -> Curve:
+        if kind not in self.curves:
+            self.curves.setdefault(kind, Curve(self.passage, self.bulk(work), kind, work))
+        return self.curves[kind]
 
     @kept
     def scales(self) -> "Scales":
@@ -139,13 +187,10 @@ class Tables:
             chances = with_direction(self.passage.chances(self.level, work).rows, 0)
         if kind == "chances":
             return chances + np.zeros(len(t))
-        if request.keys is None:
-            logs = self.lookup(kind, self.living(t, work) if request.may_underflow else t, work)
+        if request.keys is not None:
+            logs = request.unpacked(self.curve(kind, work)(t, work))
         else:
-            s = np.log(t / self.bulk(work).origin)
-            logs = request.unpacked(self.table(kind, work)(s, request.layers, work))
-            if np.isnan(logs.value.sum()):
-                raise refusal(t[np.isnan(logs.value)][0], "too many digits cancel")
+            logs = (self.living if request.may_underflow else self.lookup)(kind, t, work)
         if kind == "density":
             return logs[None]
         # The rarer of the two masses keeps its digits, and the other differs from it by the odds.
@@ -162,10 +207,7 @@ class Tables:
             raise refusal(first, "the drift at the barrier is too strong for so short a time")
         rate, late = self.late(last, work)
         inside = t.clip(early, late) if first < early or last > late else t
-        table = self.table(kind, work)
-        values = table(np.log(inside / self.bulk(work).origin), 1, work)[0]
-        if np.isnan(values.sum()):
-            raise refusal(inside[np.isnan(values)][0], "too many digits cancel")
+        values = self.curve(kind, work)(inside, work)[0]
         if first < early:
             soon = t < inside
             power = -1.5 if kind == "density" else 0.5
@@ -182,21 +224,20 @@ class Tables:
         # At very low noise that many decay times pass before the first path arrives.
         return rate, max(LATE / rate, LATE**0.5 * np.sqrt(self.scales.unit / (2 * rate)))
 
-    def living(self, t: Array, work: Work) -> Array:
-        """The times, but none so early or late that moving it changes what has not underflowed."""
-        if self.scales.skipped:
-            t = np.maximum(t, self.scales.skipped)
-        if t.max() * self.scales.fastest < 5 * GONE or t.max() < self.bulk_end(work):
-            return t
-        rate = GONE_SHARE * self.decay_rate(work)
-        if rate * t.max() < GONE:
-            return t
-        bound = log_transform(self.passage, np.array([-rate + 0j]), work)[0].real
-        return np.minimum(t, (max(bound, 0) + GONE + max(np.log(rate), 0)) / rate)
-
-    def bulk_end(self, work: Work) -> float:
-        bulk = self.bulk(work)
-        return float(bulk.origin * np.exp(bulk.width * (bulk.size * bulk.count + 1)))
+    def living(self, kind: Kind, t: Array, work: Work) -> Array:
+        """Like ``lookup``, but infinite where Chernoff's bound shows that the value underflows."""
+        bulk, first, last = self.bulk(work), t.min(), t.max()
+        soonest, latest = bulk.soonest, np.inf
+        if last > bulk.end and last * self.scales.fastest > GONE:
+            if (rate := GONE_SHARE * self.decay_rate(work)) * last > GONE:
+                bound = log_transform(self.passage, np.array([-rate + 0j]), work)[0].real
+                latest = (max(bound, 0) + GONE + max(np.log(rate), 0)) / rate
+        if soonest <= first and last <= latest:
+            return self.lookup(kind, t, work)
+        values = np.where((t > latest) & (kind != "density"), np.inf, -np.inf)
+        if (inside := (t >= soonest) & (t <= latest)).any():
+            values[inside] = self.lookup(kind, t[inside], work)
+        return values
 
 
 class Scales(NamedTuple):
