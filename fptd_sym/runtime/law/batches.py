@@ -18,7 +18,7 @@ from .limits import INFINITESIMAL, LOG_ROUNDING, TARGET
 from .members import Members
 from .passage import passage_of
 from .requests import ROW_COUNTS, Request
-from .survey import survey, survey_points
+from .survey import QUICK_ROUNDS, survey, survey_points
 from .tables import CELL_WIDTH
 
 BATCH_SIZE = 48  # members in one sweep: enough to hide Python's overhead, few enough for the cache
@@ -97,7 +97,7 @@ def solved_together(members: Members, t: Array, request: Request) -> tuple[Array
     if request.kind == "chances":
         return chances, np.ones(t.shape, bool)
     known = survey(level.plain, survey_points(level.plain, t[:, 0], t[:, -1]), work)
-    estimate = attempt(passage, level, known, request.kind, t, work)
+    estimate = attempt(passage, level, known, request.kind, t, QUICK_ROUNDS, work)
     answers = request.packed(estimate.value)
     if request.kind == "masses":
         answers = np.concatenate([answers, chances[:, 1:]], axis=1)

@@ -12,22 +12,29 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from .duals import complex_log
 from .limits import EPSILON
 from .survey import Saddles, pick, rows_of
 
-ANGLE = 0.7  # α
-SINE, COSINE = float(np.sin(ANGLE)), float(np.cos(ANGLE))
-CLEARANCE = 0.42  # from the vertex to the nearest singularity, in sizes: about 1 - sin α
-LOSS = 4.0  # e-folds by which the integrand at the vertex may exceed that at the saddle
+ANGLE = 0.77  # α
+CLEARANCE = 0.55  # from the vertex to the nearest singularity, in sizes; it must exceed 1 - sin α
+LOSS = 3.0  # e-folds by which the integrand at the vertex may exceed that at the saddle
 MAX_RATIO = 300.0  # of the times that one contour serves
 COARSE_ERROR = (
     14.0  # e-folds of accuracy of the rule with twice the step, which estimates the error
 )
 TRACE = 1e-6  # so doubling the points gains at least this factor
-FADE = 62.0  # a contour ends as far from its vertex as the real axis takes to rise by these e-folds
+FADE = 36.0  # a contour ends as far from its vertex as the real axis takes to rise by these e-folds
 LEAST_ROOM = 0.1  # times 1/t: the clearance that is assumed if the survey shows none
 POLE_ROUNDING = 10 * EPSILON  # of the position of the spectrum, from one β to the next
+# Along a contour that is more than DELAYED times as long as 1/t explains, α is less by up to UNBEND.
+DELAYED, UNBEND = 2.0, 0.3
 MAX_POINTS = 400
+# Weights that give a sum, its change at twice the step, and nearly that: as these two oscillate with
+# the time, they do not vanish together.
+DETUNING, DETUNED_SHARE = 0.2, 0.3
+ALTERNATING = np.cos(np.arange(MAX_POINTS + 1)[:, None] * [0, np.pi, np.pi - DETUNING])
+ALTERNATING[:, 2] *= DETUNED_SHARE
 
 
 class Contours(NamedTuple):
@@ -35,17 +42,23 @@ class Contours(NamedTuple):
 
     vertex: Array
     offsets: Array  # β - vertex
-    weights: Array  # the integral is the real part of Σ weights F(β) exp(βt)
+    betas: Array
+    log_weights: Array  # the integral is the real part of Σ weights F(β) exp(βt)
+    latest: Array  # of the times that it serves
     nearness: Array  # |vertex| over its distance from the spectrum, which magnifies errors
     which: Array  # [member, time]: the contour that serves it
+    counts: Array  # [contour]: the index of its last point
 
     @property
-    def betas(self) -> Array:
-        return self.vertex[..., None] + self.offsets
+    def is_used(self) -> Array:
+        """[contour, point]: short contours are padded."""
+        return np.arange(self.betas.shape[-1]) <= self.counts[:, None]
 
-    def by_time(self, values: Array) -> Array:
-        """From [member, contour, ...] to [member, time, ...]."""
-        return values[rows_of(self.which), self.which]
+    def padded(self, values: Array, fill: float) -> Array:
+        """From [..., used point] to [..., contour, point]."""
+        result = np.full((*values.shape[:-1], *self.betas.shape[1:]), fill, values.dtype)
+        result[..., self.is_used] = values
+        return result
 
 
 class Windows(NamedTuple):
@@ -90,27 +103,31 @@ def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float
     vertex = betas[members, windows.vertex]
     away = betas[:, None] - vertex[..., None]
     rise = (found.heights[members, ends] - found.lowest[members, ends, None]).max(axis=0)
-    is_finite = rise < np.inf
-    # With nothing surveyed on its left, the vertex is within a step of the spectrum.
-    left = np.maximum(-(away * is_finite).min(axis=-1), LEAST_ROOM / t[members, windows.last])
-    right = np.where(is_finite[..., -1], np.inf, -vertex)
-    size = np.minimum(left / CLEARANCE, right / SINE)[..., None]
-    steps = (np.arcsin((SINE - away / size).clip(0, 1)) - ANGLE) / (COARSE_ERROR + rise)
-    step = np.minimum(steps.max(axis=-1), -steps.min(axis=-1)) * (np.pi / care)
     # The integrand fades along the contour about half as fast as it grows along the real axis.
     climb = density[members, windows.first]
+    latest, earliest = t[members, windows.last], t[members, windows.first]
+    # With nothing surveyed on its left, the vertex is within a step of the spectrum.
+    left = np.maximum(-(away * (climb < np.inf)).min(axis=-1), LEAST_ROOM / latest)
     climb = climb - pick(climb, windows.vertex)[..., None]
     guess = np.where((away > 0) & (climb > 0), away * np.maximum(FADE * care / climb, 1), np.inf)
-    extent = np.arcsinh(guess.min(axis=-1) / size[..., 0] / COSINE)
-    count = int(np.fmin(np.ceil(extent / step), MAX_POINTS).max())
-    step = extent[..., None] / count
-    u = step * np.arange(count + 1)
+    reach = guess.min(axis=-1)
+    # Where it fades slowly, there is a delay, and the arms must bend less.
+    delay = np.maximum(1 - DELAYED * FADE * care / (reach * earliest), 0)
+    size, angle = left[..., None] / CLEARANCE, (ANGLE - UNBEND * delay)[..., None]
+    sine, cosine = np.sin(angle), np.cos(angle)
+    steps = (np.arcsin((sine - away / size).clip(0, 1)) - angle) / (COARSE_ERROR + rise)
+    step = np.minimum(steps.max(axis=-1), -steps.min(axis=-1)) * (np.pi / care)
+    extent = np.arcsinh(reach / (size * cosine)[..., 0])
+    counts = np.fmin(np.ceil(extent / step), MAX_POINTS).max(axis=0).astype(int).clip(2)
+    step = (extent / counts)[..., None]
+    u = step * np.arange(counts.max() + 1)
     sinh, bend = np.sinh(u), 2 * np.sinh(u / 2) ** 2
-    weights = (size * step / np.pi) * (COSINE * (1 + bend) + 1j * SINE * sinh)
+    weights = (size * step / np.pi) * (cosine * (1 + bend) + 1j * sine * sinh)
     weights[..., 0] /= 2
-    offsets = size * (1j * COSINE * sinh - SINE * bend)
+    offsets = size * (1j * cosine * sinh - sine * bend)
     which = (np.arange(t.shape[1])[:, None] < windows.first[:, None]).sum(axis=-1)
-    return Contours(vertex, offsets, weights, np.maximum(-vertex, 0) / left, which)
+    nearness, points = np.maximum(-vertex, 0) / left, vertex[..., None] + offsets
+    return Contours(vertex, offsets, points, complex_log(weights), latest, nearness, which, counts)
 
 
 class Integrals(NamedTuple):
@@ -118,28 +135,29 @@ class Integrals(NamedTuple):
 
     level: Array
     value: Array
-    terms: Array  # [member, time, point], whose real parts add up to the value
+    sizes: Array  # [member, time, point]: of the terms, whose real parts add up to the value
+    phases: Array
     rounding: Array  # of the transform and the sum
     rule: Array  # what more points would remove
     gain: Array  # with which a bias of the terms enters the rounding
 
 
 def integrate(path: Contours, logs: Array, noise: Array, bias: Array, t: Array) -> Integrals:
-    """The transform's logarithm and its errors are [member, contour, point]."""
-    logs = logs + np.log(path.weights)
+    """The transform's logarithm and its noise are [member, contour, point]; the bias is at the vertex."""
+    logs = logs + path.log_weights
     top = logs[..., 0].real
-    relative = path.by_time(logs - top[..., None])
-    exponents = relative + path.by_time(path.offsets) * t[..., None]
-    terms, size = np.exp(exponents), np.exp(exponents.real)
-    noise = path.by_time(np.minimum(noise, 1e100) + POLE_ROUNDING * path.nearness[..., None])
-    noise += path.by_time(2 * EPSILON * abs(path.betas)) * t[..., None]
-    even, odd = terms.real[..., ::2].sum(axis=-1), terms.real[..., 1::2].sum(axis=-1)
-    coarse = abs(even - odd)
-    rule = coarse * (coarse / size.sum(axis=-1) + TRACE) + size[..., -1]
-    level = path.by_time(top) + path.by_time(path.vertex) * t
+    noise = np.minimum(noise, 1e100) + POLE_ROUNDING * path.nearness[..., None]
+    noise += 2 * EPSILON * abs(path.betas) * path.latest[..., None]
+    parts = logs.real - top[..., None], logs.imag, path.offsets.real, path.offsets.imag, noise
+    parts = np.array(parts)[:, rows_of(t), path.which]
+    parts[2:4] *= t[..., None]
+    sizes, phases = np.exp(parts[0] + parts[2]), parts[1] + parts[3]
+    terms, noises = sizes * np.cos(phases), sizes * parts[4]
+    sums, size = terms @ ALTERNATING[: terms.shape[-1]], sizes @ ALTERNATING[: terms.shape[-1], 0]
+    value, coarse = sums[..., 0], np.hypot(sums[..., 1], sums[..., 2])
+    rule = coarse * (coarse / size + TRACE) + pick(sizes, path.counts[path.which])
     # A bias cancels as the terms do, but it also moves the poles.
-    gain = abs(even + odd) / size.sum(axis=-1)
-    gain *= path.by_time(1 + LOSS * path.nearness / (1 + abs(top)))
-    rounding = 2 * np.sqrt(((size * noise) ** 2).sum(axis=-1))
-    rounding += gain * (size * path.by_time(np.minimum(bias, 1e100))).sum(axis=-1)
-    return Integrals(level, even + odd, terms, rounding, rule, gain)
+    shift = 1 + LOSS * path.nearness / (1 + abs(top))
+    top, vertex, shift, bias = np.array([top, path.vertex, shift, bias])[:, rows_of(t), path.which]
+    rounding = 2 * np.sqrt(np.vecdot(noises, noises)) + 2 * abs(value) * shift * bias
+    return Integrals(top + vertex * t, value, sizes, phases, rounding, rule, abs(value) / size * shift)

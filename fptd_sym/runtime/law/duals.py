@@ -4,7 +4,7 @@ Stages that are real take derivatives as infinitesimal imaginary parts. From the
 on, β needs the imaginary part, and these take over.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,9 @@ class Dual(NDArrayOperatorsMixin):
 
     def __len__(self) -> int:
         return len(self.value)
+
+    def __iter__(self) -> Iterator["Dual"]:
+        return map(Dual, self.value, self.slopes.swapaxes(0, 1))
 
     def __getitem__(self, index: Any) -> "Dual":
         index = index if isinstance(index, tuple) else (index,)
@@ -70,6 +73,15 @@ class Dual(NDArrayOperatorsMixin):
 def plain(x: Any) -> Any:
     """The value without its derivatives."""
     return x.value if isinstance(x, Dual) else x
+
+
+def complex_log(z: Any) -> Any:
+    """``np.log`` to an absolute accuracy, which takes a quarter of the time."""
+    if isinstance(z, Dual):
+        return Dual(complex_log(z.value), np.where(z.value == 0, 0, z.slopes * (1 / z.value)))
+    result = np.empty_like(z)
+    result.real, result.imag = np.log(abs(z)), np.arctan2(z.imag, z.real)
+    return result
 
 
 def plain_record(record: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from .contours import Contours, Integrals, contours, integrate
-from .duals import Dual, plain, with_direction
+from .duals import Dual, complex_log, plain, with_direction
 from .limits import EPSILON, LOG_ROUNDING, TARGET, Work
 from .scale import running_log_sum
 from .survey import Saddles, Survey, are_sharp, rows_of, saddles
@@ -17,7 +17,7 @@ from .sweep import Paths, Problem, sweep, transform
 
 # The mass that is yet to arrive gets a contour of its own, left of β = 0, once it is this many
 # e-folds below the whole, and the saddle is this many units of 1/t from that pole.
-TAIL_DROP, TAIL_ROOM = 3.0, 4.0
+TAIL_DROP, TAIL_ROOM = 1.6, 3.6
 MASS_ROUNDING = 16 * EPSILON
 BOUND_MARGIN = 10.0  # a density is below this times (|β| + 1/t) times Chernoff's bound on a mass
 SADDLE_ONLY = 5e12  # of a logarithm this large, the saddle alone gives all the digits there are
@@ -46,7 +46,7 @@ class Inverted(NamedTuple):
     path: Contours
     sums: Integrals
     is_late: Array | None  # for masses: whether the contour gives the mass yet to arrive
-    curable: Array  # [panel, member, contour, point]; see ``Transform``
+    curable: Array  # [panel, member, used point]; see ``Transform``
 
 
 class Part(NamedTuple):
@@ -81,29 +81,29 @@ def inverted(
         heights = found.heights - np.log(abs(betas))[:, None]
         integrand = saddles(betas, np.where(is_open, heights, np.inf))
     path = contours(betas, integrand, found.heights, t, care)
-    points = path.betas
-    flat = points.reshape(len(betas), -1)
-    transformed, noise, bias, curable = transform(problem, sweep(problem, flat, work), flat, paths)
-    logs = plain(transformed).reshape(points.shape)
+    points = path.betas[:, path.is_used]
+    transformed, noise, bias, curable = transform(problem, sweep(problem, points, work), points, paths)
+    logs = path.padded(plain(transformed), -np.inf)
     if log_mass is not None:  # the transform is divided by β, or by -β on a contour left of 0
-        logs = logs - np.log(points * np.sign(path.vertex[..., None]))
-    sums = integrate(path, logs, noise.reshape(points.shape), bias.reshape(points.shape), t)
+        logs -= complex_log(path.betas * np.sign(path.vertex[..., None]))
+    sums = integrate(path, logs, path.padded(noise, 0), path.padded(bias, 0)[..., 0], t)
     value = sums.level + np.log(np.fmax(sums.value, 0))
     error = sums.level + np.log(sums.rounding + sums.rule + np.maximum(-sums.value, 0))
     error[np.isnan(error)] = np.inf
     if (is_far := abs(found.lowest) > SADDLE_ONLY).any():
-        guess = integrand.lowest + np.log(abs(path.by_time(path.offsets[..., 1])))
+        guess = integrand.lowest + np.log(abs(path.offsets[rows_of(t), path.which, 1]))
         value = np.where(is_far, guess, value)
         error = np.where(is_far, np.where(are_sharp(betas, found, t), guess - 1, np.inf), error)
     if isinstance(transformed, Dual):  # the derivative in t is a factor β
-        factors = np.concatenate([transformed.slopes.reshape(-1, *points.shape), [points]])
+        factors = np.concatenate([path.padded(transformed.slopes, 0), [path.betas]])
         factors = factors[:, rows_of(t), path.which]
-        slopes = np.einsum("kmtp,mtp->kmt", np.nan_to_num(factors), sums.terms).real / sums.value
+        terms = sums.sizes * np.exp(1j * sums.phases)
+        slopes = np.einsum("kmtp,mtp->kmt", np.nan_to_num(factors), terms).real / sums.value
         value = Dual(value, np.where(is_far, factors[..., 0].real, slopes))
     estimate = Estimate(value[None], error[None])
     if log_mass is not None and is_late is not None:
         estimate = both_masses(value, error, log_mass, is_late)
-    return Part(paths, estimate, Inverted(path, sums, is_late, curable.reshape(-1, *points.shape)))
+    return Part(paths, estimate, Inverted(path, sums, is_late, curable))
 
 
 def both_masses(value: Any, error: Array, log_mass: Any, is_late: Array) -> Estimate:

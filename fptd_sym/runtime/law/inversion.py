@@ -9,12 +9,12 @@ from ..errors import AccuracyError
 from .duals import plain
 from .estimates import Estimate, Part, beyond_cut, bounded, chernoff, inverted, mass_of, total
 from .limits import Work
-from .outline import FADED
+from .outline import FADED, PARTS
 from .passage import Level, Passage, stuck_error
 from .requests import Kind
 from .resolution import MAX_PIECES
 from .sorting import panel_bounds, sets_of
-from .survey import QUICK_ROUNDS, Survey, sharpened, survey, survey_points
+from .survey import Survey, sharpened, survey, survey_points
 from .sweep import Paths
 
 MAX_LEVELS = 120  # meshes for one request, each of which is longer or closer to a turning point
@@ -53,12 +53,12 @@ def within(level: Level) -> Paths:
 
 
 def attempt(
-    passage: Passage, level: Level, known: Survey, kind: Kind, t: Array, work: Work
+    passage: Passage, level: Level, known: Survey, kind: Kind, t: Array, rounds: int, work: Work
 ) -> Estimate:
     """One pass without repairs, which serves nearly all times that are likely."""
     problem, paths, log_masses = level.plain, within(level), masses_on(passage, level, kind, work)
     log_mass = mass_of(problem, paths, log_masses)
-    known, found, _ = sharpened(problem, known, paths, t, plain(log_mass), QUICK_ROUNDS, work)
+    known, found, _ = sharpened(problem, known, paths, t, plain(log_mass), rounds, work)
     parts = [inverted(level.problem, paths, known.betas, found, t, log_mass, 1.0, work)]
     if level.is_cut:
         parts.append(beyond_cut(problem, known, t, log_masses))
@@ -157,8 +157,8 @@ class Repairs:
         rounding, rule, gain, terms, curable = (
             np.fmin(abs(x), 1e100)
             for x in (
-                *(field[0, time] for field in (sums.rounding, sums.rule, sums.gain, sums.terms)),
-                curable[:, 0, path.which[0, time]],
+                *(field[0, time] for field in (sums.rounding, sums.rule, sums.gain, sums.sizes)),
+                path.padded(curable[:, 0], 0)[:, path.which[0, time]],
             )
         )
         shares = curable @ terms * (1 + gain) / (rounding + rule)
@@ -189,7 +189,7 @@ class Repairs:
         if not resolved.is_whole:
             raise AccuracyError("the drift has too many turns to be followed for so long")
         t = self.t[:, -1] * FADED
-        damping = passage.outline.damping(t)[self.level.extent - passage.outline.inner - 1]
+        damping = passage.outline.damping(t)[self.level.extent - PARTS * passage.outline.inner - 1]
         extent = passage.outline.extent(t, damping + np.clip(lack, damping / 2, 1e300))
         level = passage.level(max(extent, self.level.extent + 1), self.work)
         return Retry(level, np.zeros(0), self.is_sorted)

@@ -6,7 +6,7 @@ from ..arrays import Array
 from ..errors import AccuracyError
 from .inversion import MAX_LEVELS, within
 from .limits import LIMIT, LOG_ROUNDING, TARGET, Work
-from .outline import FADED
+from .outline import FADED, PARTS
 from .passage import Level, Passage
 from .sweep import Paths, sweep, transform
 
@@ -37,8 +37,8 @@ def log_transform(passage: Passage, s: Array, work: Work) -> Array:
         if coarse.any():
             level = passage.refined(level, coarse.any(axis=1), work)
         elif level.resolved.is_whole:
-            extent = level.extent + max(2, (level.extent - passage.outline.inner) // 2)
-            level = passage.level(min(extent, passage.whole), work)
+            extent = level.extent + max(PARTS, (level.extent - PARTS * passage.outline.inner) // 2)
+            level = passage.level(min(extent, passage.outline.whole), work)
         else:
             break
     raise AccuracyError(f"s = {s[pending[0]]:.6g} is too close to its singularities")

@@ -47,7 +47,7 @@ class Inward(NamedTuple):
 
 def cumulants(passage: Passage, count: int, work: Work) -> list[float]:
     """For one member. They are infinite from the first moment that does not exist or overflows."""
-    level = passage.level(passage.settled, work)
+    level = passage.level(passage.outline.settled, work)
     far = passage.true_boundary(level.extent, level.resolved)
     finite = sum(bool(np.all(far.hold(n) > 0)) for n in range(1, count + 1))
     mesh, logs = level.resolved.mesh, np.zeros(0)

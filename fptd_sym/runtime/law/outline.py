@@ -8,43 +8,68 @@ from ..arrays import Array
 from .ends import Approach, approach
 from .interval import Interval
 from .mesh import Densities, Mesh, densities, place
+from .resolution import GENTLE_PIECES, gentle_pieces
 
-# e-folds of the distance from the barrier at which panels end: a factor 1.4 apart where nearly
-# all models are decided, then ever further, up to 1e150.
-OUTLINE_STEPS = np.minimum(np.log(1.4) * 1.15 ** np.maximum(np.arange(-39, 80), 0), np.log(256))
-OUTLINE_LOGS = np.cumsum(OUTLINE_STEPS)[np.cumsum(OUTLINE_STEPS) < np.log(1e150)]
-OUTWARDS = np.append(0, np.expm1(OUTLINE_LOGS))
-# Shares of the way to a singular point. Powers of a root are the usual case, so steps are double.
-TOWARDS = np.exp(-2 * np.append(0, OUTLINE_LOGS[np.log(1e150) / 2 > OUTLINE_LOGS]))
-OUTLINE_SHARES = np.array([1, 3, 5, 7]) / 8
+# e-folds of the distance from the barrier, or from a singular point, at which panels end: a factor
+# 1.7 apart where nearly all models are decided, then ever further, up to 1e150.
+OUTLINE_STEPS = np.minimum(np.log(1.7) * 1.15 ** np.maximum(np.arange(-25, 80), 0), np.log(256))
+OUTLINE_LOGS = np.append(0, OUTLINE_STEPS.cumsum()[OUTLINE_STEPS.cumsum() < np.log(1e150)])
+OUTWARDS, TOWARDS = np.expm1(OUTLINE_LOGS), np.exp(-OUTLINE_LOGS)
+PARTS = 4  # of each panel: the process is probed at their middles, and a mesh may end at any
+OUTLINE_SHARES = np.arange(1, 2 * PARTS + 1) / (2 * PARTS)
 DAMPING = 46.0  # e-folds by which the far boundary's influence must have faded
+LEAST_SHARE = 1e-3  # to which the outline behind the start may shrink
 FADED = 16.0  # at time t, that is reckoned at β = FADED/t
 
 
 class Outline(NamedTuple):
+    """An extent counts the parts of panels from the barrier on."""
+
     mesh: Mesh
     inner: int  # how many panels lie between the barrier and the start
-    length: Array  # [panel, member, point]: y, in parts of each panel
+    cuts: Array  # [panel, part]: where each part ends
+    length: Array  # [panel, member, part], in y
     drift: Array  # the same, times the drift
+    typical: Array  # [member]: about how long it takes to cross, by drift or by diffusion
     near: Approach | None  # to a singular barrier
     far: Approach | None  # to a far end that is no regular wall
 
     @property
-    def typical(self) -> Array:
-        """About how long each member takes to cross, by drift or by diffusion."""
-        length, drift = self.length[: self.inner], abs(self.drift[: self.inner])
-        distance = length.sum(axis=(0, 2))[:, None]
-        return np.nansum(length * length / (drift + length / distance), axis=(0, 2))
+    def whole(self) -> int:
+        return self.cuts.size
+
+    @property
+    def settled(self) -> int:
+        """The extent from which the far boundary is known well enough for β = 0."""
+        return self.whole - (0 if self.far is None else PARTS * (self.far.count - self.far.settled))
+
+    def between(self, first: int, stop: int) -> Mesh:
+        """The mesh from one extent to a greater one."""
+        segment, low, high = self.mesh.part(slice(first // PARTS, -(-stop // PARTS)))
+        low, high = low.copy(), high.copy()
+        if first % PARTS:
+            low[0] = self.cuts.flat[first - 1]
+        if stop % PARTS:
+            high[-1] = self.cuts.flat[stop - 1]
+        return Mesh(segment, low, high)
+
+    def likely_pieces(self, extent: int) -> Array:
+        """Into how many pieces the panels up to an extent will have to be cut."""
+        drift, parts = self.drift[: -(-extent // PARTS)].copy(), (extent - 1) % PARTS + 1
+        drift[-1, :, max(parts, 2) :] = drift[-1, :, max(parts, 2) - 1, None]
+        pieces = gentle_pieces(drift)
+        pieces[-1] *= parts / PARTS
+        return np.where(pieces <= 2 * GENTLE_PIECES, np.maximum(np.ceil(pieces), 1), 1).astype(int)
 
     def damping(self, t: Array) -> Array:
-        """How many e-folds a path loses by going to the end of each outer panel and back."""
+        """How many e-folds a path loses by going to the end of each outer part and back."""
         length, drift = self.length[self.inner :], self.drift[self.inner :]
         rates = np.sqrt(drift * drift + length * length * (2 * FADED / t[:, None]))
-        return 2 * np.nan_to_num(rates.sum(axis=-1)).cumsum(axis=0).min(axis=1)
+        return 2 * np.fmax(rates, 0).swapaxes(0, 1).reshape(len(t), -1).cumsum(axis=1).min(axis=0)
 
     def extent(self, t: Array, damping: float = DAMPING) -> int:
-        """How many panels it takes, for these times of the members."""
-        return min(self.inner + 1 + int(self.damping(t).searchsorted(damping)), len(self.mesh.low))
+        """How far it takes, for these times of the members."""
+        return min(PARTS * self.inner + 1 + int(self.damping(t).searchsorted(damping)), self.whole)
 
 
 def outline(interval: Interval) -> Outline:
@@ -54,6 +79,7 @@ def outline(interval: Interval) -> Outline:
     low, high = np.concatenate(edges, axis=1)
     mesh = Mesh(np.repeat(np.arange(count), [each.shape[1] for each in edges]), low, high)
     points, rate = place(interval, mesh, OUTLINE_SHARES)
+    cuts, points, rate = points[:, 1::2], points[:, ::2], rate[:, None, ::2] / PARTS
     found = densities(interval, mesh, points)
     near = far = None
     first, stop = 0, len(low)
@@ -69,10 +95,12 @@ def outline(interval: Interval) -> Outline:
         size = len(TOWARDS if interval.is_bounded else OUTWARDS) - 1
         far = towards(np.arange(stop - size, stop), -1)
         stop += far.count - size
-    used, rate = slice(first, stop), rate[:, None] / len(OUTLINE_SHARES)
+    used = slice(first, stop)
     length, drift = (found.length * rate)[used], ((found.pull - found.stretch / 2) * rate)[used]
-    mesh = mesh.part(used)
-    return Outline(mesh, int(mesh.segment.searchsorted(interval.start)), length, drift, near, far)
+    inner = int(mesh.segment.searchsorted(interval.start)) - first
+    times = length[:inner] / (abs(drift[:inner]) / length[:inner] + 1 / length[:inner].sum(axis=(0, 2))[:, None])
+    typical = np.fmax(times, 0).sum(axis=(0, 2))
+    return Outline(mesh.part(used), inner, cuts[used], length, drift, typical, near, far)
 
 
 def segment_edges(interval: Interval, k: int) -> Array:
@@ -84,6 +112,7 @@ def segment_edges(interval: Interval, k: int) -> Array:
         edges = np.array([0.0, 1.0])
     else:
         edges = OUTWARDS * abs((interval.marks[k, 0] - interval.marks[0, 0]) / interval.spans[k, 0])
+        edges *= first_share(interval) if k == interval.start else 1
         if interval.is_bounded or not is_last:
             edges = np.append(edges[edges < 0.5], 1)
     pairs = np.array([edges[:-1], edges[1:]])
@@ -91,3 +120,11 @@ def segment_edges(interval: Interval, k: int) -> Array:
         edges = (edges[-2] - 1) * TOWARDS
         return np.concatenate([pairs[:, :-1], [edges[:-1], edges[1:]]], axis=1)
     return pairs
+
+
+def first_share(interval: Interval) -> float:
+    """Against a strong drift the first panel behind the start shrinks, to twice what it takes."""
+    start = interval.marks[interval.start, :, None]
+    drift, noise, _ = interval.process.at(start)
+    strength = abs(drift / noise / noise * (start - interval.marks[0, :, None])).min()
+    return float(np.fmin(max(DAMPING / (OUTWARDS[1] * strength), LEAST_SHARE), 1))

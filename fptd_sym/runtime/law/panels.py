@@ -27,6 +27,7 @@ from .nodes import (
 from .resolution import Drifts, chopped
 
 TERM_COUNT = 24  # Chebyshev terms of each C_k
+NEXT_ORDER = 3.0  # what is left out is at most about this many times the last order
 LAST_ORDER = ETA_COUNT - 3  # the highest k; a derivative in Z needs one more η
 
 
@@ -83,7 +84,7 @@ def expand(drifts: Drifts) -> Panels:
     weights = np.stack(
         [dv + drift_at_end * v, length * u, 2 * length * v, du - drift_at_end * u], axis=-2
     )
-    last_orders = (abs(u.real) + abs(v.real))[..., -3:] @ ETA_AT_ZERO[-3:]
+    last_orders = (abs(u[..., -2].real) + abs(v[..., -2].real)) * (ETA_AT_ZERO[-2] * NEXT_ORDER)
     error = drifts.error + last_orders + EPSILON
     values = deviation + mean[..., None]
     return Panels(drifts.length, mean, variance, values, weights, error, drifts.is_steep)

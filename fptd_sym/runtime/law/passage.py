@@ -20,7 +20,7 @@ from .interval import Interval, find_interval, singular_between
 from .limits import LIMIT, Work, kept
 from .members import Members, Motion, Record, motion_of
 from .mesh import Mesh, split
-from .outline import Outline, outline
+from .outline import PARTS, Outline, outline
 from .panels import expand
 from .resolution import INSTANT, Resolved, resolve
 from .scale import Chances, chances, log_scale_beyond
@@ -30,7 +30,7 @@ DISTANCE_RANGE = 1e100  # of y between start and barrier, and of its inverse: ti
 
 
 class Level(NamedTuple):
-    """A resolved mesh over the outline's first ``extent`` panels, and the problem on it."""
+    """A resolved mesh over some extent of the outline, and the problem on it."""
 
     extent: int
     resolved: Resolved
@@ -65,7 +65,7 @@ class Passage:
         distance = self.outline.length[: self.outline.inner].sum(axis=(0, 2))
         if ((distance > DISTANCE_RANGE) | (distance < 1 / DISTANCE_RANGE)).any():
             raise InputError("(x0 - barrier)/sigma is too extreme; change the units")
-        if interval.far == "reflecting" and np.any(plain(self.boundary(self.whole).escape) > 0):
+        if interval.far == "reflecting" and np.any(plain(self.boundary(self.outline.whole).escape) > 0):
             raise InputError(
                 f"nothing can reflect at reflect_at = {interval.state(len(interval.spans), 0)}, as the "
                 "process cannot leave that point; move the wall inside, or leave it out"
@@ -93,23 +93,14 @@ class Passage:
         absorbs = self.interval.far == "absorbing"
         if self.outline.far is None:
             return Absorbing() if absorbs else Reflecting()
-        last = self.outline.mesh.part(slice(extent - 1, extent))
+        last = self.outline.between((extent - 1) // PARTS * PARTS, extent)
         limits = limits_beyond(self.interval, self.outline.far, last, is_barrier=False)
         return self.lifted(far_boundary(limits, absorbs), 0)
 
-    @property
-    def whole(self) -> int:
-        return len(self.outline.mesh.low)
-
-    @property
-    def settled(self) -> int:
-        """The extent from which the far boundary is known well enough for β = 0."""
-        way = self.outline.far
-        return self.whole if way is None else self.whole - way.count + way.settled
-
     def level(self, extent: int, work: Work) -> Level:
         if extent not in self.levels:
-            mesh = self.outline.mesh.part(slice(extent))
+            mesh, pieces = self.outline.between(0, extent), self.outline.likely_pieces(extent)
+            mesh = split(self.interval, mesh, pieces) if pieces.max() > 1 else mesh
             self.levels[extent] = self.posed(extent, resolve(self.interval, mesh, work))
         return self.levels[extent]
 
@@ -132,7 +123,7 @@ class Passage:
                 "the drift varies too quickly, or is too large, between x0 and barrier; "
                 "move them closer together"
             )
-        far = self.boundary(extent) if is_whole and extent == self.whole else Cut()
+        far = self.boundary(extent) if is_whole and extent == self.outline.whole else Cut()
         problem = Problem(self.lifted(expand(drifts), 1), inner, self.barrier(), far)
         return Level(extent, resolved, problem, plain_record(problem) if self.motion else problem)
 
@@ -161,14 +152,14 @@ class Passage:
         if self.is_recurrent:
             return none + np.inf
         resolved, panels = level.resolved, level.problem.panels
-        is_short = resolved.is_whole and level.extent < self.settled
+        is_short = resolved.is_whole and level.extent < self.outline.settled
         if is_short:
-            rest = self.outline.mesh.part(slice(level.extent, self.settled))
+            rest = self.outline.between(level.extent, self.outline.settled)
             resolved = resolve(self.interval, rest, work)
             if not len(resolved.mesh.low):
                 raise stuck_error(self.interval, level.resolved.mesh)
             panels = self.lifted(expand(resolved.drifts), 1)
-        far = self.true_boundary(max(level.extent, self.settled), resolved)
+        far = self.true_boundary(max(level.extent, self.outline.settled), resolved)
         log_beyond = -np.log(far.escape + none)
         if is_short or np.any(far.doubt):
             total, share = log_scale_beyond(panels, log_beyond)

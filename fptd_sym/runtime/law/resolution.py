@@ -30,12 +30,19 @@ MISFIT = 2e-11  # of m at the probes. At Gauss nodes, its effect is some hundred
 STEEP_MISFIT = 2e-13  # the same, as a share of a large m
 SLOPE_MISFIT = 1e-9  # of a derivative of m, as a share of that
 MISFIT_EFFECT = 0.003  # the share of a misfit that counts as the panel's error
-GENTLE = 6.0  # the largest perturbation q that the series on a panel sums to rounding
+# The series on a panel sums a linear perturbation q of size GENTLE to rounding, and each further
+# Chebyshev term if it is smaller by TERM_DECAY. Terms beyond CHECKED_TERMS count as a misfit.
+GENTLE, TERM_DECAY, CHECKED_TERMS = 12.0, 5.8, 11
+TERM_WEIGHTS = np.zeros((GAUSS_COUNT, 2))
+TERM_WEIGHTS[:2, 0] = 1 / GENTLE
+TERM_WEIGHTS[2:CHECKED_TERMS, 1] = TERM_DECAY ** np.arange(1, CHECKED_TERMS - 1) / GENTLE
 # The solution follows its local rate to rounding if |m| is at least STEEP, and |m'|/m² at most this.
 STEEP, ADIABATIC = 30.0, 0.017
 INSTANT = 1e60  # beyond this |m|, a panel takes no time to cross, and m is cut off
 UNEVEN = 4.0  # the ratio of dy across a panel, beyond which its nodes are too uneven in s
 MAX_PIECES = 4  # more would often cut up what a few steep panels cover
+GENTLE_PIECES = 12  # this many gentle panels cost less than a steep one, and serve every β
+GUESS_MARGIN = 1.2  # on q, since another round of samples costs more than another panel
 MAX_PANELS = 2500
 MAX_ROUNDS = 150  # a jump that no guard announced takes about 40
 SAMPLE_WORK = 25  # a panel's samples, in transfer matrices
@@ -158,19 +165,28 @@ def chopped(series: Array) -> Array:
 
 def verdict(series: Array, excess: Array, blur: Array) -> tuple[Array, Array]:
     """Which panels are steep, and into how many pieces each must be cut."""
-    m = series @ TO_VALUES
-    deviation = series[..., 1:] @ TO_VALUES[1:]
-    even = deviation * (series[..., :1] + m)
-    slope = abs(series @ SERIES_SLOPE @ TO_VALUES)
-    q = (abs(even) + slope).max(axis=(1, 2)) / GENTLE
-    aliasing = abs(even @ TO_SERIES[:, -2:]).sum(axis=-1) / (1 + abs(series[..., 0]))
-    rough = (aliasing / (MISFIT + blur)).max(axis=1)
-    least = (m * np.sign(m[..., :1])).min(axis=(1, 2))
-    is_steep = (least >= STEEP) & ~((q <= 1) & (rough <= 1))
+    level, deviation = series[..., :1], series[..., 1:] @ TO_VALUES[1:]
+    m, slopes = level + deviation, series @ SERIES_SLOPE
+    even = abs((deviation * (level + m)) @ TO_SERIES)
+    even[..., 0] = 0
+    linear, curved = ((even + abs(slopes)) @ TERM_WEIGHTS).max(axis=1).T
+    rough = ((even[..., -1] + even[..., -2]) / (1 + abs(level[..., 0])) / (MISFIT + blur)).max(axis=1)
+    # Halving a panel divides the linear part of q by 8, the rest by 16 or more, and a misfit by
+    # some thousands.
+    pieces = np.ceil(np.maximum(np.cbrt(linear), curved**0.25))
+    is_steep = ~(pieces <= GENTLE_PIECES)
     if is_steep.any():
-        is_steep &= (slope <= ADIABATIC * m * m).all(axis=(1, 2))
+        pieces[is_steep] = MAX_PIECES
+        is_steep &= ((m * np.sign(m[..., :1]) >= STEEP) & (abs(slopes @ TO_VALUES) <= ADIABATIC * m * m)).all(axis=(1, 2))
         tail = abs((m[..., :1] / m - 1) @ TO_SERIES[:, -2:]).sum(axis=-1) / (STEEP_MISFIT + blur)
-        q, rough = np.where(is_steep, 0, q), np.where(is_steep, tail.max(axis=1), rough)
-    # Halving a panel divides q by about 8, and a misfit by some thousands.
-    wanted = np.maximum(np.cbrt(q), np.maximum(rough, excess.max(axis=1)) ** (1 / 12))
-    return is_steep, np.ceil(np.fmin(wanted, MAX_PIECES)).clip(1).astype(int)
+        pieces[is_steep], rough[is_steep] = 1, tail.max(axis=1)[is_steep]
+    wanted = np.fmin(np.maximum(rough, excess.max(axis=1)) ** (1 / 12), MAX_PIECES)
+    return is_steep, np.maximum(np.maximum(pieces, np.ceil(wanted)), 1).astype(int)
+
+
+def gentle_pieces(drift: Array) -> Array:
+    """A guess, from m at the middles of equal parts of each panel, over the number of parts."""
+    count = drift.shape[-1]
+    change = abs(drift[..., 1:] - drift[..., :-1]).max(axis=-1) * count**2
+    q = change * (abs(drift).max(axis=-1) * count + 1) * (GUESS_MARGIN / GENTLE)
+    return np.cbrt(q.max(axis=1))

@@ -24,7 +24,7 @@ MAX_TRIAL_ROUNDS = 400
 
 def decay_rate(passage: Passage, work: Work) -> float:
     """For one member."""
-    level = passage.level(passage.whole, work)
+    level = passage.level(passage.outline.whole, work)
     if level.resolved.is_stuck:
         raise stuck_error(passage.interval, level.resolved.mesh)
     problem = level.problem

@@ -144,6 +144,8 @@ def sharpened(
             is_early = right.min(axis=-1) < log_mass - EARLY_DROP
             heights = np.where(is_early[..., None], right, heights)
         found = saddles(betas, heights)
+        if not rounds:
+            return known, found, np.zeros(0, bool)
         index, is_sharp = found.index.clip(1, betas.shape[1] - 2), are_sharp(betas, found, t)
         coarse = known.blocked[:, members, index - 1].any(axis=(1, 2))
         coarse[paths.stop :] = False

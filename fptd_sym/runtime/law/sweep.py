@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from .boundaries import Barrier, Boundary
-from .duals import plain
+from .duals import complex_log, plain
 from .limits import EPSILON, Work
 from .panels import Panels
 from .transfer import Transfer, transfer
@@ -65,9 +65,9 @@ def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
     gap = problem.barrier.gap[:, None]
     growths = [a[0] * gap + b[0]]
     p = (c[0] * gap + d[0]) / growths[0]
-    for k in range(1, count):
-        growths.append(a[k] + b[k] * p)
-        p = (c[k] + d[k] * p) / growths[k]
+    for a_k, b_k, c_k, d_k in zip(a[1:], b[1:], c[1:], d[1:], strict=True):
+        growths.append(growth := a_k + b_k * p)
+        p = (c_k + d_k * p) / growth
     growth = np.stack(growths)
     closing, doubt = problem.far.closing(p, betas)
     return Sweep(matrices, growth, np.concatenate([b / growth, closing[None]]), doubt)
@@ -86,12 +86,12 @@ def transform(problem: Problem, swept: Sweep, betas: Array, paths: Paths) -> Tra
     """``log E[exp(-βτ)]`` over a set of paths, at complex β."""
     matrices, (first, stop), inner = swept.matrices, paths, problem.inner
     rises = log_rises(problem, matrices, first)
-    steps = rises + np.log(swept.growth[:first])
+    steps = rises + complex_log(swept.growth[:first])
     fading = matrices.shrink[first : stop - 1] / swept.growth[first : stop - 1]
     terms = swept.terms[first + 1 : stop] * (fading * fading).cumprod(0)
     terms = np.concatenate([swept.terms[first : first + 1], terms])
     total = terms.sum(0)
-    log = np.log(total) - steps[:inner].sum(0) - 2 * steps[inner:].sum(0)
+    log = complex_log(total) - steps[:inner].sum(0) - 2 * steps[inner:].sum(0)
     # A panel's error counts in proportion to the terms that it enters.
     shares = (abs(plain(terms))[::-1].cumsum(0) / abs(plain(total)))[::-1]
     count = min(stop, len(matrices.miss))

@@ -25,9 +25,10 @@ from .survey import Survey, ceiling, survey, survey_points
 CELL_WIDTH = float(np.log(4))  # at most, in log t
 # The bulk is inverted in one pass. It holds all but exp(-BULK_DROP) of the paths on either side,
 # but stays within these multiples of the typical time.
-BULK_DROP = 13.0
-BULK_RANGE = (1 / 40, 1000.0)
-MIN_BULK_CELLS = 2
+BULK_DROP = 11.5
+BULK_RANGE = (1 / 100, 1000.0)
+FEW_PANELS, EARLIER_DROP = 5, 25.0  # on so small a mesh, earlier times cost next to nothing
+MIN_BULK_CELLS, BULK_WIDTH = 4, 1.7  # the bulk is smoother than the tails, unless it is narrow
 FIT_TOLERANCE, NOISY_FIT = 1e-11, 1e-10  # of a cell's last Chebyshev terms; at most, if noisy
 NOISE_SHARE = 0.05  # of the estimated error, which is pessimistic, that shows as noise
 LOG_FIT = 3e-14  # the same, as a share of a huge logarithm
@@ -69,11 +70,13 @@ def find_bulk(level: Level, typical: Array, work: Work) -> Bulk:
     betas, logs = known.betas[0], known.logs(level.plain, within(level))[0]
     zero = int(betas.searchsorted(0))
     bounds = (logs[zero] - logs - BULK_DROP) / betas  # Chernoff's
+    if len(level.resolved.mesh.low) <= FEW_PANELS:
+        bounds[zero:] -= EARLIER_DROP / betas[zero:]
     first = np.fmax.reduce(bounds[zero:], initial=earliest[0])
     last = np.fmin.reduce(bounds[:zero], initial=latest[0])
     span = float(np.log(last / first)) if last > first else CELL_WIDTH
-    count = max(int(np.ceil(span / CELL_WIDTH)), MIN_BULK_CELLS)
-    size = 0.5 ** np.floor(np.log2(CELL_WIDTH * count / span))
+    count = max(int(np.ceil(span / BULK_WIDTH)), MIN_BULK_CELLS)
+    size = 0.5 ** max(np.floor(np.log2(CELL_WIDTH * count / span)), 0)
     return Bulk(level, known, float(first), span / count / size, float(size), count)
 
 
@@ -107,7 +110,7 @@ class Curve:
         self.slow_table = Table(self.apart, bulk.width, SLICE_TERMS)
         starts = bulk.size * np.arange(bulk.count)
         t = self.origin * np.exp(self.table.nodes(starts, bulk.size).reshape(1, -1))
-        estimate = attempt(passage, bulk.level, bulk.known, kind, t, work)
+        estimate = attempt(passage, bulk.level, bulk.known, kind, t, 0, work)
         values = rows_in(estimate).reshape(-1, bulk.count, len(CELL_NODES)).swapaxes(0, 1)
         is_good = (estimate.excess <= 0).reshape(-1, *values[:, 0].shape).all(axis=(0, 2))
         self.table.seed(starts, bulk.size, values, fit_tolerances(values[:, 0], estimate), is_good)

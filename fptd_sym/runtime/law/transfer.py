@@ -19,6 +19,7 @@ from .panels import Panels
 LOPSIDED = 0.2  # a diagonal entry below this share of the other comes from the determinant
 OSCILLATES = -25.0  # below this Z, every solution has a zero on the panel
 MAX_CORRECTIONS = 12  # to the local rate; each gains a factor of about 2|m|
+SETTLED_STEP = 20 * EPSILON  # after so small a correction, the next would be below rounding
 CURABLE = 50  # a steep panel's error must be this far above its rounding for splitting to help
 BRANCHES = np.array([1.0, -1.0])[:, None, None, None, None]
 READINGS = np.hstack([TO_SERIES @ SERIES_EDGES, GAUSS_WEIGHTS[:, None], TO_SERIES[:, -2:]])
@@ -101,7 +102,7 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
         step = (rates @ VALUES_SLOPE + rates * (rates + twice) - source) * gain
         rates = rates - step
         change = abs(plain(step)[..., :1]) / size
-        if not ((change > EPSILON) & (change < 1)).any():
+        if not ((change > SETTLED_STEP) & (change < 1)).any():
             break
     readings = rates @ READINGS
     slow, fast = readings[0], readings[1]
