@@ -1,5 +1,6 @@
 """Piecewise polynomial tables of smooth functions, filled in where they are asked for."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,7 @@ CELL_NODES = chebyshev.chebpts1(24)
 CELL_FIT = np.linalg.inv(chebyshev.chebvander(CELL_NODES, len(CELL_NODES) - 1))
 SLICES, SLICE_TERMS, ROUGH_TERMS = 8, 10, 5
 SLICE_EDGES = np.arange(SLICES + 1) / SLICES
+NO_CELL = np.array([-np.inf])
 MAX_DEPTH, MAX_CELLS = 30, 4000
 
 
@@ -48,7 +50,7 @@ class Table:
         self.terms = terms
         self.cells: dict[Cell, Array | float] = {}  # a float: the misfit, if halved
         # Replaced as a whole, so that threads can share a table.
-        self.index = (np.array([-np.inf]), np.array([-np.inf]), np.zeros((0, SLICE_TERMS, 1)))
+        self.index = (NO_CELL, NO_CELL, np.zeros((0, SLICE_TERMS, 1)))
 
     def __call__(self, s: Array, count: int = 1, *context: Any) -> Array:
         """The first ``count`` rows of values at finite points. ``function`` gets the context."""
@@ -88,8 +90,8 @@ class Table:
                 self.cells[start, size] = (
                     cells[k] if misfits[k] <= tolerances[k] else float(misfits[k])
                 )
-            for depth in range(round(-np.log2(size))):
-                self.cells[np.floor(start * 2**depth) / 2**depth, 0.5**depth] = np.inf
+            for depth in range(round(-math.log2(size))):
+                self.cells[math.floor(start * 2**depth) / 2**depth, 0.5**depth] = np.inf
         self.reindex()
 
     def fill(self, s: Array, *context: Any) -> None:
@@ -108,8 +110,8 @@ class Table:
         edges = start + size * SLICE_EDGES
         unused = np.zeros((*cells[0][1].shape[:2], 1))
         self.index = (
-            np.append(-np.inf, edges[:, :-1]),
-            np.append(-np.inf, edges[:, 1:]),
+            np.concatenate([NO_CELL, edges[:, :-1].ravel()]),
+            np.concatenate([NO_CELL, edges[:, 1:].ravel()]),
             np.concatenate([unused, *(cell for _, cell in cells)], axis=-1),
         )
 

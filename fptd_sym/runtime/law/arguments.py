@@ -129,7 +129,9 @@ def check_exit(arguments: Mapping[str, Any]) -> None:
 
 def columns_of(arguments: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
     return {
-        name: np.array([x]).ravel() if np.size(x) == 1 else np.broadcast_to(x, shape).ravel()
+        name: np.array([x]).ravel()
+        if not shape or np.size(x) == 1
+        else np.broadcast_to(x, shape).ravel()
         for name, x in arguments.items()
     }
 
@@ -145,6 +147,11 @@ def check_spaces(members: Members, shape: tuple[int, ...]) -> None:
             return problem
         return None
 
+    formulas, columns = members.formulas, members.columns
+    if not formulas.guards:  # as in ``check_ends``, but without spreading the shared columns
+        drift, noise, _ = formulas.coefficients(columns["x0"], *map(columns.get, formulas.names))
+        if np.isfinite(drift / noise).all():
+            return
     cases = np.flatnonzero(np.isfinite(members.columns[members.barrier] + np.zeros(members.size)))
     for first in range(0, len(cases), CHECK_BLOCK):
         block = cases[first : first + CHECK_BLOCK]

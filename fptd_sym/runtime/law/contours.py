@@ -21,14 +21,15 @@ CLEARANCE = 0.55  # from the vertex to the nearest singularity, in sizes; it mus
 LOSS = 3.0  # e-folds by which the integrand at the vertex may exceed that at the saddle
 MAX_RATIO = 300.0  # of the times that one contour serves
 COARSE_ERROR = (
-    14.0  # e-folds of accuracy of the rule with twice the step, which estimates the error
+    13.5  # e-folds of accuracy of the rule with twice the step, which estimates the error
 )
 TRACE = 1e-6  # so doubling the points gains at least this factor
-FADE = 36.0  # a contour ends as far from its vertex as the real axis takes to rise by these e-folds
+FADE = 32.0  # a contour ends as far from its vertex as the real axis takes to rise by these e-folds
 LEAST_ROOM = 0.1  # times 1/t: the clearance that is assumed if the survey shows none
 POLE_ROUNDING = 10 * EPSILON  # of the position of the spectrum, from one β to the next
 # Along a contour that is more than DELAYED times as long as 1/t explains, α is less by up to UNBEND.
 DELAYED, UNBEND = 2.0, 0.3
+NEGLIGIBLE_TERM = 1e-19  # against the first, whose rounding is far larger
 MAX_POINTS = 400
 # Weights that give a sum, its change at twice the step, and nearly that: as these two oscillate with
 # the time, they do not vanish together.
@@ -48,15 +49,12 @@ class Contours(NamedTuple):
     nearness: Array  # |vertex| over its distance from the spectrum, which magnifies errors
     which: Array  # [member, time]: the contour that serves it
     counts: Array  # [contour]: the index of its last point
-
-    @property
-    def is_used(self) -> Array:
-        """[contour, point]: short contours are padded."""
-        return np.arange(self.betas.shape[-1]) <= self.counts[:, None]
+    is_used: Array  # [contour, point]: shorter contours are padded
 
     def padded(self, values: Array, fill: float) -> Array:
         """From [..., used point] to [..., contour, point]."""
-        result = np.full((*values.shape[:-1], *self.betas.shape[1:]), fill, values.dtype)
+        result = np.empty((*values.shape[:-1], *self.is_used.shape), values.dtype)
+        result.fill(fill)
         result[..., self.is_used] = values
         return result
 
@@ -80,7 +78,7 @@ def windows_of(betas: Array, found: Saddles, t: Array) -> Windows:
     if (is_late := found.heights[..., -1:] == np.inf).any():
         allowed &= ~is_late | (betas[:, None] <= found.beta[..., None] / 2)
     members, times, windows = np.arange(len(t)), np.arange(t.shape[1]), []
-    last = np.full(len(t), times[-1])
+    last = members * 0 + times[-1]
     while True:
         vertex = betas.shape[1] - 1 - allowed[members, last, ::-1].argmax(axis=1)
         unserved = ~allowed[members, :, vertex] | (t * MAX_RATIO < t[members, last, None])
@@ -115,19 +113,24 @@ def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float
     delay = np.maximum(1 - DELAYED * FADE * care / (reach * earliest), 0)
     size, angle = left[..., None] / CLEARANCE, (ANGLE - UNBEND * delay)[..., None]
     sine, cosine = np.sin(angle), np.cos(angle)
-    steps = (np.arcsin((sine - away / size).clip(0, 1)) - angle) / (COARSE_ERROR + rise)
+    steps = (np.arcsin(np.minimum(np.maximum(sine - away / size, 0), 1)) - angle) / (
+        COARSE_ERROR + rise
+    )
     step = np.minimum(steps.max(axis=-1), -steps.min(axis=-1)) * (np.pi / care)
     extent = np.arcsinh(reach / (size * cosine)[..., 0])
-    counts = np.fmin(np.ceil(extent / step), MAX_POINTS).max(axis=0).astype(int).clip(2)
+    counts = np.fmin(extent / step + 2, MAX_POINTS).max(axis=0).astype(int)
     step = (extent / counts)[..., None]
-    u = step * np.arange(counts.max() + 1)
+    index = np.arange(counts.max() + 1)
+    u, is_used = step * index, index <= counts[:, None]
     sinh, bend = np.sinh(u), 2 * np.sinh(u / 2) ** 2
     weights = (size * step / np.pi) * (cosine * (1 + bend) + 1j * sine * sinh)
     weights[..., 0] /= 2
     offsets = size * (1j * cosine * sinh - sine * bend)
     which = (np.arange(t.shape[1])[:, None] < windows.first[:, None]).sum(axis=-1)
     nearness, points = np.maximum(-vertex, 0) / left, vertex[..., None] + offsets
-    return Contours(vertex, offsets, points, complex_log(weights), latest, nearness, which, counts)
+    return Contours(
+        vertex, offsets, points, complex_log(weights), latest, nearness, which, counts, is_used
+    )
 
 
 class Integrals(NamedTuple):
@@ -152,7 +155,8 @@ def integrate(path: Contours, logs: Array, noise: Array, bias: Array, t: Array) 
     parts = np.array(parts)[:, rows_of(t), path.which]
     parts[2:4] *= t[..., None]
     sizes, phases = np.exp(parts[0] + parts[2]), parts[1] + parts[3]
-    terms, noises = sizes * np.cos(phases), sizes * parts[4]
+    terms = np.cos(phases, out=np.zeros(sizes.shape), where=sizes > NEGLIGIBLE_TERM) * sizes
+    noises = sizes * parts[4]
     sums, size = terms @ ALTERNATING[: terms.shape[-1]], sizes @ ALTERNATING[: terms.shape[-1], 0]
     value, coarse = sums[..., 0], np.hypot(sums[..., 1], sums[..., 2])
     rule = coarse * (coarse / size + TRACE) + pick(sizes, path.counts[path.which])
@@ -160,4 +164,6 @@ def integrate(path: Contours, logs: Array, noise: Array, bias: Array, t: Array) 
     shift = 1 + LOSS * path.nearness / (1 + abs(top))
     top, vertex, shift, bias = np.array([top, path.vertex, shift, bias])[:, rows_of(t), path.which]
     rounding = 2 * np.sqrt(np.vecdot(noises, noises)) + 2 * abs(value) * shift * bias
-    return Integrals(top + vertex * t, value, sizes, phases, rounding, rule, abs(value) / size * shift)
+    return Integrals(
+        top + vertex * t, value, sizes, phases, rounding, rule, abs(value) / size * shift
+    )

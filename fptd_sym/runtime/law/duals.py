@@ -75,11 +75,16 @@ def plain(x: Any) -> Any:
     return x.value if isinstance(x, Dual) else x
 
 
+def stacked(rows: list[Any]) -> Any:
+    """``np.stack``, without its overhead."""
+    return np.stack(rows) if isinstance(rows[-1], Dual) else np.array(rows)
+
+
 def complex_log(z: Any) -> Any:
     """``np.log`` to an absolute accuracy, which takes a quarter of the time."""
     if isinstance(z, Dual):
         return Dual(complex_log(z.value), np.where(z.value == 0, 0, z.slopes * (1 / z.value)))
-    result = np.empty_like(z)
+    result = np.empty(z.shape, z.dtype)
     result.real, result.imag = np.log(abs(z)), np.arctan2(z.imag, z.real)
     return result
 

@@ -82,7 +82,9 @@ def inverted(
         integrand = saddles(betas, np.where(is_open, heights, np.inf))
     path = contours(betas, integrand, found.heights, t, care)
     points = path.betas[:, path.is_used]
-    transformed, noise, bias, curable = transform(problem, sweep(problem, points, work), points, paths)
+    transformed, noise, bias, curable = transform(
+        problem, sweep(problem, points, work), points, paths
+    )
     logs = path.padded(plain(transformed), -np.inf)
     if log_mass is not None:  # the transform is divided by β, or by -β on a contour left of 0
         logs -= complex_log(path.betas * np.sign(path.vertex[..., None]))
@@ -127,9 +129,11 @@ def bounded(paths: Paths, size: Array, rate: Array, log_mass: Any, are_gone: boo
 
     ``rate`` is at least |β| + 1/t at the saddle that gave this bound.
     """
-    nothing = np.full(size.shape, -np.inf)
+    nothing = np.zeros(size.shape) - np.inf
     if log_mass is None:
-        return Part(paths, Estimate(nothing[None], (size + np.log(BOUND_MARGIN * rate))[None]), None)
+        return Part(
+            paths, Estimate(nothing[None], (size + np.log(BOUND_MARGIN * rate))[None]), None
+        )
     values = np.stack([nothing, np.zeros(size.shape) + log_mass])[:: -1 if are_gone else 1]
     return Part(paths, Estimate(values, np.array([size, size])), None)
 
@@ -138,7 +142,9 @@ def beyond_cut(problem: Problem, known: Survey, t: Array, log_masses: Any) -> Pa
     """The paths that get further than a mesh that is cut short."""
     count = problem.everything.stop
     paths, found = Paths(count - 1, count), chernoff(known.betas, known.terms[-1], t)
-    return bounded(paths, found.lowest, found.beta + 1 / t, mass_of(problem, paths, log_masses), False)
+    return bounded(
+        paths, found.lowest, found.beta + 1 / t, mass_of(problem, paths, log_masses), False
+    )
 
 
 def mass_of(problem: Problem, paths: Paths, log_masses: Any) -> Any:

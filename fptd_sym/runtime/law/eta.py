@@ -13,6 +13,7 @@ from ..arrays import Array
 
 ETA_COUNT = 17
 TAYLOR_REACH = 64.0  # of |Z|. Beyond it the recurrence upwards is stable for all these m
+ETA_BLOCK_BYTES = 64_000  # of z at a time, so that its powers stay in the cache
 POWER_COUNT = 24  # Taylor terms that reach rounding there
 
 
@@ -39,6 +40,12 @@ def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
     Where |z| is large, ``exp(√z)`` is divided out. Also returns that √z, which is 0 elsewhere, and
     ``exp(-√z)``. For real z they are real: below -TAYLOR_REACH the sums are NaN.
     """
+    if z.nbytes > ETA_BLOCK_BYTES and len(z) > 1:
+        halves = [
+            eta_sums(weights[k], z[k]) for k in (slice(len(z) // 2), slice(len(z) // 2, None))
+        ]
+        sums, rate, shrink = (np.concatenate(x, axis=-z.ndim) for x in zip(*halves, strict=True))
+        return sums, rate, shrink
     is_large = abs(z) > TAYLOR_REACH
     powers = np.empty((POWER_COUNT, *z.shape), z.dtype)
     powers[0], powers[1] = 1, z
@@ -56,7 +63,7 @@ def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
     np.matmul(
         tables, powers.view(float).transpose(stacked), out=sums.view(float).transpose(stacked)
     )
-    result, rate, shrink = sums[::3], np.zeros_like(z), np.ones_like(z)
+    result, rate, shrink = sums[::3], np.zeros(z.shape, z.dtype), powers[0]
     if len(large):
         rate[is_large] = root = np.sqrt(large)
         shrink[is_large] = small = np.exp(-root)

@@ -139,6 +139,10 @@ def ordered_marks(process: Process, zeros: Zeros, ends: Array, kinks: Array) -> 
 def check_ends(process: Process, ends: Ends, floor: Array, end: Array) -> None:
     """``floor`` and ``end`` are the singular points on either side of the barrier."""
     barrier, start, wall = ends.names
+    if not process.formulas.guards:  # then only the parameters can be at fault
+        drift, noise, _ = process.at(ends.start[:, None])
+        if np.isfinite(drift / noise).all():
+            return
     for name, point, is_end in (
         (start, ends.start, ends.start == end),
         (barrier, ends.barrier, False),

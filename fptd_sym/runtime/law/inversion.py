@@ -168,7 +168,11 @@ class Repairs:
             coarse[: len(shares)] = shares >= CULPRIT_SHARE * shares.max()
             raise self.finer(coarse, self.known.betas[0])
         self.care[part.paths] = care = self.care.get(part.paths, 1.0) * MORE_CARE
-        return self.invert(part.paths) if rule >= rounding and care < MAX_CARE and not is_lost else None
+        return (
+            self.invert(part.paths)
+            if rule >= rounding and care < MAX_CARE and not is_lost
+            else None
+        )
 
     def check_cut(self, sizes: Array) -> None:
         """Given bounds on the result, make sure that the mesh is not plainly too short."""

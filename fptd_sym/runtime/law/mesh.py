@@ -55,8 +55,8 @@ def place(interval: Interval, mesh: Mesh, shares: Array) -> tuple[Array, Array]:
 
 def split(interval: Interval, mesh: Mesh, pieces: Array) -> Mesh:
     """Cut each panel into its number of pieces."""
-    parent = np.repeat(np.arange(len(pieces)), pieces)
-    index = np.arange(1, len(parent) + 1) - (np.cumsum(pieces) - pieces)[parent]
+    parent = np.arange(len(pieces)).repeat(pieces)
+    index = np.arange(1, len(parent) + 1) - (pieces.cumsum() - pieces)[parent]
     whole, count = mesh.part(parent), pieces[parent]
     high = place(interval, whole, (index / count)[:, None])[0][:, 0]
     high = np.where(index == count, whole.high, high)
@@ -76,8 +76,10 @@ def densities(interval: Interval, mesh: Mesh, points: Array) -> Densities:
         drift, noise, slope = interval.process.near(anchor, offset, is_zero)
     else:
         drift, noise, slope = interval.process.at(anchor + offset)
-    length = np.broadcast_to(span / noise, offset.shape)
-    return Densities(length * np.sign(length.real), drift / noise * length, slope * length)
+    length, zero = span / noise, np.zeros(offset.shape)
+    return Densities(
+        length * np.sign(length.real) + zero, drift / noise * length + zero, slope * length + zero
+    )
 
 
 def step_drifts(interval: Interval, segments: Array) -> Array:

@@ -18,6 +18,7 @@ OUTWARDS, TOWARDS = np.expm1(OUTLINE_LOGS), np.exp(-OUTLINE_LOGS)
 PARTS = 4  # of each panel: the process is probed at their middles, and a mesh may end at any
 OUTLINE_SHARES = np.arange(1, 2 * PARTS + 1) / (2 * PARTS)
 DAMPING = 46.0  # e-folds by which the far boundary's influence must have faded
+MAX_GROWTH = 0.56  # e-folds of the distance to a pole that one panel resolves
 LEAST_SHARE = 1e-3  # to which the outline behind the start may shrink
 FADED = 16.0  # at time t, that is reckoned at β = FADED/t
 
@@ -28,6 +29,7 @@ class Outline(NamedTuple):
     mesh: Mesh
     inner: int  # how many panels lie between the barrier and the start
     cuts: Array  # [panel, part]: where each part ends
+    growth: Array  # [panel]: the e-folds by which the distance to a singular point changes
     length: Array  # [panel, member, part], in y
     drift: Array  # the same, times the drift
     typical: Array  # [member]: about how long it takes to cross, by drift or by diffusion
@@ -57,7 +59,7 @@ class Outline(NamedTuple):
         """Into how many pieces the panels up to an extent will have to be cut."""
         drift, parts = self.drift[: -(-extent // PARTS)].copy(), (extent - 1) % PARTS + 1
         drift[-1, :, max(parts, 2) :] = drift[-1, :, max(parts, 2) - 1, None]
-        pieces = gentle_pieces(drift)
+        pieces = np.maximum(gentle_pieces(drift), self.growth[: len(drift)] / MAX_GROWTH)
         pieces[-1] *= parts / PARTS
         return np.where(pieces <= 2 * GENTLE_PIECES, np.maximum(np.ceil(pieces), 1), 1).astype(int)
 
@@ -77,8 +79,9 @@ def outline(interval: Interval) -> Outline:
     count = len(interval.spans)
     edges = [segment_edges(interval, k) for k in range(count)]
     low, high = np.concatenate(edges, axis=1)
-    mesh = Mesh(np.repeat(np.arange(count), [each.shape[1] for each in edges]), low, high)
+    mesh = Mesh(np.arange(count).repeat([each.shape[1] for each in edges]), low, high)
     points, rate = place(interval, mesh, OUTLINE_SHARES)
+    growth = abs(np.log(rate[:, -1] / rate[:, PARTS - 1])) * 2
     cuts, points, rate = points[:, 1::2], points[:, ::2], rate[:, None, ::2] / PARTS
     found = densities(interval, mesh, points)
     near = far = None
@@ -98,9 +101,13 @@ def outline(interval: Interval) -> Outline:
     used = slice(first, stop)
     length, drift = (found.length * rate)[used], ((found.pull - found.stretch / 2) * rate)[used]
     inner = int(mesh.segment.searchsorted(interval.start)) - first
-    times = length[:inner] / (abs(drift[:inner]) / length[:inner] + 1 / length[:inner].sum(axis=(0, 2))[:, None])
+    times = length[:inner] / (
+        abs(drift[:inner]) / length[:inner] + 1 / length[:inner].sum(axis=(0, 2))[:, None]
+    )
     typical = np.fmax(times, 0).sum(axis=(0, 2))
-    return Outline(mesh.part(used), inner, cuts[used], length, drift, typical, near, far)
+    return Outline(
+        mesh.part(used), inner, cuts[used], growth[used], length, drift, typical, near, far
+    )
 
 
 def segment_edges(interval: Interval, k: int) -> Array:
@@ -114,7 +121,7 @@ def segment_edges(interval: Interval, k: int) -> Array:
         edges = OUTWARDS * abs((interval.marks[k, 0] - interval.marks[0, 0]) / interval.spans[k, 0])
         edges *= first_share(interval) if k == interval.start else 1
         if interval.is_bounded or not is_last:
-            edges = np.append(edges[edges < 0.5], 1)
+            edges = np.concatenate([edges[edges < 0.5], [1.0]])
     pairs = np.array([edges[:-1], edges[1:]])
     if is_last and interval.singular[1]:
         edges = (edges[-2] - 1) * TOWARDS

@@ -65,7 +65,9 @@ class Passage:
         distance = self.outline.length[: self.outline.inner].sum(axis=(0, 2))
         if ((distance > DISTANCE_RANGE) | (distance < 1 / DISTANCE_RANGE)).any():
             raise InputError("(x0 - barrier)/sigma is too extreme; change the units")
-        if interval.far == "reflecting" and np.any(plain(self.boundary(self.outline.whole).escape) > 0):
+        if interval.far == "reflecting" and np.any(
+            plain(self.boundary(self.outline.whole).escape) > 0
+        ):
             raise InputError(
                 f"nothing can reflect at reflect_at = {interval.state(len(interval.spans), 0)}, as the "
                 "process cannot leave that point; move the wall inside, or leave it out"

@@ -82,7 +82,7 @@ def resolve(interval: Interval, mesh: Mesh, work: Work) -> Resolved:
             mesh, drifts, pieces = mesh.part(keep), drifts.part(keep), pieces[keep]
             if pieces.max(initial=1) == 1:
                 break
-        parent = np.repeat(np.arange(len(pieces)), pieces)
+        parent = np.arange(len(pieces)).repeat(pieces)
         mesh, drifts, fresh = split(interval, mesh, pieces), drifts.part(parent), pieces[parent] > 1
         for field, values in zip(drifts, sample(interval, mesh.part(fresh), work), strict=True):
             field[fresh] = values
@@ -170,14 +170,18 @@ def verdict(series: Array, excess: Array, blur: Array) -> tuple[Array, Array]:
     even = abs((deviation * (level + m)) @ TO_SERIES)
     even[..., 0] = 0
     linear, curved = ((even + abs(slopes)) @ TERM_WEIGHTS).max(axis=1).T
-    rough = ((even[..., -1] + even[..., -2]) / (1 + abs(level[..., 0])) / (MISFIT + blur)).max(axis=1)
+    rough = ((even[..., -1] + even[..., -2]) / (1 + abs(level[..., 0])) / (MISFIT + blur)).max(
+        axis=1
+    )
     # Halving a panel divides the linear part of q by 8, the rest by 16 or more, and a misfit by
     # some thousands.
     pieces = np.ceil(np.maximum(np.cbrt(linear), curved**0.25))
     is_steep = ~(pieces <= GENTLE_PIECES)
     if is_steep.any():
         pieces[is_steep] = MAX_PIECES
-        is_steep &= ((m * np.sign(m[..., :1]) >= STEEP) & (abs(slopes @ TO_VALUES) <= ADIABATIC * m * m)).all(axis=(1, 2))
+        is_steep &= (
+            (m * np.sign(m[..., :1]) >= STEEP) & (abs(slopes @ TO_VALUES) <= ADIABATIC * m * m)
+        ).all(axis=(1, 2))
         tail = abs((m[..., :1] / m - 1) @ TO_SERIES[:, -2:]).sum(axis=-1) / (STEEP_MISFIT + blur)
         pieces[is_steep], rough[is_steep] = 1, tail.max(axis=1)[is_steep]
     wanted = np.fmin(np.maximum(rough, excess.max(axis=1)) ** (1 / 12), MAX_PIECES)

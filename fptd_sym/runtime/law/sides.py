@@ -32,7 +32,7 @@ class Side:
         self, member: Members, work: Work, keys: tuple[str, ...] | None = None
     ) -> Tables | None:
         """One member's; None if it never arrives."""
-        name = keys, *(float(x[0]) for x in member.columns.values())
+        name = keys, b"".join([x.tobytes() for x in member.columns.values()])
         if (found := self.known.get(name, self)) is self:
             is_finite = np.isfinite(member.columns[member.barrier][0])
             passage = passage_of(member, keys) if is_finite else None

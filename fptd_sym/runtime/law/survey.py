@@ -58,7 +58,7 @@ def survey_points(problem: Problem, earliest: Array, latest: Array) -> Array:
     left, right = (
         np.arange(0.5, n + 1) / n * reach[:, None] for n, reach in zip(counts, reaches, strict=True)
     )
-    return np.sinh(np.hstack([-left[:, ::-1], right])) * (2 / latest[:, None])
+    return np.sinh(np.concatenate([-left[:, ::-1], right], axis=1)) * (2 / latest[:, None])
 
 
 def survey(problem: Problem, betas: Array, work: Work) -> Survey:

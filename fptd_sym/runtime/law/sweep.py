@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from .boundaries import Barrier, Boundary
-from .duals import complex_log, plain
+from .duals import complex_log, plain, stacked
 from .limits import EPSILON, Work
 from .panels import Panels
 from .transfer import Transfer, transfer
@@ -68,7 +68,7 @@ def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
     for a_k, b_k, c_k, d_k in zip(a[1:], b[1:], c[1:], d[1:], strict=True):
         growths.append(growth := a_k + b_k * p)
         p = (c_k + d_k * p) / growth
-    growth = np.stack(growths)
+    growth = stacked(growths)
     closing, doubt = problem.far.closing(p, betas)
     return Sweep(matrices, growth, np.concatenate([b / growth, closing[None]]), doubt)
 

@@ -27,8 +27,14 @@ CELL_WIDTH = float(np.log(4))  # at most, in log t
 # but stays within these multiples of the typical time.
 BULK_DROP = 11.5
 BULK_RANGE = (1 / 100, 1000.0)
+FIRST_REACH = (
+    100.0  # in typical times: what the first mesh serves even if nothing confines the paths
+)
+CUT_DROP = (
+    36.0  # the bulk ends where the bound on the paths beyond that mesh rises to exp(-CUT_DROP)
+)
 FEW_PANELS, EARLIER_DROP = 5, 25.0  # on so small a mesh, earlier times cost next to nothing
-MIN_BULK_CELLS, BULK_WIDTH = 4, 1.7  # the bulk is smoother than the tails, unless it is narrow
+MIN_BULK_CELLS, BULK_WIDTH = 4, 1.9  # the bulk is smoother than the tails, unless it is narrow
 FIT_TOLERANCE, NOISY_FIT = 1e-11, 1e-10  # of a cell's last Chebyshev terms; at most, if noisy
 NOISE_SHARE = 0.05  # of the estimated error, which is pessimistic, that shows as noise
 LOG_FIT = 3e-14  # the same, as a share of a huge logarithm
@@ -74,6 +80,9 @@ def find_bulk(level: Level, typical: Array, work: Work) -> Bulk:
         bounds[zero:] -= EARLIER_DROP / betas[zero:]
     first = np.fmax.reduce(bounds[zero:], initial=earliest[0])
     last = np.fmin.reduce(bounds[:zero], initial=latest[0])
+    if level.is_cut:
+        served = np.fmax.reduce((logs[zero] - known.terms[-1, 0, zero:] - CUT_DROP) / betas[zero:])
+        last = min(last, max(served, FIRST_REACH * typical[0]))
     span = float(np.log(last / first)) if last > first else CELL_WIDTH
     count = max(int(np.ceil(span / BULK_WIDTH)), MIN_BULK_CELLS)
     size = 0.5 ** max(np.floor(np.log2(CELL_WIDTH * count / span)), 0)
@@ -94,7 +103,10 @@ def fit_tolerances(values: Array, estimate: Estimate | None) -> Array:
     if estimate is None:
         return np.fmax(NOISY_FIT, LOG_FIT * least)
     noise = np.exp(estimate.error - plain(estimate.value)).sum(axis=0).reshape(values.shape)
-    return np.fmax((NOISE_SHARE * noise.min(axis=1)).clip(FIT_TOLERANCE, NOISY_FIT), LOG_FIT * least)
+    return np.fmax(
+        np.minimum(NOISE_SHARE * noise.min(axis=1), NOISY_FIT),
+        np.fmax(LOG_FIT * least, FIT_TOLERANCE),
+    )
 
 
 class Curve:
@@ -160,7 +172,7 @@ class Tables:
     def __init__(self, passage: Passage, work: Work) -> None:
         self.passage = passage
         self.typical = passage.outline.typical
-        self.level = passage.level(passage.outline.extent(self.typical * BULK_RANGE[1]), work)
+        self.level = passage.level(passage.outline.extent(self.typical * FIRST_REACH), work)
         self.curves: dict[Kind, Curve] = {}
         self.known_rate: float | None = None
         self.known_bulk: Bulk | None = None

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from .limits import EPSILON
 from .process import Guard, Process
 
 # Where a guard that is no polynomial is searched, in distances between start and barrier.
@@ -36,22 +37,27 @@ def find_zeros(process: Process, barrier: Array, start: Array) -> Zeros:
     if not found:
         return Zeros(np.zeros((0, len(start))), np.zeros((0, len(start)), bool), np.zeros(0, int))
     states = np.concatenate(found)
+    owners = np.arange(len(found)).repeat([len(each) for each in found])
+    if ((states - barrier) * (start - barrier) < -EPSILON * abs(states * (start - barrier))).all():
+        return Zeros(
+            states, states == states, owners
+        )  # beyond the barrier, the kind is of no matter
     unit = np.maximum(abs(start - barrier), abs(states))[..., None]
-    drift, noise, slope = process.near(states[..., None], unit * APPROACH.ravel(), np.array(True))
+    drift, noise, _ = process.near(states[..., None], unit * APPROACH.ravel(), np.array(True))
     sizes = np.array(np.broadcast_arrays(drift, 1 / noise, unit * APPROACH.ravel())[:2])
     sizes = sizes.reshape(*sizes.shape[:-1], *APPROACH.shape)
     first, second = abs(sizes[..., 1] - sizes[..., 0]), abs(sizes[..., 2] - sizes[..., 1])
     grows = ~((second <= first / 2) | (second <= NOISE * abs(sizes[..., 1])))
-    owners = np.repeat(np.arange(len(found)), [len(each) for each in found])
     return Zeros(states, grows.any(axis=(0, -1)) & ~np.isnan(states), owners)
 
 
 def zeros_of(guard: Guard, process: Process, barrier: Array, start: Array) -> Array:
     if guard.polynomial is not None:
-        table = np.hstack(np.broadcast_arrays(*guard.polynomial(*process.values), start[:, None]))
-        if table.shape[1] == 3:
+        zero = np.zeros((len(start), 1))
+        table = np.concatenate([c + zero for c in guard.polynomial(*process.values)], axis=1)
+        if table.shape[1] == 2:
             return np.where(table[:, 0] == 0, np.nan, -table[:, 1] / table[:, 0] + 0.0)[None]
-        rows = [real_roots(row[:-1]) for row in table]
+        rows = [real_roots(row) for row in table]
     else:
         rows = [
             searched(guard.function, [value[k, 0] for value in process.values], *ends)
