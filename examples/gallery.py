@@ -1,15 +1,17 @@
 """Rewrite the checked-in modules and documents in generated/."""
 
 from pathlib import Path
+from typing import Any
 
 import fptd_sym
 
 FOLDER = Path(__file__).resolve().parent.parent / "generated"
 
 # name: (drift, order, volatility)
-GALLERY = {
+GALLERY: dict[str, tuple[str, Any, str | None]] = {
     "ou": ("theta-x", 4, None),
     "ou_plain": ("theta-x", 4, None),
+    "ou_law": ("theta-x", "all", None),
     "constant": ("mu", 4, None),
     "double_well": ("x-x^3", 4, None),
     "bessel": ("1/(2*x)", 4, None),

@@ -33,6 +33,7 @@ This file needs only NumPy and SciPy. The names in __all__ are its interface; th
 """
 
 import math
+import numbers
 import warnings
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -274,6 +275,34 @@ def __dir__() -> list[str]:
 
 
 # ------------------------------------------------------------------------------------------------
+# The exceptions that are raised on purpose, and a check that several parts share.
+
+
+class InputError(ValueError):
+    """Input that is refused. The message names the cause and the remedy."""
+
+
+class AccuracyError(ValueError):
+    """A value that cannot be computed to the promised accuracy, and so is not returned."""
+
+
+def whole_number(
+    name: str, value: object, least: int, most: int | None = None, otherwise: str = ""
+) -> int:
+    """The value as an integer, if it is one within the bounds.
+
+    ``otherwise`` names what else the caller would have taken.
+    """
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        number = int(value)
+        if least <= number and (most is None or number <= most):
+            return number
+    bounds = f"of at least {least}" if most is None else f"from {least} to {most}"
+    bounds += f" or {otherwise}" * bool(otherwise)
+    raise InputError(f"{name} must be a whole number {bounds}, not {value!r:.60}")
+
+
+# ------------------------------------------------------------------------------------------------
 # Arguments as arrays, and elementwise work in blocks of bounded size.
 
 Array = NDArray[Any]
@@ -295,12 +324,37 @@ def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
         array = np.asarray(None)
     if array.dtype.kind not in kinds + "b":
         wanted = "a number" if "c" in kinds else "a real number"
-        raise ValueError(f"{name} must be {wanted} or an array of them, not {value!r:.60}")
+        raise InputError(f"{name} must be {wanted} or an array of them, not {value!r:.60}")
     double = complex if array.dtype.kind == "c" else float
     if array.ndim and np.can_cast(array.dtype, double):  # in_blocks converts it piece by piece
         return array
     with np.errstate(over="ignore", under="ignore"):
         return array.astype(double)[()]
+
+
+def shape_of(arrays: Mapping[str, Any]) -> tuple[int, ...]:
+    """What they broadcast to, or an error that names them."""
+    shapes = {name: x.shape for name, x in arrays.items() if type(x) is np.ndarray}
+    if len(shapes) < 2:
+        return next(iter(shapes.values()), ())
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise InputError(f"the shapes do not broadcast: {listed}") from None
+
+
+def model_rules(arguments: Mapping[str, Any]) -> Iterator[tuple[Any, str, str]]:
+    """What every model must obey: where it does not, the rule, and the argument at fault."""
+    for name, value in arguments.items():
+        yield abs(value) == np.inf, f"{name} must be finite", name
+    yield arguments.get("sigma", 1) <= 0, "sigma must be positive", "sigma"
+    yield arguments["x0"] == arguments.get("barrier"), "x0 must differ from barrier", "x0"
+
+
+def holds(condition: Any) -> bool:
+    """``np.any``, but quick for scalars."""
+    return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
 
 
 def reuse_temporaries() -> None:
@@ -350,6 +404,8 @@ def thin_product(small: Array, wide: Array) -> Array:
 CELL_NODES = chebyshev.chebpts1(24)
 CELL_FIT = np.linalg.inv(chebyshev.chebvander(CELL_NODES, len(CELL_NODES) - 1))
 SLICES, SLICE_TERMS, ROUGH_TERMS = 8, 10, 5
+SLICE_EDGES = np.arange(SLICES + 1) / SLICES
+NO_CELL = np.array([-np.inf])
 MAX_DEPTH, MAX_CELLS = 30, 4000
 
 
@@ -367,22 +423,29 @@ def slicing_map() -> Array:
 SLICING = slicing_map()
 
 
+Cell = tuple[float, float]  # start and size, in widths
+
+
 class Table:
     """Interpolates ``function(s) -> (rows of values, tolerance)`` on cells halved until it fits.
 
-    The first row decides the fit; further rows are interpolated roughly. A cell depends only on
-    its position, so results do not depend on earlier calls. Where no cell fits, the result is NaN.
+    The first row decides the fit; further rows get ``terms`` powers on each slice. A cell depends
+    only on its position, so results do not depend on earlier calls. Where no cell fits, the result
+    is NaN.
     """
 
-    def __init__(self, function: Callable[[Array], tuple[Array, float]], width: float) -> None:
+    def __init__(
+        self, function: Callable[..., tuple[Array, float]], width: float, terms: int = ROUGH_TERMS
+    ) -> None:
         self.function = function
         self.width = width
-        self.cells: dict[tuple[float, float], Array | float] = {}  # a float: the misfit, if halved
+        self.terms = terms
+        self.cells: dict[Cell, Array | float] = {}  # a float: the misfit, if halved
         # Replaced as a whole, so that threads can share a table.
-        self.index = (np.array([-np.inf]), np.array([-np.inf]), np.zeros((0, SLICE_TERMS, 1)))
+        self.index = (NO_CELL, NO_CELL, np.zeros((0, SLICE_TERMS, 1)))
 
-    def __call__(self, s: Array, count: int = 1) -> Array:
-        """The first ``count`` rows of values at finite points."""
+    def __call__(self, s: Array, count: int = 1, *context: Any) -> Array:
+        """The first ``count`` rows of values at finite points. ``function`` gets the context."""
         s = s / self.width  # in these units all edges are exact, so no point falls between cells
         while True:
             starts, stops, coefficients = self.index
@@ -390,62 +453,94 @@ class Table:
             stop = stops.take(where)
             if not (missing := s >= stop).any():
                 break
-            self.fill(s[missing])
+            self.fill(s[missing], *context)
         start = starts.take(where)
         x = (2 * s - start - stop) / (stop - start)
         rows = np.empty((count, len(s)))
         for number, (row, table) in enumerate(zip(rows, coefficients, strict=False)):
-            top, *lower = table[ROUGH_TERMS - 1 :: -1] if number else table[::-1]
+            top, *lower = table[self.terms - 1 :: -1] if number else table[::-1]
             top.take(where, out=row, mode="clip")
             for power in lower:
                 row *= x
                 row += power.take(where, mode="clip")
         return rows
 
-    def fill(self, s: Array) -> None:
+    def nodes(self, start: Any, size: float) -> Array:
+        """Where a cell, or each of several, needs the function."""
+        return self.width * (np.asarray(start)[..., None] + size / 2 * (CELL_NODES + 1))
+
+    def seed(
+        self, starts: Array, size: float, values: Array, tolerances: Array, good: Array
+    ) -> None:
+        """Take cells of one size, whose values at [cell, row, node] were computed together.
+
+        Those that are not good are left to the function.
+        """
+        cells, misfits = fitted_cells(values)
+        for k, start in enumerate(starts.tolist()):
+            if good[k]:
+                self.cells[start, size] = (
+                    cells[k] if misfits[k] <= tolerances[k] else float(misfits[k])
+                )
+            for depth in range(round(-math.log2(size))):
+                self.cells[math.floor(start * 2**depth) / 2**depth, 0.5**depth] = np.inf
+        self.reindex()
+
+    def fill(self, s: Array, *context: Any) -> None:
         roots = np.floor(s)
         for root in np.unique(roots):
-            self.descend(root, 1.0, s[roots == root], np.inf)
-        leaves = sorted(
-            (key, cell) for key, cell in self.cells.copy().items() if isinstance(cell, np.ndarray)
-        )
-        edges = np.array(
-            [start + size * np.arange(SLICES + 1) / SLICES for (start, size), _ in leaves]
-        )
-        unused = np.zeros((*leaves[0][1].shape[:2], 1))
+            self.descend(root, 1.0, s[roots == root], np.inf, context)
+        self.reindex()
+
+    def reindex(self) -> None:
+        known = self.cells.copy().items()
+        cells = sorted((key, cell) for key, cell in known if isinstance(cell, np.ndarray))
+        if not cells:
+            return
+        start, size = np.array([key for key, _ in cells]).T[..., None]
+        edges = start + size * SLICE_EDGES
+        unused = np.zeros((*cells[0][1].shape[:2], 1))
         self.index = (
-            np.append(-np.inf, edges[:, :-1]),
-            np.append(-np.inf, edges[:, 1:]),
-            np.concatenate([unused, *(cell for _, cell in leaves)], axis=-1),
+            np.concatenate([NO_CELL, edges[:, :-1].ravel()]),
+            np.concatenate([NO_CELL, edges[:, 1:].ravel()]),
+            np.concatenate([unused, *(cell for _, cell in cells)], axis=-1),
         )
 
-    def descend(self, start: float, size: float, s: Array, before: float) -> None:
+    def descend(self, start: float, size: float, s: Array, before: float, context: Any) -> None:
         if (start, size) not in self.cells:
-            self.cells[start, size] = self.fit(start, size, before)
+            self.cells[start, size] = self.fit(start, size, before, context)
         if isinstance(misfit := self.cells[start, size], float):
             middle = start + size / 2
             for half, points in ((start, s[s < middle]), (middle, s[s >= middle])):
                 if len(points):
-                    self.descend(half, size / 2, points, misfit)
+                    self.descend(half, size / 2, points, misfit, context)
 
-    def fit(self, start: float, size: float, before: float) -> Array | float:
+    def fit(self, start: float, size: float, before: float, context: Any) -> Array | float:
         """Coefficients [row, power, slice], or the misfit if the cell has to be halved."""
-        values, tolerance = self.function(self.width * (start + size / 2 * (CELL_NODES + 1)))
-        middle = values[:, len(CELL_NODES) // 2, None]
-        series = (values - middle) @ CELL_FIT.T
-        series[:, :1] += middle
-        misfit = float(np.abs(series[0, -3:]).max())
+        values, tolerance = self.function(self.nodes(start, size), *context)
+        (cell,), (misfit,) = fitted_cells(values[None])
         is_noise = before / 4 < misfit <= 100 * tolerance  # small, and halving did not help
         if not (misfit <= tolerance or is_noise):
             affordable = size > 0.5**MAX_DEPTH and len(self.cells) < MAX_CELLS
             if affordable and np.isfinite(values[0]).any():
-                return misfit
-            series[:] = np.nan
-        return np.moveaxis(SLICING @ series.T, -1, 0)
+                return float(misfit)
+            cell[:] = np.nan
+        return cell
+
+
+def fitted_cells(values: Array) -> tuple[Array, Array]:
+    """From [cell, row, node]: coefficients [cell, row, power, slice], and the misfits."""
+    middle = values[..., len(CELL_NODES) // 2, None]
+    series = (values - middle) @ CELL_FIT.T
+    series[..., :1] += middle
+    cells = (series @ SLICING.reshape(-1, len(CELL_NODES)).T).reshape(
+        *values.shape[:2], SLICE_TERMS, SLICES
+    )
+    return cells, np.abs(series[:, 0, -3:]).max(axis=1)
 
 
 # ------------------------------------------------------------------------------------------------
-# Radau collocation: linear equations of any stiffness, on many panels at once.
+# The Radau rule, with which collocation solves linear equations of any stiffness.
 
 NODE_COUNT = 16
 
@@ -463,75 +558,6 @@ def radau_rule(count: int) -> tuple[Array, Array, Array]:
 
 NODES, TO_LEGENDRE, INTEGRATE = radau_rule(NODE_COUNT)
 WEIGHTS = INTEGRATE[-1]
-
-
-class Resolvent:
-    """``(1 + c*INTEGRATE)^-1`` for ``Re c >= 0``, without factorising a matrix for every c.
-
-    It is a matrix polynomial of degree n - 1 over the denominator of a Padé approximant to the
-    exponential, so n values determine it. At the zeros of that denominator's even part, on the
-    imaginary axis, the interpolation is well conditioned.
-    """
-
-    def __init__(self) -> None:
-        n = NODE_COUNT
-        self.denominator = np.array(
-            [math.comb(n, k) / math.perm(2 * n - 1, k) for k in range(n + 1)]
-        )
-        self.nodes = polynomial.polyroots(self.denominator * (np.arange(n + 1) % 2 == 0))
-        gaps = self.nodes[:, None] - self.nodes + np.eye(n)
-        weights = polynomial.polyval(self.nodes, self.denominator) / gaps.prod(axis=1)
-        inverses = np.linalg.inv(np.eye(n) + self.nodes[:, None, None] * INTEGRATE)
-        self.weighted = weights[:, None] * inverses.reshape(n, -1)
-
-    def __call__(self, c: Array) -> Array:
-        flat = c.ravel()
-        shrink = 1 / (1 + np.abs(flat))  # keeps the powers of a huge c finite
-        powers = np.vander(flat * shrink, NODE_COUNT + 1, True) * np.vander(shrink, NODE_COUNT + 1)
-        gaps = flat[:, None] - self.nodes
-        common = (gaps * shrink[:, None]).prod(axis=1) / (powers * self.denominator).sum(axis=1)
-        result = (common[:, None] / gaps) @ self.weighted
-        result = result.reshape(*c.shape, NODE_COUNT, NODE_COUNT)
-        return result if np.iscomplexobj(c) else result.real
-
-
-RESOLVENT = Resolvent()
-
-
-class Relaxation:
-    """Solves ``w' = source - rate*w`` along consecutive panels, for several rates at once.
-
-    ``lengths[panel, node]`` is the derivative of position by the panel's own coordinate, and
-    ``rate`` broadcasts to [panel, case, node].
-    """
-
-    def __init__(self, lengths: Array, rate: Array) -> None:
-        self.lengths = lengths[:, None, :]
-        stiffness = self.lengths * rate
-        if stiffness.shape[-1] == 1:
-            self.inverse = RESOLVENT(stiffness[..., 0])
-        else:
-            self.inverse = np.linalg.inv(INTEGRATE * stiffness[..., None, :] + np.eye(NODE_COUNT))
-        self.free = self.inverse @ np.ones(NODE_COUNT, self.inverse.dtype)
-
-    def solve(self, source: Array, start: Any) -> Array:
-        """w at [panel, case, node], from its value where the first panel begins."""
-        forced = (self.inverse @ ((self.lengths * source) @ INTEGRATE.T)[..., None])[..., 0]
-        entering = np.empty(forced.shape[:2], forced.dtype)
-        for panel, (push, keep) in enumerate(zip(forced[..., -1], self.free[..., -1], strict=True)):
-            entering[panel] = start
-            start = push + keep * start
-        return forced + self.free * entering[..., None]
-
-
-def sample_smooth(function: Callable[[Array], Any], x: Array, step: Any) -> Array:
-    """A function at points, bridging a removable 0/0 by the mean of its two neighbours."""
-    values = function(x) + 0 * x
-    if not np.isfinite(values.sum()):
-        left, right = function(x - step), function(x + step)
-        bridged = np.isnan(values) & (np.abs(left - right) <= 1e-3 * (1 + np.abs(left + right)))
-        values = np.where(bridged, (left + right) / 2, values)
-    return values
 
 
 # ------------------------------------------------------------------------------------------------
@@ -719,6 +745,74 @@ def exponential_landscape(span: float, *parts: tuple[Any, Sequence[Any]]) -> Lan
 
 
 # ------------------------------------------------------------------------------------------------
+# Linear equations with a constant rate, of any stiffness, on many panels at once.
+
+
+class Resolvent:
+    """``(1 + c*INTEGRATE)^-1`` for ``Re c >= 0``, without factorising a matrix for every c.
+
+    It is a matrix polynomial of degree n - 1 over the denominator of a Padé approximant to the
+    exponential, so n values determine it. At the zeros of that denominator's even part, on the
+    imaginary axis, the interpolation is well conditioned.
+    """
+
+    def __init__(self) -> None:
+        n = NODE_COUNT
+        self.denominator = np.array(
+            [math.comb(n, k) / math.perm(2 * n - 1, k) for k in range(n + 1)]
+        )
+        self.nodes = polynomial.polyroots(self.denominator * (np.arange(n + 1) % 2 == 0))
+        gaps = self.nodes[:, None] - self.nodes + np.eye(n)
+        weights = polynomial.polyval(self.nodes, self.denominator) / gaps.prod(axis=1)
+        inverses = np.linalg.inv(np.eye(n) + self.nodes[:, None, None] * INTEGRATE)
+        self.weighted = weights[:, None] * inverses.reshape(n, -1)
+
+    def __call__(self, c: Array) -> Array:
+        flat = c.ravel()
+        shrink = 1 / (1 + np.abs(flat))  # keeps the powers of a huge c finite
+        powers = np.vander(flat * shrink, NODE_COUNT + 1, True) * np.vander(shrink, NODE_COUNT + 1)
+        gaps = flat[:, None] - self.nodes
+        common = (gaps * shrink[:, None]).prod(axis=1) / (powers * self.denominator).sum(axis=1)
+        result = (common[:, None] / gaps) @ self.weighted
+        result = result.reshape(*c.shape, NODE_COUNT, NODE_COUNT)
+        return result if np.iscomplexobj(c) else result.real
+
+
+RESOLVENT = Resolvent()
+
+
+class Relaxation:
+    """Solves ``w' = source - rate*w`` along consecutive panels, for several rates at once.
+
+    ``lengths`` is [panel], and ``rate`` is [case].
+    """
+
+    def __init__(self, lengths: Array, rate: Array) -> None:
+        self.lengths = lengths[:, None, None]
+        self.inverse = RESOLVENT(self.lengths[..., 0] * rate)
+        self.free = self.inverse @ np.ones(NODE_COUNT, self.inverse.dtype)
+
+    def solve(self, source: Array, start: Any) -> Array:
+        """w at [panel, case, node], from its value where the first panel begins."""
+        forced = (self.inverse @ ((self.lengths * source) @ INTEGRATE.T)[..., None])[..., 0]
+        entering = np.empty(forced.shape[:2], forced.dtype)
+        for panel, (push, keep) in enumerate(zip(forced[..., -1], self.free[..., -1], strict=True)):
+            entering[panel] = start
+            start = push + keep * start
+        return forced + self.free * entering[..., None]
+
+
+def sample_smooth(function: Callable[[Array], Any], x: Array, step: Any) -> Array:
+    """A function at points, bridging a removable 0/0 by the mean of its two neighbours."""
+    values = function(x) + 0 * x
+    if not np.isfinite(values.sum()):
+        left, right = function(x - step), function(x + step)
+        bridged = np.isnan(values) & (np.abs(left - right) <= 1e-3 * (1 + np.abs(left + right)))
+        values = np.where(bridged, (left + right) / 2, values)
+    return values
+
+
+# ------------------------------------------------------------------------------------------------
 # The recursion on a grid, for many γ at once, and the inversion of each order.
 #
 # ``w = -f'/f = γ + Σ ε^i w_i`` obeys ``w' = w² - 2εh w - γ²``, so every order solves the same linear
@@ -758,7 +852,7 @@ class ScaledDrift(NamedTuple):
     def grid_slopes(self, edges: Array, widths: Array, gammas: Array, top: int) -> Array:
         """``ε^i w_i`` at [i, panel, case, node]."""
         twice = 2 * sample_smooth(self.function, self.nodes(edges, widths), 1e-6)[:, None, :]
-        relaxation = Relaxation(widths[:, None], 2 * gammas[:, None])
+        relaxation = Relaxation(widths, 2 * gammas)
         w = np.empty((top + 1, len(edges), len(gammas), len(NODES)), gammas.dtype)
         w[0] = gammas[:, None]
         for i in range(1, top + 1):
@@ -869,12 +963,8 @@ class Equation(NamedTuple):
             rate, strength = (sigma / span) ** 2, arguments["eps"] / sigma**2 * span
             if all_finite(rate, 1 / rate, strength, *values) and not holds(sigma < 0):
                 return Frame(barrier, span, rate, strength, values)
-        for name, value in arguments.items():
-            self.refuse(np.isinf(value), arguments, f"{name} must be finite")
-        self.refuse(arguments.get("sigma", 1) <= 0, arguments, "sigma must be positive")
-        self.refuse(
-            arguments["x0"] == arguments["barrier"], arguments, "x0 must differ from barrier"
-        )
+        for wrong, rule, _ in model_rules(arguments):
+            self.refuse(wrong, arguments, rule)
         unknown = sum(0 * value for value in arguments.values())  # NaN or 0
         if self.change is not None:
             start, barrier = self.changed_ends(self.change, arguments, values, unknown == 0)
@@ -922,11 +1012,6 @@ class Equation(NamedTuple):
 def all_finite(*values: Any) -> bool:
     """A quick test, which may also fail if a sum overflows."""
     return math.isfinite(sum([value.sum() if value.ndim else value for value in values]))
-
-
-def holds(condition: Any) -> bool:
-    """``np.any``, but quick for scalars."""
-    return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
 
 
 def pick(where: Any, value: Any) -> float:
@@ -1036,13 +1121,7 @@ class Series(ABC):
                 frame = self.equation.frame(arguments)
                 return in_blocks(lambda at: function(at, frame, arguments), [points], self.block)
             operands = [points, *(arguments[key] for key in varying)]
-            try:
-                np.broadcast_shapes(*(operand.shape for operand in operands))
-            except ValueError:
-                shapes = ", ".join(f"{key} {arguments[key].shape}" for key in varying)
-                raise ValueError(
-                    f"the shapes do not broadcast: times {points.shape}, {shapes}"
-                ) from None
+            shape_of({"times": points, **arguments})
 
             def block(at: Array, *columns: Array) -> Array:
                 here = arguments | dict(zip(varying, columns, strict=True))

@@ -54,9 +54,10 @@ This file needs only NumPy and SciPy. The names in __all__ are its interface; th
 """
 
 import math
+import numbers
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -280,6 +281,34 @@ def __dir__() -> list[str]:
 
 
 # ------------------------------------------------------------------------------------------------
+# The exceptions that are raised on purpose, and a check that several parts share.
+
+
+class InputError(ValueError):
+    """Input that is refused. The message names the cause and the remedy."""
+
+
+class AccuracyError(ValueError):
+    """A value that cannot be computed to the promised accuracy, and so is not returned."""
+
+
+def whole_number(
+    name: str, value: object, least: int, most: int | None = None, otherwise: str = ""
+) -> int:
+    """The value as an integer, if it is one within the bounds.
+
+    ``otherwise`` names what else the caller would have taken.
+    """
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        number = int(value)
+        if least <= number and (most is None or number <= most):
+            return number
+    bounds = f"of at least {least}" if most is None else f"from {least} to {most}"
+    bounds += f" or {otherwise}" * bool(otherwise)
+    raise InputError(f"{name} must be a whole number {bounds}, not {value!r:.60}")
+
+
+# ------------------------------------------------------------------------------------------------
 # Arguments as arrays, and elementwise work in blocks of bounded size.
 
 Array = NDArray[Any]
@@ -301,12 +330,37 @@ def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
         array = np.asarray(None)
     if array.dtype.kind not in kinds + "b":
         wanted = "a number" if "c" in kinds else "a real number"
-        raise ValueError(f"{name} must be {wanted} or an array of them, not {value!r:.60}")
+        raise InputError(f"{name} must be {wanted} or an array of them, not {value!r:.60}")
     double = complex if array.dtype.kind == "c" else float
     if array.ndim and np.can_cast(array.dtype, double):  # in_blocks converts it piece by piece
         return array
     with np.errstate(over="ignore", under="ignore"):
         return array.astype(double)[()]
+
+
+def shape_of(arrays: Mapping[str, Any]) -> tuple[int, ...]:
+    """What they broadcast to, or an error that names them."""
+    shapes = {name: x.shape for name, x in arrays.items() if type(x) is np.ndarray}
+    if len(shapes) < 2:
+        return next(iter(shapes.values()), ())
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise InputError(f"the shapes do not broadcast: {listed}") from None
+
+
+def model_rules(arguments: Mapping[str, Any]) -> Iterator[tuple[Any, str, str]]:
+    """What every model must obey: where it does not, the rule, and the argument at fault."""
+    for name, value in arguments.items():
+        yield abs(value) == np.inf, f"{name} must be finite", name
+    yield arguments.get("sigma", 1) <= 0, "sigma must be positive", "sigma"
+    yield arguments["x0"] == arguments.get("barrier"), "x0 must differ from barrier", "x0"
+
+
+def holds(condition: Any) -> bool:
+    """``np.any``, but quick for scalars."""
+    return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
 
 
 def reuse_temporaries() -> None:
@@ -394,12 +448,8 @@ class Equation(NamedTuple):
             rate, strength = (sigma / span) ** 2, arguments["eps"] / sigma**2 * span
             if all_finite(rate, 1 / rate, strength, *values) and not holds(sigma < 0):
                 return Frame(barrier, span, rate, strength, values)
-        for name, value in arguments.items():
-            self.refuse(np.isinf(value), arguments, f"{name} must be finite")
-        self.refuse(arguments.get("sigma", 1) <= 0, arguments, "sigma must be positive")
-        self.refuse(
-            arguments["x0"] == arguments["barrier"], arguments, "x0 must differ from barrier"
-        )
+        for wrong, rule, _ in model_rules(arguments):
+            self.refuse(wrong, arguments, rule)
         unknown = sum(0 * value for value in arguments.values())  # NaN or 0
         if self.change is not None:
             start, barrier = self.changed_ends(self.change, arguments, values, unknown == 0)
@@ -447,11 +497,6 @@ class Equation(NamedTuple):
 def all_finite(*values: Any) -> bool:
     """A quick test, which may also fail if a sum overflows."""
     return math.isfinite(sum([value.sum() if value.ndim else value for value in values]))
-
-
-def holds(condition: Any) -> bool:
-    """``np.any``, but quick for scalars."""
-    return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
 
 
 def pick(where: Any, value: Any) -> float:
@@ -627,13 +672,7 @@ class Series(ABC):
                 frame = self.equation.frame(arguments)
                 return in_blocks(lambda at: function(at, frame, arguments), [points], self.block)
             operands = [points, *(arguments[key] for key in varying)]
-            try:
-                np.broadcast_shapes(*(operand.shape for operand in operands))
-            except ValueError:
-                shapes = ", ".join(f"{key} {arguments[key].shape}" for key in varying)
-                raise ValueError(
-                    f"the shapes do not broadcast: times {points.shape}, {shapes}"
-                ) from None
+            shape_of({"times": points, **arguments})
 
             def block(at: Array, *columns: Array) -> Array:
                 here = arguments | dict(zip(varying, columns, strict=True))

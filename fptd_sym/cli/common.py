@@ -22,7 +22,9 @@ T = TypeVar("T")
 class Parser(argparse.ArgumentParser):
     """A parser with the options of a model, which reports a mistake in one message."""
 
-    def __init__(self, program: str, description: str, examples: str) -> None:
+    def __init__(
+        self, program: str, description: str, examples: str, all_orders: bool = False
+    ) -> None:
         super().__init__(
             prog=program,
             description=description,
@@ -37,9 +39,10 @@ class Parser(argparse.ArgumentParser):
         self.add_argument("--volatility", metavar="V", help="a formula in place of sigma")
         self.add_argument(
             "--order",
-            type=int,
+            type=_order_or_all if all_orders else int,
             metavar="N",
-            help=f"highest power of eps (default: {DEFAULT_ORDER}, or less for a large drift)",
+            help=f"highest power of eps{', or all' * all_orders} "
+            f"(default: {DEFAULT_ORDER}, or less for a large drift)",
         )
 
     def error(self, message: str) -> NoReturn:
@@ -61,6 +64,13 @@ class Parser(argparse.ArgumentParser):
             hint = "; a parameter is given as --set NAME=VALUE" * ("--set" in takes_value)
             self.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
         return options
+
+
+def _order_or_all(text: str) -> int | str:
+    try:
+        return "all" if text.strip().lower() == "all" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a whole number nor all") from None
 
 
 def at_order(order: int | None, job: Callable[[int], T]) -> tuple[T, list[str]]:

@@ -6,20 +6,27 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from .common import Parser, at_order, run, show_progress
 
 _SUMMARY_ORDERS = 2
+_ALL_ORDERS = [
+    "The series is summed in pieces, which gives the true law at every time.",
+    "first_passage() and first_exit() make frozen laws, with quantiles, moments and gradients.",
+]
 
 _DESCRIPTION = """\
 Derive the first passage time density of  dX = eps*h(X) dt + sigma dW  as a series
 in eps, and write it as a NumPy module (NAME.py) and a LaTeX document (NAME.tex).
-The drift may be a polynomial, a ratio of polynomials, or polynomials times exp(c*x)."""
+The drift may be a polynomial, a ratio of polynomials, or polynomials times exp(c*x).
+With --order all it may be any formula, and the module gives the true law at every time."""
 
 _EXAMPLES = """\
 examples:
   fptd-derive --drift "theta-x" --order 4 --name ou
   fptd-derive --drift "theta-x" --order 4 --name ou_plain --plain
+  fptd-derive --drift "theta-x" --order all --name ou_law
   fptd-derive --drift "x - x^3" --order 6 --latex
   fptd-derive --drift "1/(2*x)" --order 4 --name bessel
   fptd-derive --drift "theta-x" --volatility "nu*sqrt(x)" --name cir
@@ -28,7 +35,7 @@ The exit status is 0, 2 for a refused input, or 1 for an internal error."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = Parser("fptd-derive", _DESCRIPTION, _EXAMPLES)
+    parser = Parser("fptd-derive", _DESCRIPTION, _EXAMPLES, all_orders=True)
     parser.add_argument("--name", help="the module's name (default: made from drift and order)")
     parser.add_argument("--out", default="generated", help="the folder (default: generated)")
     parser.add_argument("--latex", action="store_true", help="print only the transforms, as LaTeX")
@@ -51,9 +58,10 @@ def _derive(options: argparse.Namespace) -> str:
     # Imported here, so that --help does not wait for SymPy.
     from ..derivation import Derivation, derive
     from ..emit.example import example_call
+    from ..emit.law import law_example
     from ..emit.summary import first_terms
 
-    def write(order: int) -> tuple[Derivation, Path, Path]:
+    def write(order: Any) -> tuple[Derivation, Path, Path]:
         derivation = derive(
             options.drift,
             order,
@@ -69,20 +77,25 @@ def _derive(options: argparse.Namespace) -> str:
     (derivation, module, document), notes = at_order(options.order, write)
     if options.latex:
         return "".join(f"% {note}.\n" for note in notes) + derivation.latex()
-    result = derivation._result
-    defaults = ["eps (default 1)", *["sigma (default 1)"] * result.model.has_sigma]
+    model = derivation._model
+    if derivation.order == "all":
+        formulas, example = _ALL_ORDERS, law_example(model)
+    else:
+        formulas = first_terms(derivation._result, _SUMMARY_ORDERS)
+        example = example_call(derivation._result)
+    defaults = ["eps (default 1)", *["sigma (default 1)"] * model.has_sigma]
     lines = [
-        f"Model       {result.model}",
+        f"Model       {model}",
         f"Parameters  {', '.join([*derivation.parameters, *defaults])}",
         f"Order       {derivation.order}",
-        *(f"Note        {note}." for note in [*notes, *result.model.notes]),
+        *(f"Note        {note}." for note in [*notes, *model.notes]),
         "",
-        *(f"  {line}".rstrip() for line in first_terms(result, _SUMMARY_ORDERS)),
+        *(f"  {line}".rstrip() for line in formulas),
         "",
         f"Wrote {module} and {document}. In Python:",
         "",
         *_import_lines(module),
-        f"print({module.stem}.pdf({example_call(result)}))",
+        f"print({module.stem}.pdf({example}))",
     ]
     return "\n".join(lines) + "\n"
 

@@ -2,27 +2,35 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import sympy
 
+from ..model.diffusion import Model
 from ..model.drifts import Rational
 from ..model.names import EPS, SIGMA, X, python_name
 from ..symbolic.result import Result
 
 _VALUES = ("0.5", "0.3", "0.8", "0.6", "0.4", "0.7", "0.9", "0.2")
-_BARRIERS = ("0", "1", "0.5", "-1", "2", "-2", "5", "-5", "20", "-20", "1e3", "-1e3", "1e6", "-1e6")
+_LEVELS = "0 1 0.5 -1 2 -2 5 -5 20 -20 1e3 -1e3 1e6 -1e6"
+BARRIERS = tuple(map(sympy.Rational, _LEVELS.split()))
+
+
+def trial_values(model: Model) -> Iterator[dict[sympy.Symbol, sympy.Expr]]:
+    """Values for the parameters, sigma and eps, the plainest first."""
+    symbols = [*model.symbols, *([SIGMA] if model.has_sigma else [])]
+    for scale, shift in itertools.product((1, 10, -1), (0, 3)):
+        numbers = itertools.islice(itertools.cycle(_VALUES), shift, None)
+        values = {s: scale * sympy.Rational(v) for s, v in zip(symbols, numbers, strict=False)}
+        yield values | {EPS: sympy.Rational(1, 10)} | ({SIGMA: 1} if SIGMA in values else {})
 
 
 def example_call(result: Result) -> str:
     """The arguments of ``pdf``: times and a model for which the series is accurate."""
-    symbols = [*result.model.symbols, *([SIGMA] if result.model.has_sigma else [])]
-    for scale, shift, barrier, sign in itertools.product((1, 10, -1), (0, 3), _BARRIERS, (1, -1)):
-        numbers = itertools.islice(itertools.cycle(_VALUES), shift, None)
-        values = {s: scale * sympy.Rational(v) for s, v in zip(symbols, numbers, strict=False)}
-        values |= {EPS: sympy.Rational(1, 10)} | ({SIGMA: 1} if SIGMA in values else {})
-        if call := _attempt(result, values, sympy.Rational(barrier), sign):
+    for values, barrier, sign in itertools.product(trial_values(result.model), BARRIERS, (1, -1)):
+        if call := _attempt(result, values, barrier, sign):
             return call
-    return _format([0.5, 1, 2], 1.5, 1, dict.fromkeys(symbols, 1))
+    return call_text([0.5, 1, 2], 1.5, 1, {s: 1 for s in values if s != EPS})
 
 
 def _attempt(
@@ -36,25 +44,25 @@ def _attempt(
     for digits in range(9):
         start = barrier + sign * sympy.Rational(1, 2 * 10**digits)
         if change and not all(
-            _at(change.positive.xreplace(values), x) > 0 for x in (start, barrier)
+            value_at(change.positive.xreplace(values), x) > 0 for x in (start, barrier)
         ):
             return None
-        y0, level = _at(forward, start), _at(forward, barrier)
+        y0, level = value_at(forward, start), value_at(forward, barrier)
         span = y0 - level
         if not abs(span) > 0 or (change and change.bounded and abs(y0) < abs(level)):
             return None
         if isinstance(drift, Rational) and digits == 0 and _has_pole(drift, values, level, span):
             return None
-        sizes = [abs(span * _at(strength, level + k * span)) for k in range(4)]
+        sizes = [abs(span * value_at(strength, level + k * span)) for k in range(4)]
         if any(map(math.isnan, sizes)):
             return None
         if max(sizes) <= 2 * limit:
             unit = 10 ** math.floor(math.log10(span**2) + 0.2)
-            return _format([0.5 * unit, unit, 2 * unit], start, barrier, values)
+            return call_text([0.5 * unit, unit, 2 * unit], start, barrier, values)
     return None
 
 
-def _at(expression: sympy.Expr, x: float | sympy.Rational) -> float:
+def value_at(expression: sympy.Expr, x: float | sympy.Rational) -> float:
     """The value at a point; NaN unless it is a finite real number."""
     value = sympy.sympify(expression).xreplace({X: sympy.Float(x, 30)}).evalf()
     return float(value) if value.is_Number and abs(value) < 1e300 else math.nan
@@ -74,7 +82,7 @@ def _has_pole(
     return False
 
 
-def _format(
+def call_text(
     times: list[float], start: float, barrier: float, values: dict[sympy.Symbol, sympy.Expr]
 ) -> str:
     named = {"x0": start, "barrier": barrier, "eps": values.get(EPS, 0.1)}

@@ -21,7 +21,7 @@ _DEVICE = re.compile("con|prn|aux|nul|com[0-9]|lpt[0-9]", re.IGNORECASE)
 _WORDS = {"**": "_pow_", "+": "_plus_", "-": "_minus_", "/": "_over_"}
 
 
-def default_name(model: Model, order: int) -> str:
+def default_name(model: Model, order: int | str) -> str:
     """A readable identifier, with a digest wherever the words alone could mean another model."""
     text = formula(model.drift)
     if model.volatility is not None:
@@ -32,7 +32,7 @@ def default_name(model: Model, order: int) -> str:
     words = "_".join(re.findall("[A-Za-z0-9]+", words))
     if len(words) > 48 or re.search("[(_A-Z]", text):
         words = f"{words[:48].rstrip('_')}_{hashlib.sha256(text.encode()).hexdigest()[:4]}"
-    return f"{'drift_' * words[0].isdigit()}{words}_order{order}"
+    return f"{'drift_' * words[0].isdigit()}{words}_order{'_' * (order == 'all')}{order}"
 
 
 def check_name(name: str) -> None:

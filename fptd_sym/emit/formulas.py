@@ -13,7 +13,10 @@ from .templates import render
 
 @dataclass(frozen=True)
 class FormulasSource:
-    text: str  # defines _FORMULAS, given Any, Formulas, Guard and _side
+    """It needs the names Any, Formulas, Guard and _side, and those from NumPy."""
+
+    coefficients: str  # defines _coefficients
+    record: str  # defines _FORMULAS
     numpy_names: frozenset[str]
 
 
@@ -34,10 +37,13 @@ def formulas_source(model: Model) -> FormulasSource:
         )
         for guard in found.guards
     ]
-    text = render(
-        "formulas.py.jinja",
+    coefficients = render(
+        "coefficients.py.jinja",
         signature=", ".join(f"{name}: Any" for name in ["x", *names]),
         coefficients=[printed(each) for each in (found.drift, found.noise, found.slope)],
+    )
+    record = render(
+        "formulas.py.jinja",
         equation=ascii(str(model)),
         names=repr(tuple(names)),
         guards=guards,
@@ -47,4 +53,4 @@ def formulas_source(model: Model) -> FormulasSource:
         is_closed=found.is_closed,
         remarks=ascii(tuple(model.notes)),
     )
-    return FormulasSource(text, frozenset(used - {"_side"}))
+    return FormulasSource(coefficients, record, frozenset(used - {"_side"}))

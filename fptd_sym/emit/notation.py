@@ -8,7 +8,7 @@ from sympy.printing.latex import LatexPrinter
 
 from ..model.names import BARRIER, EPS, GREEK, SIGMA, TIME, X
 from ..model.printing import PositiveFirst
-from ..symbolic.result import Result
+from ..symbolic.result import Setting
 from ..symbolic.terms import DISTANCE, GAMMA
 from .letters import TILDE, choose_letters
 
@@ -18,10 +18,10 @@ _NAME = re.compile(r"([A-Za-z]+)(?:_?([0-9]+)|_([A-Za-z0-9]+))?")
 class Notation(PositiveFirst, LatexPrinter):
     """``letters`` maps the usual name of each of the derivation's letters to its LaTeX."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, setting: Setting) -> None:
         super().__init__({"imaginary_unit": "ri", "ln_notation": True, "inv_trig_style": "full"})
-        self._names = _parameter_names(result.model.symbols)
-        self.letters = {name: _letter(letter) for name, letter in choose_letters(result).items()}
+        self._names = _parameter_names(setting.model.symbols)
+        self.letters = {name: _letter(letter) for name, letter in choose_letters(setting).items()}
         self.printed: set[sympy.Basic] = set()  # the named constants that have appeared
         self._names |= {
             X: self.letters["x"],

@@ -9,7 +9,7 @@ import numpy as np
 from ..emit.formulas import formulas_source
 from ..errors import InputError
 from ..model.diffusion import Formula, Model, read_model
-from ..runtime.law.arguments import check_passage, checked_arguments
+from ..runtime.law.arguments import checked_arguments
 from ..runtime.law.offsets import _side
 from ..runtime.law.process import Formulas, Guard
 
@@ -29,7 +29,7 @@ def formulas_of(model: Model) -> Formulas:
     namespace: dict[str, Any] = {"Any": Any, "Formulas": Formulas, "Guard": Guard, "_side": _side}
     namespace |= {name: getattr(np, name) for name in source.numpy_names}
     # What is run is our own print of a parsed tree, never the user's text.
-    exec(source.text, namespace)
+    exec(source.coefficients + source.record, namespace)
     return namespace["_FORMULAS"]
 
 
@@ -40,5 +40,4 @@ def model_arguments(model: Model, given: Mapping[str, Any]) -> dict[str, float]:
     arguments = checked_arguments(formulas_of(model), states, values)
     for name in (name for name, value in arguments.items() if np.ndim(value)):
         raise InputError(f"{name} must be a single number; make one call for each value")
-    check_passage(arguments, has_wall=False)
     return arguments

@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 
 from .diffusion import Model
-from .drifts import MAX_DEGREE, MAX_EXPANDED, _degrees, _expanded_size
+from .drifts import is_small_polynomial
 from .names import EPS, SIGMA, X
 from .reals import real_form
 
@@ -112,18 +112,11 @@ def _is_positive(expression: sympy.Expr) -> bool:
 
 def _guards(part: sympy.Expr) -> set[Guard]:
     """A polynomial is factored, so that most zeros are those of a linear function."""
-    if not _is_small_polynomial(part):
+    if not is_small_polynomial(part):
         return {Guard(-part if part.could_extract_minus_sign() else part, None)}
     factors = _factors(sympy.factor(part)) if sympy.degree(part, X) > 1 else {part}
     signed = {-f if f.could_extract_minus_sign() else f for f in factors if not _is_positive(f)}
     return {Guard(f, tuple(sympy.Poly(f, X).all_coeffs())) for f in signed}
-
-
-def _is_small_polynomial(part: sympy.Expr) -> bool:
-    is_polynomial = part.is_polynomial(X) and not any(s.has(X) for s in part.atoms(_side))
-    return (
-        is_polynomial and _degrees(part)[0] <= MAX_DEGREE and _expanded_size(part) <= MAX_EXPANDED
-    )
 
 
 def _is_flat(expression: sympy.Expr) -> bool:
@@ -133,5 +126,5 @@ def _is_flat(expression: sympy.Expr) -> bool:
     if not expression.is_rational_function(X):
         return False
     above, below = sympy.together(expression).as_numer_denom()
-    is_small = _is_small_polynomial(above) and _is_small_polynomial(below)
+    is_small = is_small_polynomial(above) and is_small_polynomial(below)
     return is_small and sympy.expand(above.diff(X) * below - above * below.diff(X)) == 0

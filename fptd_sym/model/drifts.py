@@ -75,6 +75,13 @@ def taylor(polynomial: sympy.Expr, point: sympy.Expr) -> list[sympy.Expr]:
     return coefficients
 
 
+def is_small_polynomial(part: sympy.Expr) -> bool:
+    """Whether it is a polynomial in x that is cheap to multiply out."""
+    if not part.is_polynomial(X):
+        return False
+    return _degrees(part)[0] <= MAX_DEGREE and _expanded_size(part) <= MAX_EXPANDED
+
+
 def _polynomial(drift: sympy.Expr) -> Polynomial:
     degree = _degrees(drift)[0]
     if degree > MAX_DEGREE:

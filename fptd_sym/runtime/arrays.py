@@ -1,10 +1,12 @@
 """Arguments as arrays, and elementwise work in blocks of bounded size."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .errors import InputError
 
 Array = NDArray[Any]
 
@@ -25,12 +27,37 @@ def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
         array = np.asarray(None)
     if array.dtype.kind not in kinds + "b":
         wanted = "a number" if "c" in kinds else "a real number"
-        raise ValueError(f"{name} must be {wanted} or an array of them, not {value!r:.60}")
+        raise InputError(f"{name} must be {wanted} or an array of them, not {value!r:.60}")
     double = complex if array.dtype.kind == "c" else float
     if array.ndim and np.can_cast(array.dtype, double):  # in_blocks converts it piece by piece
         return array
     with np.errstate(over="ignore", under="ignore"):
         return array.astype(double)[()]
+
+
+def shape_of(arrays: Mapping[str, Any]) -> tuple[int, ...]:
+    """What they broadcast to, or an error that names them."""
+    shapes = {name: x.shape for name, x in arrays.items() if type(x) is np.ndarray}
+    if len(shapes) < 2:
+        return next(iter(shapes.values()), ())
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise InputError(f"the shapes do not broadcast: {listed}") from None
+
+
+def model_rules(arguments: Mapping[str, Any]) -> Iterator[tuple[Any, str, str]]:
+    """What every model must obey: where it does not, the rule, and the argument at fault."""
+    for name, value in arguments.items():
+        yield abs(value) == np.inf, f"{name} must be finite", name
+    yield arguments.get("sigma", 1) <= 0, "sigma must be positive", "sigma"
+    yield arguments["x0"] == arguments.get("barrier"), "x0 must differ from barrier", "x0"
+
+
+def holds(condition: Any) -> bool:
+    """``np.any``, but quick for scalars."""
+    return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
 
 
 def reuse_temporaries() -> None:

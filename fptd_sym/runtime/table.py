@@ -101,9 +101,8 @@ class Table:
         self.reindex()
 
     def reindex(self) -> None:
-        cells = sorted(
-            pair for pair in self.cells.copy().items() if isinstance(pair[1], np.ndarray)
-        )
+        known = self.cells.copy().items()
+        cells = sorted((key, cell) for key, cell in known if isinstance(cell, np.ndarray))
         if not cells:
             return
         start, size = np.array([key for key, _ in cells]).T[..., None]
@@ -138,7 +137,7 @@ class Table:
 
 
 def fitted_cells(values: Array) -> tuple[Array, Array]:
-    """From [cell, row, node]: coefficients [cell, row, power, slice], and the first rows' misfit."""
+    """From [cell, row, node]: coefficients [cell, row, power, slice], and the misfits."""
     middle = values[..., len(CELL_NODES) // 2, None]
     series = (values - middle) @ CELL_FIT.T
     series[..., :1] += middle

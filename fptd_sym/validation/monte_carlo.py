@@ -16,8 +16,7 @@ from ..exact.compiled import model_arguments
 from ..model.drifts import Polynomial
 from ..model.names import EPS, SIGMA, X
 from ..model.printing import numpy_function
-from ..runtime.arrays import Array
-from ..runtime.law.arguments import numbers_in
+from ..runtime.arrays import Array, numeric
 
 _MAX_PATHS, _MAX_STEPS = 10_000_000, 100_000
 _REACH = 9.0  # eta is negligible this many standard deviations from the barrier
@@ -54,12 +53,16 @@ def truncation_error(
     """
     if not isinstance(derivation, Derivation):
         raise InputError("the first argument must be what fptd_sym.derive returns")
-    order = derivation.order if order is None else whole_number("order", order, 0, derivation.order)
+    if (highest := derivation.order) == "all":
+        raise InputError(
+            "a derivation of all orders has no truncation error; derive a whole number"
+        )
+    order = highest if order is None else whole_number("order", order, 0, highest)
     paths = whole_number("paths", paths, 2, _MAX_PATHS)
     steps = whole_number("steps", steps, 2, _MAX_STEPS)
     seed = whole_number("seed", seed, 0)
     given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, **(parameters or {}), **more}
-    times = numbers_in("t", t)
+    times = numeric("t", t)
     if not np.all((times > 0) & (times < np.inf)):
         raise InputError("t must be positive and finite")
     with np.errstate(all="ignore"):

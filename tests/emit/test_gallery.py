@@ -7,7 +7,12 @@ import gallery
 import pytest
 from support import CASES, arguments, close
 
-MODELS = {"ou": "ou_below_mean", "constant": "constant_away", "cir": "cir_downward"}
+MODELS = {
+    "ou_law": "ou_below_mean",
+    "ou": "ou_below_mean",
+    "constant": "constant_away",
+    "cir": "cir_downward",
+}
 
 
 @pytest.fixture(params=gallery.GALLERY)

@@ -7,20 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, numeric
+from ..arrays import Array, holds, model_rules, numeric, shape_of
 from ..errors import InputError
 from .interval import find_space
 from .members import Members
 from .process import Formulas
 
 CHECK_BLOCK = 8192  # members whose state spaces are found at a time
-
-
-def numbers_in(name: str, value: Any, kinds: str = "iuf") -> Any:
-    try:
-        return numeric(name, value, kinds)
-    except ValueError as problem:
-        raise InputError(str(problem)) from None
 
 
 def checked_arguments(
@@ -46,12 +39,11 @@ def checked_arguments(
     arguments |= {name: real_numbers(name, given[name]) for name in formulas.names}
     shape_of(arguments)
     for name, value in arguments.items():
-        if name in states and name not in ("x0", "barrier"):
-            refuse_where(np.isnan(value), f"{name} must be a number, not {{}}", value)
-        else:
-            refuse_where(~np.isfinite(value), f"{name} must be finite, not {{}}", value)
-    sigma = arguments.get("sigma", 1.0)
-    refuse_where(np.less_equal(sigma, 0), "sigma must be positive, not {}", sigma)
+        refuse_where(value != value, f"{name} must be finite, not nan")
+    # A wall, or one of two barriers, may be infinitely far away.
+    bounded = {k: x for k, x in arguments.items() if k in ("x0", "barrier") or k not in states}
+    for wrong, rule, name in model_rules(bounded):
+        refuse_where(wrong, f"{rule}, but {name} = {{}}", bounded.get(name))
     return arguments
 
 
@@ -66,7 +58,7 @@ def real_numbers(name: str, value: Any) -> Any:
     if isinstance(value, str):
         hint = "; a formula for the noise goes into volatility=" * (name == "sigma")
         raise InputError(f"{name} must be a real number, not the text {value!r:.60}{hint}")
-    array = numbers_in(name, value)
+    array = numeric(name, value)
     if not array.ndim:
         return float(array)
     array = array.astype(float)  # a copy, since the law must not change with the user's array
@@ -74,19 +66,9 @@ def real_numbers(name: str, value: Any) -> Any:
     return array
 
 
-def shape_of(arrays: Mapping[str, Any]) -> tuple[int, ...]:
-    """What they broadcast to."""
-    shapes = {name: np.shape(x) for name, x in arrays.items() if type(x) is not float}
-    try:
-        return np.broadcast_shapes(*shapes.values()) if shapes else ()
-    except ValueError:
-        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
-        raise InputError(f"the shapes do not broadcast: {listed}") from None
-
-
 def refuse_where(wrong: Any, message: str, *values: Any) -> None:
     """Raise an error for the first wrong element, whose values go into the message."""
-    if wrong.any() if isinstance(wrong, np.ndarray) else wrong:
+    if holds(wrong):
         wrong, *arrays = np.broadcast_arrays(wrong, *values)
         index = int(wrong.argmax())
         raise InputError(
@@ -99,17 +81,14 @@ def at_index(flat: int, shape: tuple[int, ...]) -> str:
     return f" (at index {index[0] if len(index) == 1 else index})" if shape else ""
 
 
-def check_passage(arguments: Mapping[str, Any], has_wall: bool) -> None:
-    start, barrier = arguments["x0"], arguments["barrier"]
-    refuse_where(np.equal(start, barrier), "x0 must differ from barrier, but both are {}", start)
-    if has_wall:
-        wall = arguments["reflect_at"]
-        refuse_where(
-            np.sign(wall - start) * np.sign(barrier - start) > 0,
-            "reflect_at = {} is on the barrier's side of x0 = {}; the wall must stand at x0 or "
-            "behind it, seen from barrier = {}",
-            *(wall, start, barrier),
-        )
+def check_wall(arguments: Mapping[str, Any]) -> None:
+    start, barrier, wall = (arguments[name] for name in ("x0", "barrier", "reflect_at"))
+    refuse_where(
+        np.sign(wall - start) * np.sign(barrier - start) > 0,
+        "reflect_at = {} is on the barrier's side of x0 = {}; the wall must stand at x0 or "
+        "behind it, seen from barrier = {}",
+        *(wall, start, barrier),
+    )
 
 
 def check_exit(arguments: Mapping[str, Any]) -> None:

@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import shape_of
 from ..errors import InputError
 from .arguments import (
     check_exit,
-    check_passage,
     check_spaces,
+    check_wall,
     checked_arguments,
     columns_of,
-    shape_of,
 )
 from .curves import Curves
-from .laws import Law, source_of, uniforms
+from .laws import Law
 from .limits import Work
 from .members import Members
 from .process import Formulas
+from .sampling import source_of, uniforms
 from .sides import Side
 
 # What a law is pickled and shown as: a function, and the arguments that come before the numbers.
@@ -39,11 +40,11 @@ class PassageLaw(Law):
         ):
             states["reflect_at"] = wall
         arguments = checked_arguments(formulas, states, given)
-        check_passage(arguments, has_wall="reflect_at" in states)
         members = Members(
             formulas, columns_of(arguments, shape_of(arguments)), "barrier", None, "natural"
         )
         if "reflect_at" in states:
+            check_wall(arguments)
             members = members._replace(wall="reflect_at", far="reflecting")
         super().__init__(curves_of([members], arguments), arguments, *described(maker, arguments))
 
@@ -106,7 +107,7 @@ def curves_of(sides: list[Members], arguments: Mapping[str, Any]) -> Curves:
     with np.errstate(all="ignore"):
         for side in curves.sides:
             if not shape and side.brownian is None:
-                side.tables(side.members, Work())
+                side.single(side.members, Work())
             elif not shape or 0 not in shape:
                 check_spaces(side.members, shape)
     return curves

@@ -13,13 +13,13 @@ from numpy.polynomial import chebyshev
 from ..arrays import Array
 from ..errors import AccuracyError, InputError
 from ..table import CELL_FIT, CELL_NODES
+from .bulk import CELL_WIDTH
 from .inversion import attempt
 from .limits import INFINITESIMAL, LOG_ROUNDING, TARGET
 from .members import Members
 from .passage import passage_of
 from .requests import ROW_COUNTS, Request
 from .survey import QUICK_ROUNDS, survey, survey_points
-from .tables import CELL_WIDTH
 
 BATCH_SIZE = 48  # members in one sweep: enough to hide Python's overhead, few enough for the cache
 BATCH_DAMPING = 52.0  # more than a single law starts with, since a batch gets no second mesh
@@ -40,6 +40,7 @@ def batch_answers(members: Members, t: Array, request: Request) -> tuple[Array, 
     first, owner = distinct_columns(table)
     grids = GRID_SIZES if len(varying) <= MAX_VARYING and np.isfinite(table).all() else ()
     for size in [*(size for size in grids if 2 * size ** len(varying) < len(first)), None]:
+        basis: Distinct | Grid
         if size is None:
             nodes, basis = members.take(first), Distinct(owner)
         else:
@@ -101,7 +102,7 @@ def solved_together(members: Members, t: Array, request: Request) -> tuple[Array
     answers = request.packed(estimate.value)
     if request.kind == "masses":
         answers = np.concatenate([answers, chances[:, 1:]], axis=1)
-    return answers, (estimate.excess <= 0).all(axis=0)
+    return answers, estimate.excess.max(axis=0) <= 0
 
 
 class Distinct:
@@ -176,7 +177,7 @@ def interpolated(
     times = np.exp(s.min() + (cells[:, None] + (CELL_NODES + 1) / 2) * (span / count))
     answers, is_good = solved(nodes, np.tile(times.ravel(), (nodes.size, 1)), request)
     answers = answers.reshape(*answers.shape[:-1], *times.shape)
-    is_good = is_good.reshape(-1, *times.shape).all(axis=-1)
+    is_good = is_good.reshape(-1, *times.shape).min(axis=-1)
     for k, index in enumerate(cells):
         values = answers[..., k, :]
         is_nothing = (values[0] == -np.inf).all(axis=(1, 2))

@@ -18,9 +18,7 @@ from .offsets import log_one_plus
 
 SWITCH = 0.3  # t/width², up to which these images reach rounding, and from which these modes do
 IMAGES, MODES = (-2, -1, 1, 2), 5
-LOPSIDED_START = (
-    1e-5  # of the width: nearer to a barrier the sums cancel, and the engine takes over
-)
+LOPSIDED_START = 1e-5  # of the width: any nearer to a barrier, and the sums would cancel
 EARLY_SCORE = 0.3  # above this standard score, most paths are yet to arrive
 SHORT_RANGE = 0.05  # a difference of erfcx over a shorter range is found by integrating its slope
 SHORT_NODES, SHORT_WEIGHTS = legendre.leggauss(6)
@@ -113,7 +111,8 @@ def mode_sum(model: Brownian, t: Array, weights: list[Any]) -> Array:
     step = np.exp(-2 * rate * t)
     factor = np.sqrt(step)
     # sin(kθ)/sin(θ) by its recurrence, and exp(-(k² - 1) rate t) by products.
-    twice, before, sine, power, total = 2 * np.cos(angle), 0, 1, 1, weights[0]
+    twice, total = 2 * np.cos(angle), weights[0]
+    before, sine, power = np.array([0.0, 1, 1])
     for k in range(2, MODES + 1):
         before, sine, factor = sine, twice * sine - before, factor * step
         power = power * factor

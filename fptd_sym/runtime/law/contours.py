@@ -20,19 +20,17 @@ ANGLE = 0.77  # α
 CLEARANCE = 0.55  # from the vertex to the nearest singularity, in sizes; it must exceed 1 - sin α
 LOSS = 3.0  # e-folds by which the integrand at the vertex may exceed that at the saddle
 MAX_RATIO = 300.0  # of the times that one contour serves
-COARSE_ERROR = (
-    13.5  # e-folds of accuracy of the rule with twice the step, which estimates the error
-)
+COARSE_ERROR = 13.5  # e-folds of accuracy with twice the step, from which the error is estimated
 TRACE = 1e-6  # so doubling the points gains at least this factor
 FADE = 32.0  # a contour ends as far from its vertex as the real axis takes to rise by these e-folds
 LEAST_ROOM = 0.1  # times 1/t: the clearance that is assumed if the survey shows none
 POLE_ROUNDING = 10 * EPSILON  # of the position of the spectrum, from one β to the next
-# Along a contour that is more than DELAYED times as long as 1/t explains, α is less by up to UNBEND.
+# If a contour is more than DELAYED times as long as 1/t explains, α is less by up to UNBEND.
 DELAYED, UNBEND = 2.0, 0.3
 NEGLIGIBLE_TERM = 1e-19  # against the first, whose rounding is far larger
-MAX_POINTS = 400
-# Weights that give a sum, its change at twice the step, and nearly that: as these two oscillate with
-# the time, they do not vanish together.
+MAX_POINTS = 400  # a contour that needs more gives no value
+# Weights that give a sum, its change at twice the step, and nearly that: the last two oscillate
+# with the time, and do not vanish together.
 DETUNING, DETUNED_SHARE = 0.2, 0.3
 ALTERNATING = np.cos(np.arange(MAX_POINTS + 1)[:, None] * [0, np.pi, np.pi - DETUNING])
 ALTERNATING[:, 2] *= DETUNED_SHARE
@@ -113,24 +111,38 @@ def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float
     delay = np.maximum(1 - DELAYED * FADE * care / (reach * earliest), 0)
     size, angle = left[..., None] / CLEARANCE, (ANGLE - UNBEND * delay)[..., None]
     sine, cosine = np.sin(angle), np.cos(angle)
-    steps = (np.arcsin(np.minimum(np.maximum(sine - away / size, 0), 1)) - angle) / (
-        COARSE_ERROR + rise
-    )
+    turns = np.arcsin(np.minimum(np.maximum(sine - away / size, 0), 1)) - angle
+    steps = turns / (COARSE_ERROR + rise)
     step = np.minimum(steps.max(axis=-1), -steps.min(axis=-1)) * (np.pi / care)
     extent = np.arcsinh(reach / (size * cosine)[..., 0])
     counts = np.fmin(extent / step + 2, MAX_POINTS).max(axis=0).astype(int)
+    nearness = np.where(extent / step < MAX_POINTS, np.maximum(-vertex, 0) / left, np.inf)
     step = (extent / counts)[..., None]
     index = np.arange(counts.max() + 1)
-    u, is_used = step * index, index <= counts[:, None]
-    sinh, bend = np.sinh(u), 2 * np.sinh(u / 2) ** 2
+    offsets, weights = hyperbolas(size, sine, cosine, step, index)
+    which = (np.arange(t.shape[1])[:, None] < windows.first[:, None]).sum(axis=-1)
+    points = vertex[..., None] + offsets
+    return Contours(
+        vertex,
+        offsets,
+        points,
+        complex_log(weights),
+        latest,
+        nearness,
+        which,
+        counts,
+        index <= counts[:, None],
+    )
+
+
+def hyperbolas(
+    size: Array, sine: Array, cosine: Array, step: Array, k: Array
+) -> tuple[Array, Array]:
+    """β - vertex at u = k*step, and the weights of the trapezoid rule there."""
+    sinh, bend = np.sinh(step * k), 2 * np.sinh(step / 2 * k) ** 2
     weights = (size * step / np.pi) * (cosine * (1 + bend) + 1j * sine * sinh)
     weights[..., 0] /= 2
-    offsets = size * (1j * cosine * sinh - sine * bend)
-    which = (np.arange(t.shape[1])[:, None] < windows.first[:, None]).sum(axis=-1)
-    nearness, points = np.maximum(-vertex, 0) / left, vertex[..., None] + offsets
-    return Contours(
-        vertex, offsets, points, complex_log(weights), latest, nearness, which, counts, is_used
-    )
+    return size * (1j * cosine * sinh - sine * bend), weights
 
 
 class Integrals(NamedTuple):
@@ -146,13 +158,13 @@ class Integrals(NamedTuple):
 
 
 def integrate(path: Contours, logs: Array, noise: Array, bias: Array, t: Array) -> Integrals:
-    """The transform's logarithm and its noise are [member, contour, point]; the bias is at the vertex."""
+    """The transform's logarithm and noise are at every point, and its bias at the vertex."""
     logs = logs + path.log_weights
     top = logs[..., 0].real
     noise = np.minimum(noise, 1e100) + POLE_ROUNDING * path.nearness[..., None]
     noise += 2 * EPSILON * abs(path.betas) * path.latest[..., None]
-    parts = logs.real - top[..., None], logs.imag, path.offsets.real, path.offsets.imag, noise
-    parts = np.array(parts)[:, rows_of(t), path.which]
+    own = logs.real - top[..., None], logs.imag, path.offsets.real, path.offsets.imag, noise
+    parts = np.array(own)[:, rows_of(t), path.which]
     parts[2:4] *= t[..., None]
     sizes, phases = np.exp(parts[0] + parts[2]), parts[1] + parts[3]
     terms = np.cos(phases, out=np.zeros(sizes.shape), where=sizes > NEGLIGIBLE_TERM) * sizes

@@ -16,7 +16,7 @@ from .requests import ROW_COUNTS, Request
 from .sides import Side, closed_model, equal_members
 
 LOG_HALF = float(np.log(0.5))
-RAREST_CONDITION = -1e6  # of a log probability; below it, its rounding spoils the conditional law
+RAREST_CONDITION = -1e5  # of a log probability; below it, its rounding spoils the conditional law
 # Beyond this -logsf, its difference from logpdf has too few digits, so logsf is differentiated.
 FAR_HAZARD = 1e4
 HAZARD_STEPS = {-2e-3: 1 / 12e-3, -1e-3: -8 / 12e-3, 1e-3: 8 / 12e-3, 2e-3: -1 / 12e-3}
@@ -43,7 +43,7 @@ class Curves(NamedTuple):
         answers = [side.answers(t, index, request) for side in self.sides]
         rows = [answers[0][k] for k in range(ROW_COUNTS[request.kind])]
         if len(answers) > 1:
-            rows = joined(*answers, has_miss=request.kind != "density")
+            rows = joined(answers[0], answers[1], has_miss=request.kind != "density")
         if not self.is_conditional:
             return rows
         if request.kind == "density":
@@ -68,6 +68,19 @@ class Curves(NamedTuple):
     def log_limit(self, name: str, index: Array | None, request: Request) -> Any:
         """The same at t = inf."""
         return -np.inf if name == "logpdf" else self.chances(index, request)[name == "logsf"]
+
+    def logs(self, name: str, t: Array, index: Array | None, request: Request) -> Array:
+        """Packed, at any times."""
+        if t.min() > 0 and t.max() < np.inf:
+            return request.packed(self.log(name, t, index, request))
+        result = request.packed(np.full(len(t), 0.0 if name == "logsf" else -np.inf))
+        result[:, np.isnan(t)] = np.nan
+        if (inside := (t > 0) & (t < np.inf)).any():
+            result[:, inside] = self.logs(name, t[inside], some_of(index, inside), request)
+        if (is_last := t == np.inf).any():
+            limit = self.log_limit(name, some_of(index, is_last), request)
+            result[:, is_last] = request.packed(limit + np.zeros(1))
+        return result
 
     def hazard(self, t: Array, index: Array | None, work: Work) -> Array:
         request = Request("masses", work)

@@ -32,8 +32,8 @@ HALF_INTEGER = 1e-13  # a power of the volatility this close to a multiple of ½
 class Approach(NamedTuple):
     """Of the outline's panels on the way to an end."""
 
-    count: int  # how many are needed
-    settled: int  # after how many the process is a power law; ``count`` if it never is
+    needed: int  # how many are
+    settled: int  # after how many the process is a power law; all, if it never is
     is_power_law: bool
     deepest: Mesh  # the last two that floating point can follow
     points: Array  # in those

@@ -89,7 +89,7 @@ def inverted(
     if log_mass is not None:  # the transform is divided by β, or by -β on a contour left of 0
         logs -= complex_log(path.betas * np.sign(path.vertex[..., None]))
     sums = integrate(path, logs, path.padded(noise, 0), path.padded(bias, 0)[..., 0], t)
-    value = sums.level + np.log(np.fmax(sums.value, 0))
+    value: Any = sums.level + np.log(np.fmax(sums.value, 0))
     error = sums.level + np.log(sums.rounding + sums.rule + np.maximum(-sums.value, 0))
     error[np.isnan(error)] = np.inf
     if (is_far := abs(found.lowest) > SADDLE_ONLY).any():

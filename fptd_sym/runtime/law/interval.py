@@ -32,8 +32,8 @@ class Ends(NamedTuple):
 class Interval(NamedTuple):
     """Segment k runs from ``marks[k]`` by ``spans[k]``.
 
-    The last one may go on for ever. Its span is then the distance from the barrier to the start, and
-    the last mark is the point about which the process follows power laws.
+    The last one may go on for ever. Its span is then the distance from the barrier to the start,
+    and the last mark is the point about which the process follows power laws.
     """
 
     process: Process
@@ -155,9 +155,10 @@ def check_ends(process: Process, ends: Ends, floor: Array, end: Array) -> None:
             undefined = undefined & (~(abs(drift) >= 0) | ~(abs(noise) > 0))
         if (wrong := (undefined.ravel() & (point != floor)) | is_end).any():
             raise InputError(
-                f"{name} = {point[wrong.argmax()] + 0.0:.10g} is outside the state space: the drift "
-                "or the volatility is singular or undefined there, or the volatility is zero; "
-                f"move {name} inside, as close to the edge as you like, or check the parameters"
+                f"{name} = {point[wrong.argmax()] + 0.0:.10g} is outside the state space: the "
+                "drift or the volatility is singular or undefined there, or the volatility is "
+                f"zero; move {name} inside, as close to the edge as you like, or check the "
+                "parameters"
             )
     for point, pair in ((ends.start, (start, barrier)), (ends.wall, (start, wall))):
         inside = np.isfinite(point) & ((point - end) * np.sign(ends.start - ends.barrier) > 0)

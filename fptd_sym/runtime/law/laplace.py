@@ -19,7 +19,7 @@ UNDERFLOW = -800.0
 def log_transform(passage: Passage, s: Array, work: Work) -> Array:
     """For one member, at complex s other than 0. Off the real axis it is the continuation."""
     result, pending = np.empty(len(s), complex), np.arange(len(s))
-    level = passage.level(passage.outline.extent(FADED / np.median(abs(s))[None]), work)
+    level = passage.level(passage.outline.extent(FADED / np.median(abs(s), keepdims=True)), work)
     for _ in range(MAX_LEVELS):
         size = max(SWEEP_SIZE // len(level.problem.panels.length), 32)
         blocks = [

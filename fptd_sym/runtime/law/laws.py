@@ -1,7 +1,6 @@
 """Frozen laws, with the methods of SciPy's frozen distributions."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -12,14 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, in_blocks
+from ..arrays import Array, in_blocks, numeric, reuse_temporaries, shape_of
 from ..errors import AccuracyError, InputError, whole_number
-from .arguments import at_index, numbers_in, refuse_where, shape_of
+from .arguments import at_index, refuse_where
 from .curves import Curves, some_of, target_odds
-from .limits import CALL_WORK, MEMBER_WORK, Work
-from .members import lacking_derivatives
+from .gradients import Gradient, with_gradient
+from .limits import BLOCK, CALL_WORK, MEMBER_WORK, Work
 from .quantiles import sample_table, sampled
 from .requests import Request
+from .sampling import source_of, uniforms
 from .sides import equal_members
 from .summaries import (
     discounted,
@@ -31,30 +31,12 @@ from .summaries import (
     transform_of,
 )
 
-BLOCK = 16384  # cases at a time, so that temporaries stay in the cache
 MAX_MOMENT = 30
 FEW_SAMPLES = 2000  # more than these come from a table
 LOGARITHMS = ("logpdf", "logcdf", "logsf")
 
 # Of flat operands, each case's member, and the work that is left.
 Block = Callable[..., Array]
-
-
-class Gradient(dict[str, Any]):
-    """Derivatives by argument. One that does not exist is NaN, and looking it up warns."""
-
-    lacking: frozenset[str] = frozenset()
-
-    def __getitem__(self, key: str) -> Any:
-        if key in self.lacking:
-            warnings.warn(
-                f"the derivative in {key} does not exist, and is NaN: there the logarithm is "
-                f"infinite, or moving {key} crosses a singular point, a jump of the volatility or "
-                "a kink in a parameter",
-                RuntimeWarning,
-                stacklevel=2,
-            )
-        return super().__getitem__(key)
 
 
 class Law:
@@ -121,10 +103,10 @@ class Law:
                 result[np.flatnonzero(t == np.inf)[cases]] = limit(curves, work)
             return result
 
-        return self._elementwise(block, {"t": numbers_in("t", t)})
+        return self._elementwise(block, {"t": numeric("t", t)})
 
     def gradient(self, t: ArrayLike, of: str = "logpdf") -> dict[str, Any]:
-        """The derivatives of ``logpdf``, ``logcdf`` or ``logsf``: in ``t``, and in each argument."""
+        """The derivatives of ``logpdf``, ``logcdf`` or ``logsf``, in ``t`` and each argument."""
         return self._with_gradient(t, of, tuple(self._arguments))[1]
 
     def ppf(self, q: ArrayLike) -> Any:
@@ -236,8 +218,8 @@ class Law:
             return result
 
         if until is None:
-            return self._elementwise(whole, {"s": numbers_in("s", s, "iufc")}, "the transform")
-        operands = {"s": numbers_in("s", s), "until": numbers_in("until", until)}
+            return self._elementwise(whole, {"s": numeric("s", s, "iufc")}, "the transform")
+        operands = {"s": numeric("s", s), "until": numeric("until", until)}
         refuse_where(np.isinf(operands["s"]), "s must be finite, not {}", operands["s"])
         return self._elementwise(part, operands, "the transform")
 
@@ -273,23 +255,12 @@ class Law:
 
     def _of_time(self, name: str, t: ArrayLike, is_plain: bool = False) -> Any:
         def block(t: Array, index: Array | None, work: Work) -> Array:
-            logs = self._logs(name, t, index, Request("density", work, may_underflow=is_plain))[0]
+            logs = self._curves.logs(
+                name, t, index, Request("density", work, may_underflow=is_plain)
+            )[0]
             return np.exp(logs) if is_plain else logs
 
-        return self._elementwise(block, {"t": numbers_in("t", t)})
-
-    def _logs(self, name: str, t: Array, index: Array | None, request: Request) -> Array:
-        """Packed, at any times."""
-        if t.min() > 0 and t.max() < np.inf:
-            return request.packed(self._curves.log(name, t, index, request))
-        result = request.packed(np.full(len(t), 0.0 if name == "logsf" else -np.inf))
-        result[:, np.isnan(t)] = np.nan
-        if (inside := (t > 0) & (t < np.inf)).any():
-            result[:, inside] = self._logs(name, t[inside], some_of(index, inside), request)
-        if (is_last := t == np.inf).any():
-            limit = self._curves.log_limit(name, some_of(index, is_last), request)
-            result[:, is_last] = request.packed(limit + np.zeros(1))
-        return result
+        return self._elementwise(block, {"t": numeric("t", t)})
 
     def _with_gradient(self, t: ArrayLike, of: str, keys: tuple[str, ...]) -> tuple[Any, Gradient]:
         """The logarithm, and its derivatives in t and in these arguments."""
@@ -297,29 +268,12 @@ class Law:
             raise InputError(
                 f"of must be one of {', '.join(map(repr, LOGARITHMS))}, not {of!r:.60}"
             )
-        times = numbers_in("t", t)
+        times = numeric("t", t)
         shape = shape_of({"t": times, **self._arguments})
-        result = np.empty((len(keys) + 2, math.prod(shape)))
         places = np.broadcast_to(np.arange(self._size).reshape(self._shape), shape)
-        times = np.broadcast_to(times, shape)
-        with self._working(result.shape[1]) as work:
-            for first in range(0, result.shape[1], BLOCK):
-                cases = slice(first, first + BLOCK)
-                index = places.flat[cases] if self._shape else None
-                found = self._logs(
-                    of, times.flat[cases].astype(float), index, Request("density", work, keys)
-                )
-                found[1:, np.isinf(found[0])] = np.nan
-                for side in self._curves.sides:
-                    members = side.members if index is None else side.members.take(index)
-                    found[1:-1] += np.where(lacking_derivatives(members, keys), np.nan, 0)
-                result[:, cases] = found
-        names = (*keys, "t")
-        slopes = {key: row.reshape(shape)[()] for key, row in zip(names, result[1:], strict=True)}
-        gradient = Gradient({"t": slopes["t"]} | slopes)
-        is_lacking = (np.isnan(result[1:]) & ~np.isnan(result[0])).any(axis=1)
-        gradient.lacking = frozenset(np.compress(is_lacking, names).tolist())
-        return result[0].reshape(shape)[()], gradient
+        with self._working(places.size) as work:
+            times, request = np.broadcast_to(times, shape), Request("density", work, keys)
+            return with_gradient(self._curves, of, times, places if self._shape else None, request)
 
     def _of_probability(self, q: ArrayLike, logs: Callable[[Array], tuple[Array, Array]]) -> Any:
         def block(q: Array, index: Array | None, work: Work) -> Array:
@@ -391,6 +345,7 @@ class Law:
 
     @contextmanager
     def _working(self, size: int, subject: str = "") -> Iterator[Work]:
+        reuse_temporaries()
         with np.errstate(all="ignore"):
             try:
                 yield Work(CALL_WORK + MEMBER_WORK * min(size, self._size))
@@ -407,35 +362,13 @@ class Law:
 
 
 def probabilities(name: str, q: ArrayLike) -> Any:
-    q = numbers_in(name, q)
+    q = numeric(name, q)
     refuse_where((q < 0) | (q > 1), "a probability must lie between 0 and 1, not {}", q)
     return q
 
 
 def one_number(name: str, value: Any) -> float:
-    number = numbers_in(name, value)
+    number = numeric(name, value)
     if number.ndim or np.isnan(number):
         raise InputError(f"{name} must be a single number, not {value!r:.60}")
     return float(number)
-
-
-def source_of(random_state: Any) -> Any:
-    """As in SciPy, None stands for the generator that ``np.random.seed`` sets."""
-    if random_state is None or isinstance(random_state, np.random.RandomState):
-        return random_state or np.random
-    try:
-        return np.random.default_rng(random_state)
-    except (TypeError, ValueError) as problem:
-        raise InputError(f"random_state must be a seed or a generator: {problem}") from None
-
-
-def uniforms(source: Any, size: Any, shape: tuple[int, ...]) -> Array:
-    try:
-        values = np.asarray(source.random(shape if size is None else size))
-        fits = np.broadcast_shapes(values.shape, shape) == values.shape
-    except (TypeError, ValueError):
-        fits = False
-    if not fits:
-        within = f" that ends in that of the arguments, {shape}" if shape else ""
-        raise InputError(f"size must be a count or a shape{within}, not {size!r:.60}")
-    return values

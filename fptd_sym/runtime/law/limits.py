@@ -12,6 +12,7 @@ INFINITESIMAL = 2.0**-200  # its square is far below the rounding of anything th
 TARGET = 2e-10  # the estimated relative error that the engine works towards
 LIMIT = 5e-9  # the estimated relative error beyond which a value is refused
 LOG_ROUNDING = 2e-13  # far out in a tail, this share of the logarithm is allowed as well
+BLOCK = 16384  # cases at a time, so that temporaries stay in the cache
 # Work is counted in transfer matrices, of which about five million take a second.
 CALL_WORK = 150_000_000
 MEMBER_WORK = 2_000_000  # on top of that, for each parameter set

@@ -52,7 +52,7 @@ class Members(NamedTuple):
         return Ends(barrier, start, wall, self.far, (self.barrier, "x0", self.wall or ""))
 
     def steps(self, keys: tuple[str, ...]) -> Array:
-        """[key, member]: infinitesimal against the argument, or for a state against the distance."""
+        """[key, member]: infinitesimal against the argument; for a state, against the span."""
         distance = abs(self.columns["x0"] - self.columns[self.barrier]) + np.zeros(self.size)
         sizes = [
             abs(self.columns[key]) + 0 * distance if key in self.formulas.names else distance

@@ -43,7 +43,9 @@ class Outline(NamedTuple):
     @property
     def settled(self) -> int:
         """The extent from which the far boundary is known well enough for β = 0."""
-        return self.whole - (0 if self.far is None else PARTS * (self.far.count - self.far.settled))
+        return self.whole - (
+            0 if self.far is None else PARTS * (self.far.needed - self.far.settled)
+        )
 
     def between(self, first: int, stop: int) -> Mesh:
         """The mesh from one extent to a greater one."""
@@ -93,11 +95,11 @@ def outline(interval: Interval) -> Outline:
 
     if interval.singular[0]:
         near = towards(np.arange(len(TOWARDS) - 1)[::-1], 0)
-        first = len(TOWARDS) - 1 - near.count
+        first = len(TOWARDS) - 1 - near.needed
     if interval.singular[1] or not interval.is_bounded:
         size = len(TOWARDS if interval.is_bounded else OUTWARDS) - 1
         far = towards(np.arange(stop - size, stop), -1)
-        stop += far.count - size
+        stop += far.needed - size
     used = slice(first, stop)
     length, drift = (found.length * rate)[used], ((found.pull - found.stretch / 2) * rate)[used]
     inner = int(mesh.segment.searchsorted(interval.start)) - first

@@ -91,7 +91,9 @@ def expand(drifts: Drifts) -> Panels:
 def solutions(q: Array) -> Array:
     """The weights of the η in w(1) and in w'(1), at [which of these, ..., η]."""
     flat = q.reshape(-1, GAUSS_COUNT)
-    count = GAUSS_COUNT - int(flat.any(axis=0)[::-1].argmax())  # a polynomial drift has few terms
+    count = GAUSS_COUNT - int(
+        (flat != 0).max(axis=0)[::-1].argmax()
+    )  # a polynomial drift has few terms
     factors = np.ones((count + 1, 1, len(flat)), q.dtype)
     factors[1:, 0] = flat.T[:count]
     result = np.zeros((2, len(flat), ETA_COUNT), q.dtype)

@@ -68,8 +68,9 @@ class Passage:
         if interval.far == "reflecting" and np.any(
             plain(self.boundary(self.outline.whole).escape) > 0
         ):
+            wall = interval.state(len(interval.spans), 0)
             raise InputError(
-                f"nothing can reflect at reflect_at = {interval.state(len(interval.spans), 0)}, as the "
+                f"nothing can reflect at reflect_at = {wall}, as the "
                 "process cannot leave that point; move the wall inside, or leave it out"
             )
 

@@ -36,7 +36,7 @@ GENTLE, TERM_DECAY, CHECKED_TERMS = 12.0, 5.8, 11
 TERM_WEIGHTS = np.zeros((GAUSS_COUNT, 2))
 TERM_WEIGHTS[:2, 0] = 1 / GENTLE
 TERM_WEIGHTS[2:CHECKED_TERMS, 1] = TERM_DECAY ** np.arange(1, CHECKED_TERMS - 1) / GENTLE
-# The solution follows its local rate to rounding if |m| is at least STEEP, and |m'|/m² at most this.
+# The solution follows its local rate to rounding if |m| ≥ STEEP and |m'|/m² ≤ ADIABATIC.
 STEEP, ADIABATIC = 30.0, 0.017
 INSTANT = 1e60  # beyond this |m|, a panel takes no time to cross, and m is cut off
 UNEVEN = 4.0  # the ratio of dy across a panel, beyond which its nodes are too uneven in s
@@ -97,7 +97,7 @@ def sample(interval: Interval, mesh: Mesh, work: Work) -> Drifts:
         found = densities(interval, mesh, mesh.low[:, None] + width * SAMPLED)
         length, m = found.length[..., 0] * width, found.pull * width[..., None]
         m = cut_off(m)
-        series, misfit, uneven = fitted(m), misfit_of(m), False
+        series, misfit, uneven = fitted(m), misfit_of(m), np.zeros(1, bool)
     else:
         points, rate = place(interval, mesh, SAMPLED)
         found = densities(interval, mesh, points)

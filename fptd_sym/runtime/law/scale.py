@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .duals import Dual, plain
+from .duals import plain
 from .panels import Panels
 from .sweep import Problem
 from .transfer import transfer
@@ -42,7 +42,7 @@ def scale_steps(panels: Panels, origin: int) -> tuple[Any, Any]:
 
 
 def running_log_sum(logs: Any) -> Any:
-    if not isinstance(logs, Dual):
+    if logs is plain(logs):
         return np.logaddexp.accumulate(logs, axis=0)
     totals = [logs[0]]
     for k in range(1, len(logs)):

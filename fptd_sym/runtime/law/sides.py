@@ -1,4 +1,4 @@
-"""The passage to one barrier, for all members: by closed forms, in batches, or from tables."""
+"""The passage to one barrier, for all members: by closed forms, in batches, or one by one."""
 
 from typing import Any
 
@@ -12,15 +12,15 @@ from .limits import INFINITESIMAL, Work, kept
 from .members import Members
 from .passage import passage_of
 from .requests import ROW_COUNTS, Request
-from .tables import Tables
+from .single import Single
 
-KEPT_TABLES = 32  # of the members that batches could not serve
+KEPT_SINGLES = 32  # of the members that batches could not serve
 
 
 class Side:
     def __init__(self, members: Members) -> None:
         self.members = members
-        self.known: dict[Any, Tables | None] = {}
+        self.known: dict[Any, Single | None] = {}
 
     @kept
     def brownian(self) -> Brownian | None:
@@ -28,16 +28,16 @@ class Side:
         model = closed_model(self.members) if self.members.size == 1 else None
         return model if model is not None and model.is_safe.all() else None
 
-    def tables(
+    def single(
         self, member: Members, work: Work, keys: tuple[str, ...] | None = None
-    ) -> Tables | None:
+    ) -> Single | None:
         """One member's; None if it never arrives."""
         name = keys, b"".join([x.tobytes() for x in member.columns.values()])
         if (found := self.known.get(name, self)) is self:
             is_finite = np.isfinite(member.columns[member.barrier][0])
             passage = passage_of(member, keys) if is_finite else None
-            found = Tables(passage, work) if passage and passage.is_attainable else None
-            if len(self.known) >= KEPT_TABLES:
+            found = Single(passage, work) if passage and passage.is_attainable else None
+            if len(self.known) >= KEPT_SINGLES:
                 self.known = {}
             self.known[name] = found
         assert not isinstance(found, Side)
@@ -72,10 +72,10 @@ class Side:
         return request.unpacked(result)
 
     def single_answers(self, member: Members, t: Array, request: Request) -> Any:
-        tables = self.tables(member, request.work, request.keys)
-        if tables is None:
+        single = self.single(member, request.work, request.keys)
+        if single is None:
             return request.unpacked(request.packed(never(request, len(t))))
-        return tables.answers(t, request)
+        return single.answers(t, request)
 
     def centre(self, index: Array | None, work: Work) -> tuple[Array, Array]:
         """A log time in the bulk of each member, and a step from there that stays in it.
@@ -87,10 +87,10 @@ class Side:
             distance, speed = model.distance, abs(model.mu)
             typical = distance / (speed + 1 / distance)
             return np.log(typical), np.minimum(0.5, (distance * speed) ** -0.5)
-        if (tables := self.tables(members, work)) is None:
+        if (single := self.single(members, work)) is None:
             return np.full(1, np.nan), np.full(1, np.nan)
-        bulk = tables.bulk(work)
-        span = bulk.width * bulk.size * bulk.count
+        bulk = single.bulk(work)
+        span = bulk.width * bulk.size * bulk.cells
         return np.log([bulk.origin]) + span / 2, np.array([min(span / 8, 0.5)])
 
 

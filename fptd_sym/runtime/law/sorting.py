@@ -6,7 +6,7 @@ their own. Chernoff's bound is tight for them once the panel is gentle at that s
 which panels matter, and which may share a contour. All of this is for one member.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def panel_bounds(
     for _ in range(MAX_BOUND_ROUNDS):
         betas = np.broadcast_to(known.betas, (count, known.betas.shape[1]))
         found = saddles(betas, known.terms[:count] + known.betas * t.T)
-        index = found.index.clip(1, betas.shape[1] - 2)
+        index = found.place.clip(1, betas.shape[1] - 2)
         blocks = known.blocked[:, 0, index - 1]  # [panel that blocks, panel of the paths, time]
         blocks &= (np.arange(len(blocks))[:, None] <= problem.inner + np.arange(count))[..., None]
         sizes, is_loose = found.lowest, ~are_sharp(betas, found, t) | blocks.any(axis=0)
@@ -47,7 +47,7 @@ def panel_bounds(
         is_loose &= sizes > np.where(is_loose, -np.inf, sizes).max(axis=0) - DEPTH
         ranks = np.argsort(np.where(is_loose, -sizes, np.inf), axis=0).argsort(axis=0)
         is_loose &= ranks < LEADERS
-        coarse = blocks[:, is_loose].any(axis=1)
+        coarse: Any = blocks[:, is_loose].any(axis=1)
         if not is_loose.any():
             break
         more = points_beside(known.betas, index[is_loose][None], t[:, -1:])

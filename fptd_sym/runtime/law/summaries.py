@@ -14,19 +14,19 @@ from .limits import Work
 from .moments import cumulants, raw_moment
 from .quadrature import Integrand, integral
 from .requests import Request
-from .tables import Tables
+from .single import Single
 
 RATE_MARGIN = 1e-12  # a real s this close to minus the decay rate still has a transform
 DECAYED = 30.0  # decay times after which no faint tail can rise again
 
 
-def arriving(curves: Curves, work: Work) -> list[tuple[float, Tables]]:
-    """The log probability and the tables of each side that can be reached."""
+def reachable(curves: Curves, work: Work) -> list[tuple[float, Single]]:
+    """The log probability and what is kept of each side that can be reached."""
     request = Request("chances", work)
     hits = [float(Curves((side,)).chances(None, request)[0][0]) for side in curves.sides]
     scale = np.logaddexp.reduce(hits) if curves.is_conditional else 0.0
-    tables = [side.tables(side.members, work) for side in curves.sides]
-    return [(hit - scale, each) for hit, each in zip(hits, tables, strict=True) if each]
+    single = [side.single(side.members, work) for side in curves.sides]
+    return [(hit - scale, each) for hit, each in zip(hits, single, strict=True) if each]
 
 
 def miss_of(curves: Curves, work: Work) -> float:
@@ -38,7 +38,7 @@ def moments_of(curves: Curves, count: int, work: Work, central: bool) -> list[fl
     if miss_of(curves, work) > -np.inf:
         return [math.inf] * count
     sides = [
-        (hit, cumulants(tables.passage, count, work)) for hit, tables in arriving(curves, work)
+        (hit, cumulants(single.passage, count, work)) for hit, single in reachable(curves, work)
     ]
 
     def moment(order: int, about: float) -> float:
@@ -54,7 +54,7 @@ def moments_of(curves: Curves, count: int, work: Work, central: bool) -> list[fl
 
 def rate_of(curves: Curves, work: Work) -> float:
     """The two sides share their decay rate."""
-    sides = arriving(curves, work)
+    sides = reachable(curves, work)
     return sides[0][1].decay_rate(work) if sides else math.inf
 
 
@@ -72,8 +72,8 @@ def transform_of(curves: Curves, s: Array, work: Work) -> Array:
     if curves.is_conditional:
         scale = Curves(curves.sides).chances(None, Request("chances", work))[0][0]
     for side in curves.sides if pending.any() else ():
-        if tables := side.tables(side.members, work):
-            values = np.exp(log_transform(tables.passage, s[pending] + 0j, work) - scale)
+        if single := side.single(side.members, work):
+            values = np.exp(log_transform(single.passage, s[pending] + 0j, work) - scale)
             result[pending] += values if np.iscomplexobj(s) else values.real
     return result
 

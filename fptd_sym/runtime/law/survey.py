@@ -4,7 +4,7 @@
 at time t (Chernoff), and a contour that crosses near it loses few digits.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,8 @@ SHARP = 3.0  # e-folds from the lowest point to its neighbours, for a saddle to 
 CUTS = np.arange(1, 8) / 8  # of an interval in which a saddle hides
 EARLY_DROP = 0.1  # e-folds by which Chernoff's bound must be below the mass for a time to be early
 QUICK_ROUNDS = 2  # of sharpening, in a first attempt, which splits no panels
-# A steep panel with an error beyond the first cannot tell whether ψ has a zero, as it may for β < 0;
-# beyond the second it cannot even place a saddle.
+# A steep panel with an error beyond the first cannot tell whether ψ has a zero, as it may for
+# β < 0; beyond the second it cannot even place a saddle.
 UNRELIABLE, USELESS = 1e-9, 1e-3
 
 
@@ -95,7 +95,7 @@ class Saddles(NamedTuple):
     """Arrays are [member, time]."""
 
     heights: Array  # [member, time, β]: K + βt
-    index: Array  # of the lowest
+    place: Array  # the index of the lowest
     lowest: Array
     beta: Array
 
@@ -116,7 +116,7 @@ def pick(array: Array, index: Array) -> Array:
 
 def are_sharp(betas: Array, found: Saddles, t: Array) -> Array:
     """Whether the true saddle, or the edge of the spectrum, is close to the lowest point."""
-    left, right = np.maximum(found.index - 1, 0), np.minimum(found.index + 1, betas.shape[1] - 1)
+    left, right = np.maximum(found.place - 1, 0), np.minimum(found.place + 1, betas.shape[1] - 1)
     gap = (found.beta - betas[rows_of(betas), left]) * t
     rise = np.minimum(pick(found.heights, left), found.lowest + gap)
     rise = np.maximum(rise, pick(found.heights, right)) - found.lowest
@@ -146,8 +146,8 @@ def sharpened(
         found = saddles(betas, heights)
         if not rounds:
             return known, found, np.zeros(0, bool)
-        index, is_sharp = found.index.clip(1, betas.shape[1] - 2), are_sharp(betas, found, t)
-        coarse = known.blocked[:, members, index - 1].any(axis=(1, 2))
+        index, is_sharp = found.place.clip(1, betas.shape[1] - 2), are_sharp(betas, found, t)
+        coarse: Any = known.blocked[:, members, index - 1].any(axis=(1, 2))
         coarse[paths.stop :] = False
         if is_sharp.all() or turn == rounds or (coarse.any() and rounds > QUICK_ROUNDS):
             break
@@ -158,7 +158,7 @@ def sharpened(
 
 
 def points_beside(betas: Array, index: Array, t: Array) -> Array:
-    """Points that cut the intervals beside those indices: evenly, or by decades if they span many."""
+    """Points that cut the intervals beside those indices: evenly, or if wide by decades."""
     members, wanted = rows_of(betas), np.zeros((len(betas), betas.shape[1] - 1), bool)
     wanted[members, index - 1] = wanted[members, index] = True
     lows = np.argsort(~wanted, axis=1, kind="stable")[:, : wanted.sum(axis=1).max()]

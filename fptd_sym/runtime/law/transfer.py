@@ -59,7 +59,8 @@ def gentle_transfer(panels: Panels, betas: Array) -> Transfer:
     size = (panels.mean * np.sign(plain(panels.mean)))[..., None]
     rest = panels.variance[..., None] + (2 * panels.length * panels.length)[..., None] * betas
     z = size * size + rest
-    entries, rate, shrink = (dual_eta_sums if isinstance(z, Dual) else eta_sums)(panels.weights, z)
+    sums: Any = dual_eta_sums if isinstance(z, Dual) else eta_sums
+    entries, rate, shrink = sums(panels.weights, z)
     a, b, c, d = entries[0], entries[1], entries[2] * betas, entries[3]
     if plain(size).max() > 1:
         product, ratio = shrink * shrink + b * c, abs(plain(d)) / abs(plain(a))

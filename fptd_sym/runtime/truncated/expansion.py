@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..collocation import NODES, WEIGHTS, Relaxation, sample_smooth
-from ..contour import cover
+from ..collocation import NODES, WEIGHTS
+from .contour import cover
 from .exponential import closed_slopes
 from .landscape import Landscape
+from .relaxation import Relaxation, sample_smooth
 
 GRID_ROUNDING = 1e-14  # error of a contour sum, against the sum of its absolute values
 RING = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
@@ -49,7 +50,7 @@ class ScaledDrift(NamedTuple):
     def grid_slopes(self, edges: Array, widths: Array, gammas: Array, top: int) -> Array:
         """``ε^i w_i`` at [i, panel, case, node]."""
         twice = 2 * sample_smooth(self.function, self.nodes(edges, widths), 1e-6)[:, None, :]
-        relaxation = Relaxation(widths[:, None], 2 * gammas[:, None])
+        relaxation = Relaxation(widths, 2 * gammas)
         w = np.empty((top + 1, len(edges), len(gammas), len(NODES)), gammas.dtype)
         w[0] = gammas[:, None]
         for i in range(1, top + 1):

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays import holds, model_rules
+
 Arguments = dict[str, Any]
 WAY_OUT = 'For the true law derive with --order all (in Python, order="all"), or use'
 
@@ -47,12 +49,8 @@ class Equation(NamedTuple):
             rate, strength = (sigma / span) ** 2, arguments["eps"] / sigma**2 * span
             if all_finite(rate, 1 / rate, strength, *values) and not holds(sigma < 0):
                 return Frame(barrier, span, rate, strength, values)
-        for name, value in arguments.items():
-            self.refuse(np.isinf(value), arguments, f"{name} must be finite")
-        self.refuse(arguments.get("sigma", 1) <= 0, arguments, "sigma must be positive")
-        self.refuse(
-            arguments["x0"] == arguments["barrier"], arguments, "x0 must differ from barrier"
-        )
+        for wrong, rule, _ in model_rules(arguments):
+            self.refuse(wrong, arguments, rule)
         unknown = sum(0 * value for value in arguments.values())  # NaN or 0
         if self.change is not None:
             start, barrier = self.changed_ends(self.change, arguments, values, unknown == 0)
@@ -100,11 +98,6 @@ class Equation(NamedTuple):
 def all_finite(*values: Any) -> bool:
     """A quick test, which may also fail if a sum overflows."""
     return math.isfinite(sum([value.sum() if value.ndim else value for value in values]))
-
-
-def holds(condition: Any) -> bool:
-    """``np.any``, but quick for scalars."""
-    return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
 
 
 def pick(where: Any, value: Any) -> float:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erf, erfcx
 
-from ..arrays import Array, in_blocks, numeric
-from .frame import WAY_OUT, Arguments, Equation, Frame, holds, pick
+from ..arrays import Array, holds, in_blocks, numeric, shape_of
+from .frame import WAY_OUT, Arguments, Equation, Frame, pick
 
 GUARD_RTOL = 0.01
 ERROR_ROWS = np.array([0.0, 1, 1, 1])
@@ -106,13 +106,7 @@ class Series(ABC):
                 frame = self.equation.frame(arguments)
                 return in_blocks(lambda at: function(at, frame, arguments), [points], self.block)
             operands = [points, *(arguments[key] for key in varying)]
-            try:
-                np.broadcast_shapes(*(operand.shape for operand in operands))
-            except ValueError:
-                shapes = ", ".join(f"{key} {arguments[key].shape}" for key in varying)
-                raise ValueError(
-                    f"the shapes do not broadcast: times {points.shape}, {shapes}"
-                ) from None
+            shape_of({"times": points, **arguments})
 
             def block(at: Array, *columns: Array) -> Array:
                 here = arguments | dict(zip(varying, columns, strict=True))
