@@ -167,8 +167,8 @@ def compare(seed: int, with_boundaries: bool = False) -> tuple[str, float, float
     return verdict, worst, seconds, text
 
 
-def report(seeds: range, with_boundaries: bool) -> Iterator[str]:
-    with ProcessPoolExecutor() as pool:
+def report(seeds: range, with_boundaries: bool, workers: int | None) -> Iterator[str]:
+    with ProcessPoolExecutor(workers) as pool:
         results = list(pool.map(partial(compare, with_boundaries=with_boundaries), seeds))
     for seed, (verdict, worst, seconds, text) in zip(seeds, results, strict=True):
         if verdict != "agrees":
@@ -183,6 +183,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--workers", type=int, help="processes (default: one for each core)")
     options = parser.parse_args()
     for each in (False, True):
-        print(*report(range(options.first, options.first + options.count), each), sep="\n")
+        print(
+            *report(range(options.first, options.first + options.count), each, options.workers),
+            sep="\n",
+        )

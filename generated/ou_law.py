@@ -413,7 +413,8 @@ class Anchored(NDArrayOperatorsMixin):
                 terms = abs(base) + abs(parts[0].change) + abs(parts[1].change)
                 is_better = terms < abs(parts[0].value) + abs(parts[1].value)
             else:
-                is_better = abs(parts[0].change) < SHORT_STEP
+                unit = abs(parts[0].base) if ufunc is np.log else 1
+                is_better = abs(parts[0].change) < SHORT_STEP * unit
             value = np.where(is_better, base + change, value)
         return Anchored(Parts(base, change, value), self.snaps)
 
@@ -568,13 +569,23 @@ def find_zeros(process: Process, barrier: Array, start: Array) -> Zeros:
         return Zeros(
             states, states == states, owners
         )  # beyond the barrier, the kind is of no matter
-    unit = np.maximum(abs(start - barrier), abs(states))[..., None]
-    drift, noise, _ = process.near(states[..., None], unit * APPROACH.ravel(), np.array(True))
-    sizes = np.array(np.broadcast_arrays(drift, 1 / noise, unit * APPROACH.ravel())[:2])
-    sizes = sizes.reshape(*sizes.shape[:-1], *APPROACH.shape)
+    is_singular = grows(sizes_beside(process, states, abs(start - barrier))) & ~np.isnan(states)
+    return Zeros(states, is_singular, owners)
+
+
+def sizes_beside(process: Process, states: Array, distance: Array) -> Array:
+    """The drift and 1/volatility, at [which, zero, member, side, step towards the zero]."""
+    offsets = np.maximum(distance, abs(states))[..., None] * APPROACH.ravel()
+    drift, noise, _ = process.near(states[..., None], offsets, np.array(True))
+    sizes = np.array([drift + 0 * offsets, 1 / noise + 0 * offsets])
+    return sizes.reshape(*sizes.shape[:-1], *APPROACH.shape)
+
+
+def grows(sizes: Array, floor: Array | float = 0.0) -> Array:
+    """[zero, member]: whether these fail to converge."""
     first, second = abs(sizes[..., 1] - sizes[..., 0]), abs(sizes[..., 2] - sizes[..., 1])
-    grows = ~((second <= first / 2) | (second <= NOISE * abs(sizes[..., 1])))
-    return Zeros(states, grows.any(axis=(0, -1)) & ~np.isnan(states), owners)
+    noise = (NOISE * abs(sizes) + abs(floor))[..., 1]
+    return ~((second <= first / 2) | (second <= noise)).min(axis=(0, -1))
 
 
 def zeros_of(guard: Guard, process: Process, barrier: Array, start: Array) -> Array:
@@ -684,7 +695,7 @@ class Interval(NamedTuple):
     is_zero: Array  # [mark]: whether a guard vanishes there
     gaps: Array  # [segment, 2]: to a singular point before and behind it, in spans
     is_step: Array  # [segment]: whether it has no width, and stands for a jump of the volatility
-    start: int  # the mark that is the start
+    start: int  # the mark that is the start; the last, if that is a singular end
     far: Literal["natural", "reflecting", "absorbing"]
     is_bounded: bool
     singular: tuple[bool, bool]  # whether the barrier and the far end are singular points
@@ -732,6 +743,8 @@ def find_interval(process: Process, ends: Ends) -> Interval:
         is_it = (points == marks[-1]) & zeros.is_singular
         owner = FIRST_ZERO + zeros.guards[is_it.argmax(axis=0)]
         sources[-1] = np.where(is_it.any(axis=0), owner, sources[-1])
+    if common(start == end):
+        marks, sources = marks[:-1], sources[:-1]
     index = int(common((sources == START_MARK).argmax(axis=0)))
     spans = spans_of(marks, index, is_bounded)
     is_kink = sources[:, 0] >= FIRST_ZERO
@@ -784,17 +797,14 @@ def check_ends(process: Process, ends: Ends, floor: Array, end: Array) -> None:
         drift, noise, _ = process.at(ends.start[:, None])
         if np.isfinite(drift / noise).all():
             return
-    for name, point, is_end in (
-        (start, ends.start, ends.start == end),
-        (barrier, ends.barrier, False),
-    ):
+    for name, point, edge in ((start, ends.start, end), (barrier, ends.barrier, floor)):
         drift, noise, _ = process.at(point[:, None])
         undefined = ~(abs(drift) >= 0) | ~(abs(noise) > 0)
         if undefined.any():  # at a removable singularity, it is defined beside the point
             step = (ends.start - ends.barrier)[:, None] * EPSILON**2
             drift, noise, _ = process.near(point[:, None], step, np.array(True))
             undefined = undefined & (~(abs(drift) >= 0) | ~(abs(noise) > 0))
-        if (wrong := (undefined.ravel() & (point != floor)) | is_end).any():
+        if (wrong := undefined.ravel() & (point != edge)).any():
             raise InputError(
                 f"{name} = {point[wrong.argmax()] + 0.0:.10g} is outside the state space: the "
                 "drift or the volatility is singular or undefined there, or the volatility is "
@@ -935,6 +945,8 @@ SLOPE_RULES: dict[np.ufunc, tuple[Callable[..., Array], ...]] = {
 # A derivative is taken by giving an argument an infinitesimal imaginary part, which every real stage
 # then carries exactly. Nothing is subtracted, so this is no finite difference.
 
+APART = 1e-9  # of a step: two points whose motions differ by less move together
+
 Record = TypeVar("Record")
 
 
@@ -1014,14 +1026,22 @@ def lacking_derivatives(members: Members, keys: tuple[str, ...]) -> Array:
         at_zero = switch(*process.values)[:, 0] == 0
         lacking |= at_zero & (switch(*moved_process.values) != 0).reshape(steps.shape)
     direction, zeros, _, _ = find_space(process, ends)
-    for state, is_singular, guard in zip(*zeros, strict=True):
-        for point, moved_point in zip(ends[:3], moved.ends()[:3], strict=True):
-            if (
-                is_pinned := (state * direction == point) & (is_singular | formulas.has_steps)
-            ).any():
-                motion = zero_motion(process, moved_process, guard, point)
-                apart = abs(motion - moved_point.imag.reshape(steps.shape)) > 1e-9 * steps
-                lacking |= is_pinned & apart
+    states, moved_ends = zeros.states * direction, moved.ends()
+    for state, is_singular, guard in zip(states, zeros.is_singular, zeros.guards, strict=True):
+        motion = zero_motion(process, moved_process, guard, state)
+        for point, moved_point in zip(ends[:3], moved_ends[:3], strict=True):
+            is_pinned = (state == point) & (is_singular | formulas.has_steps)
+            lacking |= is_pinned & (
+                abs(motion - moved_point.imag.reshape(steps.shape)) > APART * steps
+            )
+        # A pole may appear where there is none, as in k/x at k = 0.
+        is_within = (state - ends.barrier) * (ends.wall - state) >= 0
+        if (is_regular := is_within & ~is_singular).any():
+            distance = np.tile(abs(ends.start - ends.barrier), len(keys))
+            sizes = sizes_beside(moved_process, (state + 1j * motion).reshape(1, -1), distance)
+            lacking |= is_regular & grows(sizes.imag, NOISE * INFINITESIMAL * sizes.real).reshape(
+                steps.shape
+            )
     return lacking
 
 
@@ -2053,7 +2073,9 @@ def power_law_hold(restoring: Array, inverse: Array, n: int) -> Array:
 LOPSIDED = 0.2  # a diagonal entry below this share of the other comes from the determinant
 OSCILLATES = -25.0  # below this Z, every solution has a zero on the panel
 MAX_CORRECTIONS = 12  # to the local rate; each gains a factor of about 2|m|
+STEEPNESSES = np.array([0, 2e3, 1e7])  # of |m|: from these on, about 10, 4 and 2 corrections do
 SETTLED_STEP = 20 * EPSILON  # after so small a correction, the next would be below rounding
+GAUSS_GAIN = 1e-3  # Gauss's rule integrates a function at least this much better than it fits it
 CURABLE = 50  # a steep panel's error must be this far above its rounding for splitting to help
 BRANCHES = np.array([1.0, -1.0])[:, None, None, None, None]
 READINGS = np.hstack([TO_SERIES @ SERIES_EDGES, GAUSS_WEIGHTS[:, None], TO_SERIES[:, -2:]])
@@ -2068,8 +2090,8 @@ class Transfer(NamedTuple):
     d: Any
     shrink: Any
     excess: Any  # -log(shrink) - |mean of m|, which is small where the drift is strong
-    miss: Array  # a steep panel's relative error, of the entries and of the excess
-    curable: Array  # the part of that which narrower panels would remove
+    miss: Array  # a steep panel's error: relative of the entries, and absolute of the excess
+    curable: Array  # the relative error of its rates, where narrower panels would remove it
     has_zero: Array  # for real β: whether every solution has a zero on the panel
 
 
@@ -2078,13 +2100,14 @@ def transfer(panels: Panels, betas: Array) -> Transfer:
     steep = panels.is_steep
     if not steep.any():
         return gentle_transfer(panels, betas)
-    kinds = [(gentle_transfer, np.flatnonzero(~steep)), (steep_transfer, np.flatnonzero(steep))]
+    # Far steeper panels need far fewer corrections, so they are taken apart.
+    kinds = steep * STEEPNESSES.searchsorted(abs(plain(panels.mean)).min(axis=1), side="right")
+    groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
     parts = [
-        method(Panels(*(field[which] for field in panels)), betas)
-        for method, which in kinds
-        if len(which)
+        (steep_transfer if steep[g[0]] else gentle_transfer)(Panels(*(x[g] for x in panels)), betas)
+        for g in groups
     ]
-    order = np.argsort(np.concatenate([which for _, which in kinds]))
+    order = np.argsort(np.concatenate(groups))
     return Transfer(*(np.concatenate(fields)[order] for fields in zip(*parts, strict=True)))
 
 
@@ -2161,7 +2184,7 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
         d=up1 * grown - down1 * faded,
         shrink=shrink,
         excess=excess,
-        miss=miss,
+        miss=miss + abs(plain(excess)) * np.fmin(miss, change[0, ..., 0] + GAUSS_GAIN * miss),
         curable=np.where(miss > CURABLE * (rounding + panels.error[..., None]), miss, 0),
         has_zero=plain(square).real.max(axis=-1) < OSCILLATES - abs(plain(m)).max(axis=-1) * 4,
     )
@@ -2189,6 +2212,11 @@ class Problem(NamedTuple):
     far: Boundary
 
     @property
+    def effort(self) -> int:
+        """The work for each β."""
+        return len(self.panels.is_steep) + STEEP_WORK * int(self.panels.is_steep.sum())
+
+    @property
     def everything(self) -> "Paths":
         return Paths(self.inner, len(self.panels.length) + 1)
 
@@ -2214,11 +2242,8 @@ class Sweep(NamedTuple):
 
 def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
     """``betas`` is [member, β]."""
-    panels = problem.panels
-    count = len(panels.is_steep)
-    effort = count + STEEP_WORK * int(np.count_nonzero(panels.is_steep))
-    work.spend(effort * betas.size + count * LOOP_WORK + SWEEP_WORK)
-    matrices = transfer(panels, betas)
+    work.spend(problem.effort * betas.size + len(problem.panels.length) * LOOP_WORK + SWEEP_WORK)
+    matrices = transfer(problem.panels, betas)
     a, b, c, d = matrices[:4]
     gap = problem.barrier.gap[:, None]
     growths = [a[0] * gap + b[0]]
@@ -2258,9 +2283,10 @@ def transform(problem: Problem, swept: Sweep, betas: Array, paths: Paths) -> Tra
     noise = ROUNDING * np.sqrt((influence * influence).sum(0)) + EPSILON * abs(plain(log))
     curable = np.zeros(influence.shape)
     if problem.panels.is_steep.any():
-        miss = (influence * matrices.miss[:count]).sum(0)
-        noise, bias = noise + miss, bias + miss
-        curable = np.fmax(influence, EPSILON) * matrices.curable[:count]
+        influence[:first] = 1
+        miss = np.fmax(influence, EPSILON) * matrices.miss[:count]
+        noise, bias = noise + miss.sum(0), bias + miss.sum(0)
+        curable = np.where(matrices.curable[:count] > 0, miss, 0)
     if problem.barrier.delay.any():
         left_out = abs(betas) * problem.barrier.delay[:, None]
         bias += np.minimum(left_out, np.sqrt(left_out))
@@ -2302,6 +2328,7 @@ def log_terms(problem: Problem, swept: Sweep) -> Array:
 RIGHT_STEP, LEFT_STEP = 0.36, 0.2
 MAX_SIDE = 80  # points on either side; where more would be needed, ``sharpened`` adds them
 RIGHT_REACH = 14.0  # the survey goes this many standard deviations beyond the Brownian saddle
+FURTHER = np.exp(RIGHT_STEP * np.arange(1, 25))  # for paths that first go far behind the start
 SHARP = 3.0  # e-folds from the lowest point to its neighbours, for a saddle to count as found
 CUTS = np.arange(1, 8) / 8  # of an interval in which a saddle hides
 EARLY_DROP = 0.1  # e-folds by which Chernoff's bound must be below the mass for a time to be early
@@ -2431,6 +2458,9 @@ def sharpened(
         found = saddles(betas, heights)
         if not rounds:
             return known, found, np.zeros(0, bool)
+        if turn < rounds and (heights[..., -1] < found.lowest + SHARP).any():
+            known = widened(problem, known, betas[:, -1:] * FURTHER, work)
+            continue
         index, is_sharp = found.place.clip(1, betas.shape[1] - 2), are_sharp(betas, found, t)
         coarse: Any = known.blocked[:, members, index - 1].any(axis=(1, 2))
         coarse[paths.stop :] = False
@@ -2471,8 +2501,9 @@ TRACE = 1e-6  # so doubling the points gains at least this factor
 FADE = 32.0  # a contour ends as far from its vertex as the real axis takes to rise by these e-folds
 LEAST_ROOM = 0.1  # times 1/t: the clearance that is assumed if the survey shows none
 POLE_ROUNDING = 10 * EPSILON  # of the position of the spectrum, from one β to the next
-# If a contour is more than DELAYED times as long as 1/t explains, α is less by up to UNBEND.
-DELAYED, UNBEND = 2.0, 0.3
+# If a contour is more than DELAYED times as long as 1/t explains, α is less by up to UNBEND,
+# and it is longer by up to a share LONGER, as it then fades less quickly than the real axis rises.
+DELAYED, UNBEND, LONGER = 2.0, 0.3, 0.25
 NEGLIGIBLE_TERM = 1e-19  # against the first, whose rounding is far larger
 MAX_POINTS = 400  # a contour that needs more gives no value
 # Weights that give a sum, its change at twice the step, and nearly that: the last two oscillate
@@ -2560,9 +2591,11 @@ def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float
     turns = np.arcsin(np.minimum(np.maximum(sine - away / size, 0), 1)) - angle
     steps = turns / (COARSE_ERROR + rise)
     step = np.minimum(steps.max(axis=-1), -steps.min(axis=-1)) * (np.pi / care)
-    extent = np.arcsinh(reach / (size * cosine)[..., 0])
-    counts = np.fmin(extent / step + 2, MAX_POINTS).max(axis=0).astype(int)
-    nearness = np.where(extent / step < MAX_POINTS, np.maximum(-vertex, 0) / left, np.inf)
+    extent = np.arcsinh(reach * (1 + LONGER * delay) / (size * cosine)[..., 0])
+    counts = np.fmin(abs(extent / step) + 2, MAX_POINTS).max(axis=0).astype(int)
+    nearness = np.where(
+        (step > 0) & (extent < MAX_POINTS * step), np.maximum(-vertex, 0) / left, np.inf
+    )
     step = (extent / counts)[..., None]
     index = np.arange(counts.max() + 1)
     offsets, weights = hyperbolas(size, sine, cosine, step, index)
@@ -2699,6 +2732,7 @@ def chances(problem: Problem, log_beyond: Any) -> Chances:
 TAIL_DROP, TAIL_ROOM = 1.6, 3.6
 MASS_ROUNDING = 16 * EPSILON
 BOUND_MARGIN = 10.0  # a density is below this times (|β| + 1/t) times Chernoff's bound on a mass
+NEAREST_POLE = 1e6  # a contour's nearness, beyond which derivatives have under seven digits
 SADDLE_ONLY = 5e12  # of a logarithm this large, the saddle alone gives all the digits there are
 
 
@@ -2776,11 +2810,13 @@ def inverted(
         value = np.where(is_far, guess, value)
         error = np.where(is_far, np.where(are_sharp(betas, found, t), guess - 1, np.inf), error)
     if isinstance(transformed, Dual):  # the derivative in t is a factor β
+        if is_far.any() or path.nearness.max() > NEAREST_POLE:
+            raise AccuracyError("derivatives lose their digits so far out in the tail")
         factors = np.concatenate([path.padded(transformed.slopes, 0), [path.betas]])
         factors = factors[:, rows_of(t), path.which]
         terms = sums.sizes * np.exp(1j * sums.phases)
         slopes = np.einsum("kmtp,mtp->kmt", np.nan_to_num(factors), terms).real / sums.value
-        value = Dual(value, np.where(is_far, factors[..., 0].real, slopes))
+        value = Dual(value, slopes)
     estimate = Estimate(value[None], error[None])
     if log_mass is not None and is_late is not None:
         estimate = both_masses(value, error, log_mass, is_late)
@@ -2990,6 +3026,12 @@ def is_attainable(limits: Limits) -> bool:
     return bool(common((limits.a.real > 0) & is_near))
 
 
+def can_be_left(limits: Limits) -> bool:
+    """Whether the end reflects, or pushes paths out in a finite time."""
+    reflects = (limits.g.real < 0) & (limits.speed.real < 0)
+    return bool(common(reflects | (limits.a.real < -(DECIDED**0.5))))
+
+
 def singular_barrier(limits: Limits) -> Barrier:
     a, span = abs(limits.a.real), limits.span.real
     return Barrier(limits.span / limits.a, span * span / np.maximum(a, 1))
@@ -3085,6 +3127,8 @@ class Outline(NamedTuple):
 
     def extent(self, t: Array, damping: float = DAMPING) -> int:
         """How far it takes, for these times of the members."""
+        if self.inner == len(self.cuts):
+            return self.whole
         return min(PARTS * self.inner + 1 + int(self.damping(t).searchsorted(damping)), self.whole)
 
 
@@ -3193,13 +3237,22 @@ class Passage:
         distance = self.outline.length[: self.outline.inner].sum(axis=(0, 2))
         if ((distance > DISTANCE_RANGE) | (distance < 1 / DISTANCE_RANGE)).any():
             raise InputError("(x0 - barrier)/sigma is too extreme; change the units")
-        if interval.far == "reflecting" and np.any(
-            plain(self.boundary(self.outline.whole).escape) > 0
-        ):
-            wall = interval.state(len(interval.spans), 0)
+        is_start = interval.start == len(interval.spans)
+        if interval.singular[1] and (is_start or interval.far == "reflecting"):
+            self.check_end(interval, is_start)
+
+    def check_end(self, interval: Interval, is_start: bool) -> None:
+        """The start, or a wall, is on a singular end."""
+        limits, state = self.far_limits(self.outline.whole), f"{interval.marks[-1, 0] + 0.0:.10g}"
+        if is_start and not can_be_left(limits):
             raise InputError(
-                f"nothing can reflect at reflect_at = {wall}, as the "
-                "process cannot leave that point; move the wall inside, or leave it out"
+                f"x0 = {state} is outside the state space, on an end that the process cannot "
+                "leave; move x0 inside, as close to it as you like, or check the parameters"
+            )
+        if is_attainable(limits) and not can_be_left(limits):
+            raise InputError(
+                f"nothing can reflect at reflect_at = {state}, as the process cannot leave that "
+                "point; move the wall inside, or leave it out"
             )
 
     def lifted(self, record: Record, axis: int) -> Record:
@@ -3224,9 +3277,12 @@ class Passage:
         absorbs = self.interval.far == "absorbing"
         if self.outline.far is None:
             return Absorbing() if absorbs else Reflecting()
+        return self.lifted(far_boundary(self.far_limits(extent), absorbs), 0)
+
+    def far_limits(self, extent: int) -> Limits:
+        assert self.outline.far is not None
         last = self.outline.between((extent - 1) // PARTS * PARTS, extent)
-        limits = limits_beyond(self.interval, self.outline.far, last, is_barrier=False)
-        return self.lifted(far_boundary(limits, absorbs), 0)
+        return limits_beyond(self.interval, self.outline.far, last, is_barrier=False)
 
     def level(self, extent: int, work: Work) -> Level:
         if extent not in self.levels:
@@ -3245,11 +3301,12 @@ class Passage:
     def posed(self, extent: int, resolved: Resolved) -> Level:
         mesh, drifts, is_whole, is_stuck = resolved
         inner = int(mesh.segment.searchsorted(self.interval.start))
-        if inner == len(mesh.low) and is_stuck:
+        is_short = inner == len(mesh.low) and not is_whole
+        if is_short and is_stuck:
             if self.motion is not None:
                 raise stuck_error(self.interval, mesh)
             raise singular_between(last_state(self.interval, mesh))
-        if inner == len(mesh.low) or (drifts.series[:inner, :, 0].real >= INSTANT).any():
+        if is_short or (drifts.series[:inner, :, 0].real >= INSTANT).any():
             raise AccuracyError(
                 "the drift varies too quickly, or is too large, between x0 and barrier; "
                 "move them closer together"
@@ -3398,6 +3455,8 @@ CURABLE_SHARE = 0.3  # of an error, from which on steep panels are split; then t
 CULPRIT_SHARE = 0.01  # this much of what the worst one does
 # Several times are given up if they need more sets of paths than this, or more meshes to find them.
 MAX_SETS, MAX_SORTINGS = 8, 5
+# Or more contours, which cover about WINDOW_SCORES standard deviations each, and so much work.
+WINDOW_SCORES, MAX_SPREAD_EFFORT = 4.5, 4000
 
 
 class Scattered(AccuracyError):
@@ -3465,7 +3524,17 @@ class Repairs:
         self.known = survey(self.problem, np.union1d(self.usual, start.betas)[None], work)
         self.care: dict[Paths, float] = {}
 
+    def check_spread(self) -> None:
+        """Far in a tail each time needs its own contour. A costly mesh must not waste them."""
+        betas, t = self.known.betas, self.t[0, [0, -1]]
+        logs = self.known.logs(self.problem, within(self.level))
+        first, last = betas[0, (logs + betas * t[:, None]).argmin(axis=1)]
+        count = min(np.sqrt((first - last) * (t[1] - t[0])) / WINDOW_SCORES, self.t.size)
+        if count > MAX_SETS and count * self.problem.effort > MAX_SPREAD_EFFORT:
+            raise Scattered
+
     def estimate(self) -> Estimate:
+        self.check_spread()
         parts = self.sorted_parts() if self.is_sorted else [self.invert(within(self.level))]
         for _ in range(MAX_REPAIRS):
             beyond = [beyond_cut(self.problem, self.known, self.t, self.log_masses)]
@@ -3881,15 +3950,13 @@ def either(
     """The first function where the mask holds and the second elsewhere, along the last axis."""
     if mask.all() or not mask.any():
         return (one if mask.all() else other)(*args)
-    result = None
-    for function, where in ((one, np.flatnonzero(mask)), (other, np.flatnonzero(~mask))):
-        values = function(
-            *(x.take(where) if isinstance(x, Brownian) or len(x) > 1 else x for x in args)
-        )
-        if result is None:
-            result = np.empty((*values.shape[:-1], len(mask)), np.result_type(values, *args[-1:]))
-        result[..., where] = values
-    assert result is not None
+    inside, outside = np.flatnonzero(mask), np.flatnonzero(~mask)
+    first, second = (
+        function(*(x.take(where) if isinstance(x, Brownian) or len(x) > 1 else x for x in args))
+        for function, where in ((one, inside), (other, outside))
+    )
+    result = np.empty((*first.shape[:-1], len(mask)), np.result_type(first, second))
+    result[..., inside], result[..., outside] = first, second
     return result
 
 
@@ -4789,7 +4856,9 @@ def cumulants(passage: Passage, count: int, work: Work) -> list[float]:
         work.spend(SOLVE_WORK * len(mesh.low) * finite)
         panels, excess = arriving(inward(passage, mesh, work), far)
         if excess.max() <= 1:
-            orders, needed = reach(panels, finite, float(passage.outline.typical[0]))
+            orders, needed, share = reach(panels, finite, float(passage.outline.typical[0]))
+            if orders and np.any(share * far.doubt > LIMIT):
+                raise AccuracyError("the drift changes too slowly far out to tell its tail")
             start = far if needed == len(excess) else Reflecting()
             logs, excess[-needed:] = log_integrals(panels.last(needed), start, orders)
         if excess.max() <= 1:
@@ -4822,8 +4891,9 @@ def arriving(panels: Inward, far: Boundary) -> tuple[Inward, Array]:
     return panels._replace(drift=panels.drift - pull, gap=gap), np.where(is_free, 0, excess)
 
 
-def reach(panels: Inward, count: int, typical: float) -> tuple[int, int]:
-    """How many moments floating point can hold, and how many panels matter to them.
+def reach(panels: Inward, count: int, typical: float) -> tuple[int, int, float]:
+    """How many moments floating point can hold, how many panels matter to them, and about what
+    share of them comes from the last one.
 
     A well of depth G, behind a hill of height H, adds about ``exp(nG - H)`` to the n-th.
     """
@@ -4839,8 +4909,10 @@ def reach(panels: Inward, count: int, typical: float) -> tuple[int, int]:
     count = int(np.logical_and.accumulate(np.array(sizes) < BEYOND_FLOATS).sum())
     distances = panels.length[::-1, 0].cumsum()
     scores = (count * depth - height).reshape(len(across), -1).max(axis=1)
-    matters = scores + 2 * count * np.log(distances / distances[inner - 1]) > NEGLIGIBLE
-    return count, min(max(np.flatnonzero(matters).max(initial=0), inner) + 2, len(across))
+    scores += 2 * count * np.log(distances / distances[inner - 1])
+    needed = max(np.flatnonzero(scores > NEGLIGIBLE).max(initial=0), inner) + 2
+    share = float(np.exp(scores[-1] - scores.max())) if len(across) > inner else 0.0
+    return count, min(needed, len(across)), share
 
 
 def log_integrals(panels: Inward, far: Boundary, count: int) -> tuple[Array, Array]:

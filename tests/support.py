@@ -11,8 +11,14 @@ import sympy
 import fptd_sym
 
 ROOT = Path(__file__).parent.parent
-CASES = {case["name"]: case for case in json.loads((ROOT / "tests/data/cases.json").read_text())}
-PUBLISHED = json.loads((ROOT / "tests/data/published.json").read_text())
+
+
+def entries(name):
+    return json.loads((ROOT / f"tests/data/{name}.json").read_text())
+
+
+CASES = {case["name"]: case for case in entries("cases")}
+PUBLISHED = entries("published")
 OU = {"x0": 0.5, "barrier": 0.2, "eps": 0.1, "sigma": 0.3, "theta": 0.3}
 BESSEL = {"x0": 0.7, "barrier": 0.1, "eps": 0.1}
 
@@ -40,6 +46,12 @@ def law_of(case):
     return fptd_sym.FirstPassage(
         case["drift"], volatility=case.get("volatility"), **arguments(case)
     )
+
+
+def built(model, side=None):
+    """The law of an entry's model, or of one of its sides."""
+    law = (fptd_sym.FirstExit if "lower" in model else fptd_sym.FirstPassage)(**model)
+    return getattr(law, side) if side in ("lower", "upper") else law
 
 
 def close(actual, expected, rtol, atol=0):

@@ -49,6 +49,7 @@ def coefficients_of(model: Model) -> Coefficients:
     switches = {part for part in critical if part.free_symbols and not part.has(X)}
     guards = {guard for part in parts if not _is_positive(part) for guard in _guards(part)}
     jumps = real_form(model.noise).atoms(sympy.sign, sympy.Heaviside)
+    is_linear = bool(noise.is_rational_function(X)) and _is_flat(noise.diff(X))
     return Coefficients(
         symbols=(EPS, *[SIGMA] * model.has_sigma, *model.symbols),
         drift=EPS * drift,
@@ -57,7 +58,7 @@ def coefficients_of(model: Model) -> Coefficients:
         guards=tuple(sorted(guards, key=lambda guard: sympy.default_sort_key(guard.expression))),
         switches=tuple(sorted(switches, key=sympy.default_sort_key)),
         has_steps=any(jump.has(X) for jump in jumps),
-        is_closed=_is_flat(noise.diff(X)) and _is_flat(drift / noise),
+        is_closed=is_linear and _is_flat(drift / noise),
     )
 
 

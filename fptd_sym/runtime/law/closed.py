@@ -72,15 +72,13 @@ def either(
     """The first function where the mask holds and the second elsewhere, along the last axis."""
     if mask.all() or not mask.any():
         return (one if mask.all() else other)(*args)
-    result = None
-    for function, where in ((one, np.flatnonzero(mask)), (other, np.flatnonzero(~mask))):
-        values = function(
-            *(x.take(where) if isinstance(x, Brownian) or len(x) > 1 else x for x in args)
-        )
-        if result is None:
-            result = np.empty((*values.shape[:-1], len(mask)), np.result_type(values, *args[-1:]))
-        result[..., where] = values
-    assert result is not None
+    inside, outside = np.flatnonzero(mask), np.flatnonzero(~mask)
+    first, second = (
+        function(*(x.take(where) if isinstance(x, Brownian) or len(x) > 1 else x for x in args))
+        for function, where in ((one, inside), (other, outside))
+    )
+    result = np.empty((*first.shape[:-1], len(mask)), np.result_type(first, second))
+    result[..., inside], result[..., outside] = first, second
     return result
 
 

@@ -25,8 +25,9 @@ TRACE = 1e-6  # so doubling the points gains at least this factor
 FADE = 32.0  # a contour ends as far from its vertex as the real axis takes to rise by these e-folds
 LEAST_ROOM = 0.1  # times 1/t: the clearance that is assumed if the survey shows none
 POLE_ROUNDING = 10 * EPSILON  # of the position of the spectrum, from one β to the next
-# If a contour is more than DELAYED times as long as 1/t explains, α is less by up to UNBEND.
-DELAYED, UNBEND = 2.0, 0.3
+# If a contour is more than DELAYED times as long as 1/t explains, α is less by up to UNBEND,
+# and it is longer by up to a share LONGER, as it then fades less quickly than the real axis rises.
+DELAYED, UNBEND, LONGER = 2.0, 0.3, 0.25
 NEGLIGIBLE_TERM = 1e-19  # against the first, whose rounding is far larger
 MAX_POINTS = 400  # a contour that needs more gives no value
 # Weights that give a sum, its change at twice the step, and nearly that: the last two oscillate
@@ -114,9 +115,11 @@ def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float
     turns = np.arcsin(np.minimum(np.maximum(sine - away / size, 0), 1)) - angle
     steps = turns / (COARSE_ERROR + rise)
     step = np.minimum(steps.max(axis=-1), -steps.min(axis=-1)) * (np.pi / care)
-    extent = np.arcsinh(reach / (size * cosine)[..., 0])
-    counts = np.fmin(extent / step + 2, MAX_POINTS).max(axis=0).astype(int)
-    nearness = np.where(extent / step < MAX_POINTS, np.maximum(-vertex, 0) / left, np.inf)
+    extent = np.arcsinh(reach * (1 + LONGER * delay) / (size * cosine)[..., 0])
+    counts = np.fmin(abs(extent / step) + 2, MAX_POINTS).max(axis=0).astype(int)
+    nearness = np.where(
+        (step > 0) & (extent < MAX_POINTS * step), np.maximum(-vertex, 0) / left, np.inf
+    )
     step = (extent / counts)[..., None]
     index = np.arange(counts.max() + 1)
     offsets, weights = hyperbolas(size, sine, cosine, step, index)

@@ -167,6 +167,12 @@ def is_attainable(limits: Limits) -> bool:
     return bool(common((limits.a.real > 0) & is_near))
 
 
+def can_be_left(limits: Limits) -> bool:
+    """Whether the end reflects, or pushes paths out in a finite time."""
+    reflects = (limits.g.real < 0) & (limits.speed.real < 0)
+    return bool(common(reflects | (limits.a.real < -(DECIDED**0.5))))
+
+
 def singular_barrier(limits: Limits) -> Barrier:
     a, span = abs(limits.a.real), limits.span.real
     return Barrier(limits.span / limits.a, span * span / np.maximum(a, 1))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..errors import AccuracyError
 from .contours import Contours, Integrals, contours, integrate
 from .duals import Dual, complex_log, plain, with_direction
 from .limits import EPSILON, LOG_ROUNDING, TARGET, Work
@@ -20,6 +21,7 @@ from .sweep import Paths, Problem, sweep, transform
 TAIL_DROP, TAIL_ROOM = 1.6, 3.6
 MASS_ROUNDING = 16 * EPSILON
 BOUND_MARGIN = 10.0  # a density is below this times (|β| + 1/t) times Chernoff's bound on a mass
+NEAREST_POLE = 1e6  # a contour's nearness, beyond which derivatives have under seven digits
 SADDLE_ONLY = 5e12  # of a logarithm this large, the saddle alone gives all the digits there are
 
 
@@ -97,11 +99,13 @@ def inverted(
         value = np.where(is_far, guess, value)
         error = np.where(is_far, np.where(are_sharp(betas, found, t), guess - 1, np.inf), error)
     if isinstance(transformed, Dual):  # the derivative in t is a factor β
+        if is_far.any() or path.nearness.max() > NEAREST_POLE:
+            raise AccuracyError("derivatives lose their digits so far out in the tail")
         factors = np.concatenate([path.padded(transformed.slopes, 0), [path.betas]])
         factors = factors[:, rows_of(t), path.which]
         terms = sums.sizes * np.exp(1j * sums.phases)
         slopes = np.einsum("kmtp,mtp->kmt", np.nan_to_num(factors), terms).real / sums.value
-        value = Dual(value, np.where(is_far, factors[..., 0].real, slopes))
+        value = Dual(value, slopes)
     estimate = Estimate(value[None], error[None])
     if log_mass is not None and is_late is not None:
         estimate = both_masses(value, error, log_mass, is_late)

@@ -43,7 +43,7 @@ class Interval(NamedTuple):
     is_zero: Array  # [mark]: whether a guard vanishes there
     gaps: Array  # [segment, 2]: to a singular point before and behind it, in spans
     is_step: Array  # [segment]: whether it has no width, and stands for a jump of the volatility
-    start: int  # the mark that is the start
+    start: int  # the mark that is the start; the last, if that is a singular end
     far: Literal["natural", "reflecting", "absorbing"]
     is_bounded: bool
     singular: tuple[bool, bool]  # whether the barrier and the far end are singular points
@@ -91,6 +91,8 @@ def find_interval(process: Process, ends: Ends) -> Interval:
         is_it = (points == marks[-1]) & zeros.is_singular
         owner = FIRST_ZERO + zeros.guards[is_it.argmax(axis=0)]
         sources[-1] = np.where(is_it.any(axis=0), owner, sources[-1])
+    if common(start == end):
+        marks, sources = marks[:-1], sources[:-1]
     index = int(common((sources == START_MARK).argmax(axis=0)))
     spans = spans_of(marks, index, is_bounded)
     is_kink = sources[:, 0] >= FIRST_ZERO
@@ -143,17 +145,14 @@ def check_ends(process: Process, ends: Ends, floor: Array, end: Array) -> None:
         drift, noise, _ = process.at(ends.start[:, None])
         if np.isfinite(drift / noise).all():
             return
-    for name, point, is_end in (
-        (start, ends.start, ends.start == end),
-        (barrier, ends.barrier, False),
-    ):
+    for name, point, edge in ((start, ends.start, end), (barrier, ends.barrier, floor)):
         drift, noise, _ = process.at(point[:, None])
         undefined = ~(abs(drift) >= 0) | ~(abs(noise) > 0)
         if undefined.any():  # at a removable singularity, it is defined beside the point
             step = (ends.start - ends.barrier)[:, None] * EPSILON**2
             drift, noise, _ = process.near(point[:, None], step, np.array(True))
             undefined = undefined & (~(abs(drift) >= 0) | ~(abs(noise) > 0))
-        if (wrong := (undefined.ravel() & (point != floor)) | is_end).any():
+        if (wrong := undefined.ravel() & (point != edge)).any():
             raise InputError(
                 f"{name} = {point[wrong.argmax()] + 0.0:.10g} is outside the state space: the "
                 "drift or the volatility is singular or undefined there, or the volatility is "

@@ -27,6 +27,8 @@ CURABLE_SHARE = 0.3  # of an error, from which on steep panels are split; then t
 CULPRIT_SHARE = 0.01  # this much of what the worst one does
 # Several times are given up if they need more sets of paths than this, or more meshes to find them.
 MAX_SETS, MAX_SORTINGS = 8, 5
+# Or more contours, which cover about WINDOW_SCORES standard deviations each, and so much work.
+WINDOW_SCORES, MAX_SPREAD_EFFORT = 4.5, 4000
 
 
 class Scattered(AccuracyError):
@@ -94,7 +96,17 @@ class Repairs:
         self.known = survey(self.problem, np.union1d(self.usual, start.betas)[None], work)
         self.care: dict[Paths, float] = {}
 
+    def check_spread(self) -> None:
+        """Far in a tail each time needs its own contour. A costly mesh must not waste them."""
+        betas, t = self.known.betas, self.t[0, [0, -1]]
+        logs = self.known.logs(self.problem, within(self.level))
+        first, last = betas[0, (logs + betas * t[:, None]).argmin(axis=1)]
+        count = min(np.sqrt((first - last) * (t[1] - t[0])) / WINDOW_SCORES, self.t.size)
+        if count > MAX_SETS and count * self.problem.effort > MAX_SPREAD_EFFORT:
+            raise Scattered
+
     def estimate(self) -> Estimate:
+        self.check_spread()
         parts = self.sorted_parts() if self.is_sorted else [self.invert(within(self.level))]
         for _ in range(MAX_REPAIRS):
             beyond = [beyond_cut(self.problem, self.known, self.t, self.log_masses)]

@@ -13,6 +13,9 @@ from .duals import Dual
 from .interval import FIRST_ZERO, Ends, Interval, find_space, spans_of
 from .limits import INFINITESIMAL
 from .process import Formulas, Process
+from .zeros import NOISE, grows, sizes_beside
+
+APART = 1e-9  # of a step: two points whose motions differ by less move together
 
 Record = TypeVar("Record")
 
@@ -93,14 +96,22 @@ def lacking_derivatives(members: Members, keys: tuple[str, ...]) -> Array:
         at_zero = switch(*process.values)[:, 0] == 0
         lacking |= at_zero & (switch(*moved_process.values) != 0).reshape(steps.shape)
     direction, zeros, _, _ = find_space(process, ends)
-    for state, is_singular, guard in zip(*zeros, strict=True):
-        for point, moved_point in zip(ends[:3], moved.ends()[:3], strict=True):
-            if (
-                is_pinned := (state * direction == point) & (is_singular | formulas.has_steps)
-            ).any():
-                motion = zero_motion(process, moved_process, guard, point)
-                apart = abs(motion - moved_point.imag.reshape(steps.shape)) > 1e-9 * steps
-                lacking |= is_pinned & apart
+    states, moved_ends = zeros.states * direction, moved.ends()
+    for state, is_singular, guard in zip(states, zeros.is_singular, zeros.guards, strict=True):
+        motion = zero_motion(process, moved_process, guard, state)
+        for point, moved_point in zip(ends[:3], moved_ends[:3], strict=True):
+            is_pinned = (state == point) & (is_singular | formulas.has_steps)
+            lacking |= is_pinned & (
+                abs(motion - moved_point.imag.reshape(steps.shape)) > APART * steps
+            )
+        # A pole may appear where there is none, as in k/x at k = 0.
+        is_within = (state - ends.barrier) * (ends.wall - state) >= 0
+        if (is_regular := is_within & ~is_singular).any():
+            distance = np.tile(abs(ends.start - ends.barrier), len(keys))
+            sizes = sizes_beside(moved_process, (state + 1j * motion).reshape(1, -1), distance)
+            lacking |= is_regular & grows(sizes.imag, NOISE * INFINITESIMAL * sizes.real).reshape(
+                steps.shape
+            )
     return lacking
 
 

@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..collocation import INTEGRATE, NODE_COUNT, NODES, TO_LEGENDRE, WEIGHTS
 from ..errors import AccuracyError
 from .boundaries import Boundary, Reflecting
-from .limits import EPSILON, Work
+from .limits import EPSILON, LIMIT, Work
 from .mesh import Mesh, split
 from .nodes import from_series
 from .passage import Passage
@@ -55,7 +55,9 @@ def cumulants(passage: Passage, count: int, work: Work) -> list[float]:
         work.spend(SOLVE_WORK * len(mesh.low) * finite)
         panels, excess = arriving(inward(passage, mesh, work), far)
         if excess.max() <= 1:
-            orders, needed = reach(panels, finite, float(passage.outline.typical[0]))
+            orders, needed, share = reach(panels, finite, float(passage.outline.typical[0]))
+            if orders and np.any(share * far.doubt > LIMIT):
+                raise AccuracyError("the drift changes too slowly far out to tell its tail")
             start = far if needed == len(excess) else Reflecting()
             logs, excess[-needed:] = log_integrals(panels.last(needed), start, orders)
         if excess.max() <= 1:
@@ -88,8 +90,9 @@ def arriving(panels: Inward, far: Boundary) -> tuple[Inward, Array]:
     return panels._replace(drift=panels.drift - pull, gap=gap), np.where(is_free, 0, excess)
 
 
-def reach(panels: Inward, count: int, typical: float) -> tuple[int, int]:
-    """How many moments floating point can hold, and how many panels matter to them.
+def reach(panels: Inward, count: int, typical: float) -> tuple[int, int, float]:
+    """How many moments floating point can hold, how many panels matter to them, and about what
+    share of them comes from the last one.
 
     A well of depth G, behind a hill of height H, adds about ``exp(nG - H)`` to the n-th.
     """
@@ -105,8 +108,10 @@ def reach(panels: Inward, count: int, typical: float) -> tuple[int, int]:
     count = int(np.logical_and.accumulate(np.array(sizes) < BEYOND_FLOATS).sum())
     distances = panels.length[::-1, 0].cumsum()
     scores = (count * depth - height).reshape(len(across), -1).max(axis=1)
-    matters = scores + 2 * count * np.log(distances / distances[inner - 1]) > NEGLIGIBLE
-    return count, min(max(np.flatnonzero(matters).max(initial=0), inner) + 2, len(across))
+    scores += 2 * count * np.log(distances / distances[inner - 1])
+    needed = max(np.flatnonzero(scores > NEGLIGIBLE).max(initial=0), inner) + 2
+    share = float(np.exp(scores[-1] - scores.max())) if len(across) > inner else 0.0
+    return count, min(needed, len(across)), share
 
 
 def log_integrals(panels: Inward, far: Boundary, count: int) -> tuple[Array, Array]:

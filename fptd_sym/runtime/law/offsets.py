@@ -43,7 +43,8 @@ class Anchored(NDArrayOperatorsMixin):
                 terms = abs(base) + abs(parts[0].change) + abs(parts[1].change)
                 is_better = terms < abs(parts[0].value) + abs(parts[1].value)
             else:
-                is_better = abs(parts[0].change) < SHORT_STEP
+                unit = abs(parts[0].base) if ufunc is np.log else 1
+                is_better = abs(parts[0].change) < SHORT_STEP * unit
             value = np.where(is_better, base + change, value)
         return Anchored(Parts(base, change, value), self.snaps)
 

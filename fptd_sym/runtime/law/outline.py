@@ -73,6 +73,8 @@ class Outline(NamedTuple):
 
     def extent(self, t: Array, damping: float = DAMPING) -> int:
         """How far it takes, for these times of the members."""
+        if self.inner == len(self.cuts):
+            return self.whole
         return min(PARTS * self.inner + 1 + int(self.damping(t).searchsorted(damping)), self.whole)
 
 

@@ -7,10 +7,11 @@ import numpy as np
 from ..arrays import Array
 from ..errors import AccuracyError, InputError
 from .boundaries import Absorbing, Barrier, Boundary, Cut, Reflecting
-from .duals import plain, plain_record
+from .duals import plain_record
 from .ends import (
     Limits,
     averaged_boundary,
+    can_be_left,
     far_boundary,
     is_attainable,
     limits_beyond,
@@ -65,13 +66,22 @@ class Passage:
         distance = self.outline.length[: self.outline.inner].sum(axis=(0, 2))
         if ((distance > DISTANCE_RANGE) | (distance < 1 / DISTANCE_RANGE)).any():
             raise InputError("(x0 - barrier)/sigma is too extreme; change the units")
-        if interval.far == "reflecting" and np.any(
-            plain(self.boundary(self.outline.whole).escape) > 0
-        ):
-            wall = interval.state(len(interval.spans), 0)
+        is_start = interval.start == len(interval.spans)
+        if interval.singular[1] and (is_start or interval.far == "reflecting"):
+            self.check_end(interval, is_start)
+
+    def check_end(self, interval: Interval, is_start: bool) -> None:
+        """The start, or a wall, is on a singular end."""
+        limits, state = self.far_limits(self.outline.whole), f"{interval.marks[-1, 0] + 0.0:.10g}"
+        if is_start and not can_be_left(limits):
             raise InputError(
-                f"nothing can reflect at reflect_at = {wall}, as the "
-                "process cannot leave that point; move the wall inside, or leave it out"
+                f"x0 = {state} is outside the state space, on an end that the process cannot "
+                "leave; move x0 inside, as close to it as you like, or check the parameters"
+            )
+        if is_attainable(limits) and not can_be_left(limits):
+            raise InputError(
+                f"nothing can reflect at reflect_at = {state}, as the process cannot leave that "
+                "point; move the wall inside, or leave it out"
             )
 
     def lifted(self, record: Record, axis: int) -> Record:
@@ -96,9 +106,12 @@ class Passage:
         absorbs = self.interval.far == "absorbing"
         if self.outline.far is None:
             return Absorbing() if absorbs else Reflecting()
+        return self.lifted(far_boundary(self.far_limits(extent), absorbs), 0)
+
+    def far_limits(self, extent: int) -> Limits:
+        assert self.outline.far is not None
         last = self.outline.between((extent - 1) // PARTS * PARTS, extent)
-        limits = limits_beyond(self.interval, self.outline.far, last, is_barrier=False)
-        return self.lifted(far_boundary(limits, absorbs), 0)
+        return limits_beyond(self.interval, self.outline.far, last, is_barrier=False)
 
     def level(self, extent: int, work: Work) -> Level:
         if extent not in self.levels:
@@ -117,11 +130,12 @@ class Passage:
     def posed(self, extent: int, resolved: Resolved) -> Level:
         mesh, drifts, is_whole, is_stuck = resolved
         inner = int(mesh.segment.searchsorted(self.interval.start))
-        if inner == len(mesh.low) and is_stuck:
+        is_short = inner == len(mesh.low) and not is_whole
+        if is_short and is_stuck:
             if self.motion is not None:
                 raise stuck_error(self.interval, mesh)
             raise singular_between(last_state(self.interval, mesh))
-        if inner == len(mesh.low) or (drifts.series[:inner, :, 0].real >= INSTANT).any():
+        if is_short or (drifts.series[:inner, :, 0].real >= INSTANT).any():
             raise AccuracyError(
                 "the drift varies too quickly, or is too large, between x0 and barrier; "
                 "move them closer together"

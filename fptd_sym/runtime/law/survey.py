@@ -17,6 +17,7 @@ from .sweep import Paths, Problem, log_terms, sweep
 RIGHT_STEP, LEFT_STEP = 0.36, 0.2
 MAX_SIDE = 80  # points on either side; where more would be needed, ``sharpened`` adds them
 RIGHT_REACH = 14.0  # the survey goes this many standard deviations beyond the Brownian saddle
+FURTHER = np.exp(RIGHT_STEP * np.arange(1, 25))  # for paths that first go far behind the start
 SHARP = 3.0  # e-folds from the lowest point to its neighbours, for a saddle to count as found
 CUTS = np.arange(1, 8) / 8  # of an interval in which a saddle hides
 EARLY_DROP = 0.1  # e-folds by which Chernoff's bound must be below the mass for a time to be early
@@ -146,6 +147,9 @@ def sharpened(
         found = saddles(betas, heights)
         if not rounds:
             return known, found, np.zeros(0, bool)
+        if turn < rounds and (heights[..., -1] < found.lowest + SHARP).any():
+            known = widened(problem, known, betas[:, -1:] * FURTHER, work)
+            continue
         index, is_sharp = found.place.clip(1, betas.shape[1] - 2), are_sharp(betas, found, t)
         coarse: Any = known.blocked[:, members, index - 1].any(axis=(1, 2))
         coarse[paths.stop :] = False

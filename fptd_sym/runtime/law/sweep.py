@@ -31,6 +31,11 @@ class Problem(NamedTuple):
     far: Boundary
 
     @property
+    def effort(self) -> int:
+        """The work for each β."""
+        return len(self.panels.is_steep) + STEEP_WORK * int(self.panels.is_steep.sum())
+
+    @property
     def everything(self) -> "Paths":
         return Paths(self.inner, len(self.panels.length) + 1)
 
@@ -56,11 +61,8 @@ class Sweep(NamedTuple):
 
 def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
     """``betas`` is [member, β]."""
-    panels = problem.panels
-    count = len(panels.is_steep)
-    effort = count + STEEP_WORK * int(np.count_nonzero(panels.is_steep))
-    work.spend(effort * betas.size + count * LOOP_WORK + SWEEP_WORK)
-    matrices = transfer(panels, betas)
+    work.spend(problem.effort * betas.size + len(problem.panels.length) * LOOP_WORK + SWEEP_WORK)
+    matrices = transfer(problem.panels, betas)
     a, b, c, d = matrices[:4]
     gap = problem.barrier.gap[:, None]
     growths = [a[0] * gap + b[0]]
@@ -100,9 +102,10 @@ def transform(problem: Problem, swept: Sweep, betas: Array, paths: Paths) -> Tra
     noise = ROUNDING * np.sqrt((influence * influence).sum(0)) + EPSILON * abs(plain(log))
     curable = np.zeros(influence.shape)
     if problem.panels.is_steep.any():
-        miss = (influence * matrices.miss[:count]).sum(0)
-        noise, bias = noise + miss, bias + miss
-        curable = np.fmax(influence, EPSILON) * matrices.curable[:count]
+        influence[:first] = 1
+        miss = np.fmax(influence, EPSILON) * matrices.miss[:count]
+        noise, bias = noise + miss.sum(0), bias + miss.sum(0)
+        curable = np.where(matrices.curable[:count] > 0, miss, 0)
     if problem.barrier.delay.any():
         left_out = abs(betas) * problem.barrier.delay[:, None]
         bias += np.minimum(left_out, np.sqrt(left_out))

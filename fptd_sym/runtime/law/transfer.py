@@ -19,7 +19,9 @@ from .panels import Panels
 LOPSIDED = 0.2  # a diagonal entry below this share of the other comes from the determinant
 OSCILLATES = -25.0  # below this Z, every solution has a zero on the panel
 MAX_CORRECTIONS = 12  # to the local rate; each gains a factor of about 2|m|
+STEEPNESSES = np.array([0, 2e3, 1e7])  # of |m|: from these on, about 10, 4 and 2 corrections do
 SETTLED_STEP = 20 * EPSILON  # after so small a correction, the next would be below rounding
+GAUSS_GAIN = 1e-3  # Gauss's rule integrates a function at least this much better than it fits it
 CURABLE = 50  # a steep panel's error must be this far above its rounding for splitting to help
 BRANCHES = np.array([1.0, -1.0])[:, None, None, None, None]
 READINGS = np.hstack([TO_SERIES @ SERIES_EDGES, GAUSS_WEIGHTS[:, None], TO_SERIES[:, -2:]])
@@ -34,8 +36,8 @@ class Transfer(NamedTuple):
     d: Any
     shrink: Any
     excess: Any  # -log(shrink) - |mean of m|, which is small where the drift is strong
-    miss: Array  # a steep panel's relative error, of the entries and of the excess
-    curable: Array  # the part of that which narrower panels would remove
+    miss: Array  # a steep panel's error: relative of the entries, and absolute of the excess
+    curable: Array  # the relative error of its rates, where narrower panels would remove it
     has_zero: Array  # for real β: whether every solution has a zero on the panel
 
 
@@ -44,13 +46,14 @@ def transfer(panels: Panels, betas: Array) -> Transfer:
     steep = panels.is_steep
     if not steep.any():
         return gentle_transfer(panels, betas)
-    kinds = [(gentle_transfer, np.flatnonzero(~steep)), (steep_transfer, np.flatnonzero(steep))]
+    # Far steeper panels need far fewer corrections, so they are taken apart.
+    kinds = steep * STEEPNESSES.searchsorted(abs(plain(panels.mean)).min(axis=1), side="right")
+    groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
     parts = [
-        method(Panels(*(field[which] for field in panels)), betas)
-        for method, which in kinds
-        if len(which)
+        (steep_transfer if steep[g[0]] else gentle_transfer)(Panels(*(x[g] for x in panels)), betas)
+        for g in groups
     ]
-    order = np.argsort(np.concatenate([which for _, which in kinds]))
+    order = np.argsort(np.concatenate(groups))
     return Transfer(*(np.concatenate(fields)[order] for fields in zip(*parts, strict=True)))
 
 
@@ -127,7 +130,7 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
         d=up1 * grown - down1 * faded,
         shrink=shrink,
         excess=excess,
-        miss=miss,
+        miss=miss + abs(plain(excess)) * np.fmin(miss, change[0, ..., 0] + GAUSS_GAIN * miss),
         curable=np.where(miss > CURABLE * (rounding + panels.error[..., None]), miss, 0),
         has_zero=plain(square).real.max(axis=-1) < OSCILLATES - abs(plain(m)).max(axis=-1) * 4,
     )

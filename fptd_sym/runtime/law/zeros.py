@@ -42,13 +42,23 @@ def find_zeros(process: Process, barrier: Array, start: Array) -> Zeros:
         return Zeros(
             states, states == states, owners
         )  # beyond the barrier, the kind is of no matter
-    unit = np.maximum(abs(start - barrier), abs(states))[..., None]
-    drift, noise, _ = process.near(states[..., None], unit * APPROACH.ravel(), np.array(True))
-    sizes = np.array(np.broadcast_arrays(drift, 1 / noise, unit * APPROACH.ravel())[:2])
-    sizes = sizes.reshape(*sizes.shape[:-1], *APPROACH.shape)
+    is_singular = grows(sizes_beside(process, states, abs(start - barrier))) & ~np.isnan(states)
+    return Zeros(states, is_singular, owners)
+
+
+def sizes_beside(process: Process, states: Array, distance: Array) -> Array:
+    """The drift and 1/volatility, at [which, zero, member, side, step towards the zero]."""
+    offsets = np.maximum(distance, abs(states))[..., None] * APPROACH.ravel()
+    drift, noise, _ = process.near(states[..., None], offsets, np.array(True))
+    sizes = np.array([drift + 0 * offsets, 1 / noise + 0 * offsets])
+    return sizes.reshape(*sizes.shape[:-1], *APPROACH.shape)
+
+
+def grows(sizes: Array, floor: Array | float = 0.0) -> Array:
+    """[zero, member]: whether these fail to converge."""
     first, second = abs(sizes[..., 1] - sizes[..., 0]), abs(sizes[..., 2] - sizes[..., 1])
-    grows = ~((second <= first / 2) | (second <= NOISE * abs(sizes[..., 1])))
-    return Zeros(states, grows.any(axis=(0, -1)) & ~np.isnan(states), owners)
+    noise = (NOISE * abs(sizes) + abs(floor))[..., 1]
+    return ~((second <= first / 2) | (second <= noise)).min(axis=(0, -1))
 
 
 def zeros_of(guard: Guard, process: Process, barrier: Array, start: Array) -> Array:

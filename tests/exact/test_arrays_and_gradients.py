@@ -1,0 +1,304 @@
+"""Arrays against loops, gradients against differences, and SciPy's habits."""
+
+import numpy as np
+import pytest
+import twins
+from scipy import stats
+from support import built, close, entries
+
+from fptd_sym import AccuracyError, FirstExit, FirstPassage, InputError
+
+LOGARITHMS = ("logpdf", "logcdf", "logsf")
+
+
+@pytest.mark.parametrize("of", ["logpdf", "logcdf"])
+@pytest.mark.parametrize("entry", entries("gradients"), ids=lambda entry: entry["name"])
+def test_reference_gradients(entry, of):
+    law = built(entry["model"], entry["side"])
+    gradient = law.gradient(entry["t"], of=of)
+    assert list(gradient) == ["t", *law.arguments]
+    for key, expected in entry[of].items():
+        close(gradient[key], expected, 1e-7, atol=1e-12)
+
+
+@pytest.mark.parametrize("entry", [e for e in entries("published_exits") if "gradient" in e])
+def test_published_gradients(entry):
+    gradient = built(entry["model"], entry["side"]).gradient(entry["at"], of=entry["method"])
+    close([gradient[key] for key in entry["gradient"]], list(entry["gradient"].values()), 1e-7)
+
+
+def check_gradient(model, side, t, of, lacking=()):
+    """Against central differences of the fourth order."""
+    law = built(model, side)
+    gradient, value = law.gradient(t, of=of), getattr(law, of)(t)
+    states = [
+        x for key, x in law.arguments.items() if key not in law._curves.members.formulas.names
+    ]
+    span = min(abs(x - model["x0"]) for x in states if x != model["x0"])
+
+    def moved(key, step):
+        if key == "t":
+            return getattr(law, of)(t + step)
+        return getattr(built(model | {key: law.arguments[key] + step}, side), of)(t)
+
+    for key, slope in gradient.items():
+        if key in lacking:
+            assert np.isnan(slope).all()
+            continue
+        size = t if key == "t" else abs(law.arguments[key]) or 1
+        h = 2e-4 * (min(span, size) if law.arguments.get(key) in states else size)
+        expected = (
+            8 * (moved(key, h) - moved(key, -h)) - moved(key, 2 * h) + moved(key, -2 * h)
+        ) / 12
+        close(slope * h, expected, 1e-6, atol=2e-12 * (1 + abs(value).max()))
+
+
+def random_twin_model(seed):
+    d = twins.Draw(seed)
+    model = twins.FAMILIES[seed % 7](d)
+    states = twins.states_of(model, ("", "two barriers", "wall")[seed % 3], d)
+    formulas = {"drift": model.drift, "volatility": model.volatility}
+    return formulas | model.values | states
+
+
+@pytest.mark.parametrize("seed", [2, 4, 8, 10, 12, 13, 21])
+def test_gradients_of_random_models(seed):
+    model = random_twin_model(seed)
+    law = built(model, "upper" if "upper" in model else None)
+    t = law.conditional().ppf([0.05, 0.9])
+    check_gradient(model, "upper" if "upper" in model else None, t, LOGARITHMS[seed % 3])
+
+
+@pytest.mark.parametrize(
+    ("model", "side", "of", "lacking"),
+    [
+        ({"drift": "v", "v": 0, "x0": 0.2, "lower": -1, "upper": 1}, None, "logsf", ()),
+        ({"drift": "v", "v": 0.7, "x0": 0.2, "lower": -1, "upper": 1}, "lower", "logcdf", ()),
+        (
+            {"drift": "r*x", "volatility": "s*x", "r": 0.4, "s": 0.5, "x0": 2, "barrier": 1},
+            None,
+            "logsf",
+            (),
+        ),
+        ({"drift": "k*x", "k": 1, "x0": 0.5}, None, "logsf", ()),
+        ({"drift": "k/x", "k": 1.5, "x0": 2, "barrier": 1}, None, "logsf", ()),
+        ({"drift": "k*sin(9*x) - x", "k": 0, "x0": 1}, None, "logpdf", ()),
+        ({"drift": "-k*sign(x - c)", "k": 1, "c": 0.3, "x0": 0, "barrier": 1}, None, "logpdf", ()),
+        (
+            {"drift": "-x", "volatility": "1 + a*step(x - c)", "a": 1, "c": 0.4, "x0": 1},
+            None,
+            "logcdf",
+            (),
+        ),
+        (
+            {
+                "drift": "m - x",
+                "volatility": "s*sqrt(x - c)",
+                "m": 1.1,
+                "s": 1,
+                "c": 1,
+                "x0": 1.5,
+                "barrier": 2,
+            },
+            None,
+            "logpdf",
+            (),
+        ),
+        (
+            {"drift": "r*x", "volatility": "s*x^p", "r": 0.1, "s": 0.8, "p": 0.3, "x0": 1},
+            None,
+            "logsf",
+            ("barrier",),
+        ),
+    ],
+)
+def test_gradients_with_every_kind_of_boundary(model, side, of, lacking):
+    check_gradient(model, side, np.array([0.4, 3]), of, lacking)
+
+
+def test_gradients_at_kinks_and_limits():
+    """A start on a kink of the drift has a derivative, though no second one."""
+    model = {"drift": "-sign(x - c)", "barrier": 1}
+    gradient = FirstPassage(x0=0, c=0, **model).gradient(2)
+    for key in ("x0", "c"):
+        up, down = (
+            FirstPassage(**{"x0": 0, "c": 0, key: h}, **model).logpdf(2) for h in (1e-6, -1e-6)
+        )
+        close(gradient[key], (up - down) / 2e-6, 1e-4)
+    slopes = FirstPassage("x", x0=0.5).gradient([-1, np.nan, np.inf], of="logsf")["x0"]
+    root = np.sqrt(2)
+    close(
+        slopes,
+        [0, np.nan, root * stats.norm.pdf(root / 2) / (stats.norm.cdf(root / 2) - 0.5)],
+        1e-10,
+    )
+    given = FirstPassage("v", x0=0, barrier=1, v=-2).conditional().gradient(0.7)
+    close(given["v"], -(1 - 2 * 0.7), 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("law", "t", "key"),
+    [
+        (FirstPassage("0.1", volatility="sqrt(x)", x0=1), 1, "barrier"),
+        (FirstPassage("abs(k) - x", x0=1, k=0), 1, "k"),
+        (FirstPassage("k/x - x", x0=1, barrier=-1, k=0), 1, "k"),
+        (FirstPassage("0", volatility="1 + step(x - 1)", x0=1), 1, "x0"),
+        (FirstPassage("-x", x0=1), 0, "x0"),
+    ],
+)
+def test_a_derivative_that_does_not_exist_is_said_to(law, t, key):
+    gradient = law.gradient(t)
+    with pytest.warns(RuntimeWarning, match=f"derivative in {key} does not exist"):
+        assert np.isnan(gradient[key])
+    assert not t or np.isfinite(gradient["eps"])
+
+
+def test_derivatives_without_digits_are_refused():
+    with pytest.raises(AccuracyError, match="so far out in the tail"):
+        FirstExit("-x", x0=0, lower=-1, upper=1).gradient(1e10)
+
+
+def each(model, k):
+    return {key: x[k] if isinstance(x, np.ndarray) else x for key, x in model.items()}
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 4, 5, 6, 7])
+def test_arrays_agree_with_loops_over_random_models(seed):
+    model, random = random_twin_model(seed), np.random.default_rng(seed)
+    t = built(model).conditional().median() * np.exp(random.uniform(-1, 1, 9))
+    for key in list(model)[2:5]:
+        model[key] = model[key] * np.exp(random.uniform(-0.3, 0.3, 9))
+    of = LOGARITHMS[seed % 3]
+    close(
+        getattr(built(model), of)(t),
+        [getattr(built(each(model, k)), of)(t[k]) for k in range(9)],
+        1e-9,
+        atol=1e-300,
+    )
+    together, alone = built(model).gradient(t, of=of), built(each(model, 4)).gradient(t[4], of=of)
+    for key, slope in alone.items():
+        close(together[key][4], slope, 1e-7, atol=1e-9)
+
+
+@pytest.mark.parametrize("varying", [["v"], ["v", "x0"], ["level"]])
+@pytest.mark.parametrize("of", ["logpdf", "logsf"])
+def test_interpolation_over_many_members_agrees_with_single_laws(varying, of):
+    random, count = np.random.default_rng(0), 1500
+    draws = {"v": random.uniform(0.6, 2.4, count), "x0": random.uniform(-0.2, 0.2, count)}
+    draws["level"] = random.choice([-1.0, 0.5, 3], count)
+    model = {"drift": "v - level*x", "x0": 0, "lower": -1, "upper": 1, "v": 1.5, "level": 2}
+    model |= {key: draws[key] for key in varying}
+    t = np.exp(random.uniform(-3, 1, count))
+    values = getattr(built(model, "upper"), of)(t)
+    for k in range(0, count, 150):
+        close(values[k], getattr(built(each(model, k), "upper"), of)(t[k]), 1e-10, atol=1e-10)
+    if len(varying) == 1:
+        slopes, alone = (
+            built(model, "upper").gradient(t, of),
+            built(each(model, 7), "upper").gradient(t[7], of),
+        )
+        close([x[7] for x in slopes.values()], list(alone.values()), 1e-7, atol=1e-9)
+
+
+def test_unlike_members_share_one_law():
+    """Both directions, ends that can and cannot be reached, and barriers that are not there."""
+    model = {"drift": "m - x", "volatility": "sqrt(x)", "x0": 1}
+    model |= {"m": np.array([0.1, 0.1, 2, 2, 0, 0.3]), "barrier": np.array([0, 2, 0, 0.5, 3, 0])}
+    exits = {"drift": "v", "x0": np.array([0.5, 1e-9, 0.5, 0.5, 0.2, 0.9]), "v": 1, "upper": 1}
+    exits |= {"lower": np.array([0, 0, -np.inf, -3, -np.inf, 0])}
+    for setting, side in ((model, None), (exits, None), (exits, "lower")):
+        law, singles = built(setting, side), [built(each(setting, k), side) for k in range(6)]
+        for name, at in [("pdf", 1), ("logsf", 2), ("cdf", np.inf), ("ppf", 0.01), ("laplace", 1j)]:
+            close(getattr(law, name)(at), [getattr(one, name)(at) for one in singles], 1e-9)
+        for name in ("mean", "hit_probability"):
+            close(getattr(law, name)(), [getattr(one, name)() for one in singles], 1e-9)
+
+
+@pytest.mark.parametrize("drift", ["v", "v - x"])
+def test_every_method_broadcasts(drift):
+    v, column = np.array([1.0, 2, 1]), [[0.3], [0.6]]
+    law, one = (FirstPassage(drift, x0=0, barrier=1, v=each) for each in (v, 2))
+    v[1] = 9  # the law has its own copy
+    for name in [
+        "pdf",
+        "logpdf",
+        "cdf",
+        "logcdf",
+        "sf",
+        "logsf",
+        "hazard",
+        "ppf",
+        "isf",
+        "laplace",
+    ]:
+        assert getattr(law, name)(column).shape == (2, 3)
+        close(getattr(law, name)(column)[1, 1], getattr(one, name)(0.6), 1e-9)
+    for name in [
+        "mean",
+        "var",
+        "std",
+        "median",
+        "entropy",
+        "hit_probability",
+        "decay_rate",
+        "expect",
+    ]:
+        close(getattr(law, name)()[1], getattr(one, name)(), 1e-9)
+    close(law.laplace(-1, until=column)[1, 1], one.laplace(-1, until=0.6), 1e-9)
+    close(law.hazard(np.inf)[1], one.decay_rate(), 1e-9)
+    assert law.gradient(column)["x0"].shape == law.conditional().sf(column).shape == (2, 3)
+    assert [x.shape for x in (*law.stats("mk"), *law.support(), *law.interval(0.5), law.rvs())] == [
+        (3,)
+    ] * 7
+    close(law.cdf(law.rvs((4, 3), random_state=1)), np.random.default_rng(1).random((4, 3)), 1e-9)
+    assert FirstPassage(drift, x0=[], v=1).pdf(1).shape == (0,)
+    times, sides = FirstExit(drift, x0=0, lower=-1, upper=1, v=[-30, 30]).sample((5, 2), 0)
+    assert times.shape == (5, 2)
+    assert sides.tolist() == [[False, True]] * 5
+
+
+def test_scipys_habits():
+    law, exact = FirstPassage("v + k*x", x0=0, barrier=1, v=2, k=0), stats.invgauss(0.5)
+    close([*law.interval(0.9), *law.support()], [*exact.interval(0.9), *exact.support()], 1e-9)
+    close([*law.stats("mvsk"), law.stats("s")], [*exact.stats("mvsk"), exact.stats("s")], 1e-10)
+    close(law.entropy(), -exact.expect(exact.logpdf, epsabs=1e-13, epsrel=1e-12), 1e-8)
+    for bounds in ({}, {"lb": 0.5, "ub": 2}, {"lb": 1, "conditional": True}):
+        close(law.expect(np.sqrt, **bounds), exact.expect(np.sqrt, **bounds), 1e-7)
+    np.random.seed(3)
+    samples = law.rvs(500)
+    np.random.seed(3)
+    np.testing.assert_array_equal(samples, law.rvs(500))
+    assert stats.kstest(samples, law.cdf).pvalue > 1e-3
+    assert stats.probplot(samples, dist=law)[1][2] > 0.98
+    assert law.arguments == {"x0": 0, "barrier": 1, "eps": 1, "sigma": 1, "k": 0, "v": 2}
+    with pytest.raises(TypeError):
+        law.arguments["v"] = 3
+    repelled = FirstPassage("x", x0=0.5)
+    close(
+        repelled.expect(lambda t: 1 / (1 + 1 / t)), 1 - repelled.expect(lambda t: 1 / (1 + t)), 1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: FirstPassage("v", x0=[1, 2], v=[1, 2, 3]), r"broadcast: x0 \(2,\), v \(3,\)"),
+        (lambda: FirstPassage("v", x0=[1, 2], v=1).pdf([1, 2, 3]), r"t \(3,\), x0 \(2,\)"),
+        (lambda: FirstPassage("v", x0=1, v=[[1, np.nan]]), r"v must be finite.*index \(0, 1\)"),
+        (lambda: FirstPassage("v", x0=1, v=1, sigma=[1, 2, -3]), "sigma = -3.0 .at index 2"),
+        (lambda: FirstPassage("v", x0=[1, 0], v=1), "x0 must differ from barrier.*index 1"),
+        (lambda: FirstPassage("1/(x-c)", x0=1, c=[-1, 2, 0.5]), "between x0 and barrier.*index 2"),
+        (lambda: FirstPassage("sqrt(v)", x0=1, v=[1, -1]), "outside the state space.*index 1"),
+        (lambda: FirstExit("0", x0=[0, 5], lower=-1, upper=1), "x0 = 5.0 must lie.*index 1"),
+        (
+            lambda: FirstPassage("k/x", x0=1, k=[0.2, 1]).conditional(),
+            "no path arrives .at index 1",
+        ),
+        (lambda: FirstPassage("v", x0=[1, 2], v=1).rvs(3), "size must be"),
+        (lambda: FirstPassage("v", x0=1, v=1).gradient(1, of="pdf"), "of must be one of"),
+        (lambda: FirstPassage("v", x0=1, v=1).stats("mx"), "letters out of 'mvsk'"),
+    ],
+)
+def test_invalid_arrays_are_named(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
