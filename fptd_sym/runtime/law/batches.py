@@ -15,13 +15,14 @@ from ..errors import AccuracyError, InputError
 from ..table import CELL_FIT, CELL_NODES
 from .bulk import CELL_WIDTH
 from .inversion import attempt
-from .limits import INFINITESIMAL, LOG_ROUNDING, TARGET
+from .limits import INFINITESIMAL, LOG_ROUNDING, TARGET, UnlikeMembers
 from .members import Members
 from .passage import passage_of
 from .requests import ROW_COUNTS, Request
 from .survey import QUICK_ROUNDS, survey, survey_points
 
 BATCH_SIZE = 48  # members in one sweep: enough to hide Python's overhead, few enough for the cache
+SHARED_PANELS = 80  # a longer mesh saves no overhead, and makes each member pay for the others
 BATCH_DAMPING = 52.0  # more than a single law starts with, since a batch gets no second mesh
 SHEET_COST = 3  # a member's cell costs about as much as this many members with one time each
 GRID_SIZES = (17, 33)  # Chebyshev nodes for an argument that varies, at the first and second try
@@ -93,6 +94,8 @@ def solved_together(members: Members, t: Array, request: Request) -> tuple[Array
         raise InputError("the barrier cannot be reached")
     latest = passage.outline.typical if request.kind == "chances" else t[:, -1]
     level = passage.level(passage.outline.extent(latest, BATCH_DAMPING), work)
+    if len(t) > 1 and len(level.plain.panels.length) > SHARED_PANELS:
+        raise UnlikeMembers
     if request.kind != "density":
         chances = request.packed(passage.chances(level, work).rows)[..., None] + 0 * t
     if request.kind == "chances":

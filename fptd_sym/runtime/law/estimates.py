@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..errors import AccuracyError
 from .contours import Contours, Integrals, contours, integrate
 from .duals import Dual, complex_log, plain, with_direction
 from .limits import EPSILON, LOG_ROUNDING, TARGET, Work
@@ -99,8 +98,7 @@ def inverted(
         value = np.where(is_far, guess, value)
         error = np.where(is_far, np.where(are_sharp(betas, found, t), guess - 1, np.inf), error)
     if isinstance(transformed, Dual):  # the derivative in t is a factor β
-        if is_far.any() or path.nearness.max() > NEAREST_POLE:
-            raise AccuracyError("derivatives lose their digits so far out in the tail")
+        error[is_far | (path.nearness[rows_of(t), path.which] > NEAREST_POLE)] = np.inf
         factors = np.concatenate([path.padded(transformed.slopes, 0), [path.betas]])
         factors = factors[:, rows_of(t), path.which]
         terms = sums.sizes * np.exp(1j * sums.phases)

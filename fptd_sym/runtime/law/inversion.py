@@ -7,7 +7,17 @@ import numpy as np
 from ..arrays import Array
 from ..errors import AccuracyError
 from .duals import plain
-from .estimates import Estimate, Part, beyond_cut, bounded, chernoff, inverted, mass_of, total
+from .estimates import (
+    NEAREST_POLE,
+    Estimate,
+    Part,
+    beyond_cut,
+    bounded,
+    chernoff,
+    inverted,
+    mass_of,
+    total,
+)
 from .limits import Work
 from .outline import FADED, PARTS
 from .passage import Level, Passage, stuck_error
@@ -139,6 +149,8 @@ class Repairs:
             raise Retry(self.level, self.known.betas[0], is_sorted=True)
         if coarse.any():
             raise self.finer(coarse, self.known.betas[0])
+        if self.passage.motion and (-found.beta * t).max() > NEAREST_POLE:
+            raise AccuracyError("derivatives lose their digits so far out in the tail")
         return inverted(self.level.problem, paths, self.known.betas, found, t, log_mass, care, work)
 
     def sorted_parts(self) -> list[Part]:
