@@ -27,7 +27,7 @@ import math
 import numbers
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial, reduce
 from operator import methodcaller
 from types import MappingProxyType
@@ -2810,8 +2810,7 @@ def inverted(
         value = np.where(is_far, guess, value)
         error = np.where(is_far, np.where(are_sharp(betas, found, t), guess - 1, np.inf), error)
     if isinstance(transformed, Dual):  # the derivative in t is a factor β
-        if is_far.any() or path.nearness.max() > NEAREST_POLE:
-            raise AccuracyError("derivatives lose their digits so far out in the tail")
+        error[is_far | (path.nearness[rows_of(t), path.which] > NEAREST_POLE)] = np.inf
         factors = np.concatenate([path.padded(transformed.slopes, 0), [path.betas]])
         factors = factors[:, rows_of(t), path.which]
         terms = sums.sizes * np.exp(1j * sums.phases)
@@ -3567,6 +3566,8 @@ class Repairs:
             raise Retry(self.level, self.known.betas[0], is_sorted=True)
         if coarse.any():
             raise self.finer(coarse, self.known.betas[0])
+        if self.passage.motion and (-found.beta * t).max() > NEAREST_POLE:
+            raise AccuracyError("derivatives lose their digits so far out in the tail")
         return inverted(self.level.problem, paths, self.known.betas, found, t, log_mass, care, work)
 
     def sorted_parts(self) -> list[Part]:
@@ -3701,6 +3702,7 @@ def find_bulk(level: Level, typical: Array, work: Work) -> Bulk:
 # error estimate of a single law, and those that miss its target are left to one.
 
 BATCH_SIZE = 48  # members in one sweep: enough to hide Python's overhead, few enough for the cache
+SHARED_PANELS = 80  # a longer mesh saves no overhead, and makes each member pay for the others
 BATCH_DAMPING = 52.0  # more than a single law starts with, since a batch gets no second mesh
 SHEET_COST = 3  # a member's cell costs about as much as this many members with one time each
 GRID_SIZES = (17, 33)  # Chebyshev nodes for an argument that varies, at the first and second try
@@ -3708,9 +3710,14 @@ MAX_VARYING = 2
 HALVINGS = 2  # of cells that do not fit, before their times are inverted one by one
 SLOPE_FIT, SLOPE_FLOOR = 1e-8, 1e-11  # of a derivative: against its size, and for a relative change
 NARROWEST_CELL = 1e-3  # in log t
+SINGLE_COST = 8  # a single law that needs repairs costs at least as much as this many members
+
+Alone = Callable[[Members, Array], Array]  # one member's packed answers, from a single law
 
 
-def batch_answers(members: Members, t: Array, request: Request) -> tuple[Array, Array]:
+def batch_answers(
+    members: Members, t: Array, request: Request, alone: Alone
+) -> tuple[Array, Array]:
     """Packed answers for each member at its own time, and where they are still missing."""
     result = np.empty((request.layers, ROW_COUNTS[request.kind], len(t)))
     pending = np.ones(len(t), bool)
@@ -3728,7 +3735,7 @@ def batch_answers(members: Members, t: Array, request: Request) -> tuple[Array, 
             )
         for halving in range(1 + HALVINGS * (size is None)):
             for cases, answers in interpolated(
-                nodes, basis, t, np.flatnonzero(pending), halving, request
+                nodes, basis, t, np.flatnonzero(pending), halving, request, alone
             ):
                 result[..., cases], pending[cases] = answers, False
     # Similar times need similar meshes.
@@ -3772,6 +3779,8 @@ def solved_together(members: Members, t: Array, request: Request) -> tuple[Array
         raise InputError("the barrier cannot be reached")
     latest = passage.outline.typical if request.kind == "chances" else t[:, -1]
     level = passage.level(passage.outline.extent(latest, BATCH_DAMPING), work)
+    if len(t) > 1 and len(level.plain.panels.length) > SHARED_PANELS:
+        raise UnlikeMembers
     if request.kind != "density":
         chances = request.packed(passage.chances(level, work).rows)[..., None] + 0 * t
     if request.kind == "chances":
@@ -3841,7 +3850,13 @@ def grid_of(member: Members, varying: dict[str, Array], size: int) -> tuple[Memb
 
 
 def interpolated(
-    nodes: Members, basis: Distinct | Grid, t: Array, cases: Array, halving: int, request: Request
+    nodes: Members,
+    basis: Distinct | Grid,
+    t: Array,
+    cases: Array,
+    halving: int,
+    request: Request,
+    alone: Alone,
 ) -> Iterator[tuple[Array, Array]]:
     """Cases and their answers, from cells in log t that hold enough of them and fit."""
     if len(cases) < SHEET_COST * nodes.size:
@@ -3857,10 +3872,16 @@ def interpolated(
     answers, is_good = solved(nodes, np.tile(times.ravel(), (nodes.size, 1)), request)
     answers = answers.reshape(*answers.shape[:-1], *times.shape)
     is_good = is_good.reshape(-1, *times.shape).min(axis=-1)
+    is_worth = np.bincount(cell)[cells] >= SINGLE_COST * nodes.size
+    for node in np.flatnonzero((needs := ~is_good & is_worth).any(axis=1)):
+        with suppress(AccuracyError, InputError):
+            found = alone(nodes.take([node]), times[needs[node]].ravel())
+            answers[:, :, node, needs[node]] = found.reshape(*found.shape[:2], -1, len(CELL_NODES))
+            is_good[node] |= is_worth
     for k, index in enumerate(cells):
         values = answers[..., k, :]
         is_nothing = (values[0] == -np.inf).all(axis=(1, 2))
-        values[0, is_nothing] = 0
+        values[:, is_nothing] = 0
         series = values @ CELL_FIT.T
         own = abs(series[..., -3:]).max(axis=-1)
         series, misfit, good = basis.expanded(series, is_good[:, k])
@@ -4482,19 +4503,22 @@ class Side:
             cases = cases[~np.broadcast_to(model.is_safe, t.shape)]
         is_infinite = np.broadcast_to(np.isinf(members.columns[members.barrier]), t.shape)[cases]
         result[..., cases[is_infinite]] = request.packed(never(request, 1))
+
+        def alone(member: Members, t: Array) -> Array:
+            return request.packed(self.single_answers(member, t, request))
+
         if len(cases := cases[~is_infinite]):
-            result[..., cases], is_missing = batch_answers(members.take(cases), t[cases], request)
+            result[..., cases], is_missing = batch_answers(
+                members.take(cases), t[cases], request, alone
+            )
             cases = cases[is_missing]
         for alike in equal_members(members.take(cases), len(cases)):
             try:
-                found = self.single_answers(
-                    members.take(cases[alike[:1]]), t[cases[alike]], request
-                )
+                result[..., cases[alike]] = alone(members.take(cases[alike[:1]]), t[cases[alike]])
             except (AccuracyError, InputError) as problem:
                 values = members.take(cases[alike[:1]]).columns
                 where = ", ".join(f"{key}={x[0]:.10g}" for key, x in values.items())
                 raise type(problem)(f"for {where}: {problem}") from None
-            result[..., cases[alike]] = request.packed(found)
         return request.unpacked(result)
 
     def single_answers(self, member: Members, t: Array, request: Request) -> Any:

@@ -180,6 +180,17 @@ def test_arrays_agree_with_loops_over_random_models(seed):
         close(together[key][4], slope, 1e-7, atol=1e-9)
 
 
+@pytest.mark.parametrize("drift", ["v - x", "v + x"])
+def test_many_survivors_share_the_work(drift, monkeypatch):
+    """Also if no path escapes, so that a row is infinite, or if the tail is faint."""
+    monkeypatch.setattr("fptd_sym.runtime.law.laws.MEMBER_WORK", 0)
+    monkeypatch.setattr("fptd_sym.runtime.law.laws.CALL_WORK", 20_000_000)
+    t = np.linspace(2, 3, 8000)
+    model = {"drift": drift, "x0": 0, "barrier": 1, "sigma": 0.4, "v": t / 3}
+    slopes = built(model).gradient(t, "logsf")["v"]
+    close(slopes[-1], built(each(model, -1)).gradient(t[-1], "logsf")["v"], 1e-7)
+
+
 @pytest.mark.parametrize("varying", [["v"], ["v", "x0"], ["level"]])
 @pytest.mark.parametrize("of", ["logpdf", "logsf"])
 def test_interpolation_over_many_members_agrees_with_single_laws(varying, of):

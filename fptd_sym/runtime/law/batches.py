@@ -5,7 +5,8 @@ few members, or only one or two arguments vary, most values are interpolated. Ev
 error estimate of a single law, and those that miss its target are left to one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -30,9 +31,14 @@ MAX_VARYING = 2
 HALVINGS = 2  # of cells that do not fit, before their times are inverted one by one
 SLOPE_FIT, SLOPE_FLOOR = 1e-8, 1e-11  # of a derivative: against its size, and for a relative change
 NARROWEST_CELL = 1e-3  # in log t
+SINGLE_COST = 8  # a single law that needs repairs costs at least as much as this many members
+
+Alone = Callable[[Members, Array], Array]  # one member's packed answers, from a single law
 
 
-def batch_answers(members: Members, t: Array, request: Request) -> tuple[Array, Array]:
+def batch_answers(
+    members: Members, t: Array, request: Request, alone: Alone
+) -> tuple[Array, Array]:
     """Packed answers for each member at its own time, and where they are still missing."""
     result = np.empty((request.layers, ROW_COUNTS[request.kind], len(t)))
     pending = np.ones(len(t), bool)
@@ -50,7 +56,7 @@ def batch_answers(members: Members, t: Array, request: Request) -> tuple[Array, 
             )
         for halving in range(1 + HALVINGS * (size is None)):
             for cases, answers in interpolated(
-                nodes, basis, t, np.flatnonzero(pending), halving, request
+                nodes, basis, t, np.flatnonzero(pending), halving, request, alone
             ):
                 result[..., cases], pending[cases] = answers, False
     # Similar times need similar meshes.
@@ -165,7 +171,13 @@ def grid_of(member: Members, varying: dict[str, Array], size: int) -> tuple[Memb
 
 
 def interpolated(
-    nodes: Members, basis: Distinct | Grid, t: Array, cases: Array, halving: int, request: Request
+    nodes: Members,
+    basis: Distinct | Grid,
+    t: Array,
+    cases: Array,
+    halving: int,
+    request: Request,
+    alone: Alone,
 ) -> Iterator[tuple[Array, Array]]:
     """Cases and their answers, from cells in log t that hold enough of them and fit."""
     if len(cases) < SHEET_COST * nodes.size:
@@ -181,10 +193,16 @@ def interpolated(
     answers, is_good = solved(nodes, np.tile(times.ravel(), (nodes.size, 1)), request)
     answers = answers.reshape(*answers.shape[:-1], *times.shape)
     is_good = is_good.reshape(-1, *times.shape).min(axis=-1)
+    is_worth = np.bincount(cell)[cells] >= SINGLE_COST * nodes.size
+    for node in np.flatnonzero((needs := ~is_good & is_worth).any(axis=1)):
+        with suppress(AccuracyError, InputError):
+            found = alone(nodes.take([node]), times[needs[node]].ravel())
+            answers[:, :, node, needs[node]] = found.reshape(*found.shape[:2], -1, len(CELL_NODES))
+            is_good[node] |= is_worth
     for k, index in enumerate(cells):
         values = answers[..., k, :]
         is_nothing = (values[0] == -np.inf).all(axis=(1, 2))
-        values[0, is_nothing] = 0
+        values[:, is_nothing] = 0
         series = values @ CELL_FIT.T
         own = abs(series[..., -3:]).max(axis=-1)
         series, misfit, good = basis.expanded(series, is_good[:, k])

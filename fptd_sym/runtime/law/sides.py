@@ -56,19 +56,22 @@ class Side:
             cases = cases[~np.broadcast_to(model.is_safe, t.shape)]
         is_infinite = np.broadcast_to(np.isinf(members.columns[members.barrier]), t.shape)[cases]
         result[..., cases[is_infinite]] = request.packed(never(request, 1))
+
+        def alone(member: Members, t: Array) -> Array:
+            return request.packed(self.single_answers(member, t, request))
+
         if len(cases := cases[~is_infinite]):
-            result[..., cases], is_missing = batch_answers(members.take(cases), t[cases], request)
+            result[..., cases], is_missing = batch_answers(
+                members.take(cases), t[cases], request, alone
+            )
             cases = cases[is_missing]
         for alike in equal_members(members.take(cases), len(cases)):
             try:
-                found = self.single_answers(
-                    members.take(cases[alike[:1]]), t[cases[alike]], request
-                )
+                result[..., cases[alike]] = alone(members.take(cases[alike[:1]]), t[cases[alike]])
             except (AccuracyError, InputError) as problem:
                 values = members.take(cases[alike[:1]]).columns
                 where = ", ".join(f"{key}={x[0]:.10g}" for key, x in values.items())
                 raise type(problem)(f"for {where}: {problem}") from None
-            result[..., cases[alike]] = request.packed(found)
         return request.unpacked(result)
 
     def single_answers(self, member: Members, t: Array, request: Request) -> Any:
