@@ -40,7 +40,8 @@ def decisions(count: int) -> Job:
 def closed_form() -> None:
     t, v = trials(100_000)
     ours, scipy = decisions(len(t)), partial(invgauss.logpdf, t, 1 + abs(v))
-    at_most("100,000 constant drifts, against invgauss.logpdf", *race(ours, scipy, rounds=50), 5)
+    taken, unit = race(ours, scipy, rounds=50)
+    at_most("100,000 constant drifts, against invgauss.logpdf", taken, unit, 5)
     if importlib.util.find_spec("wfpt"):
         rest = [np.full(len(t), x) for x in (0.0, WIDTH, START / WIDTH, 0.0, 0.0, 0.0)]
         peer = partial(importlib.import_module("wfpt").wiener_logp_array, t, v, *rest, 1e-12)
@@ -54,8 +55,8 @@ def closed_form() -> None:
 def gradient() -> None:
     law = partial(FirstPassage, "v - k*x", **MODEL)
     t = law().rvs(1000, 0)
-    seconds = race(lambda: law().gradient(t), lambda: law().logpdf(t), rounds=60)
-    at_most("The whole gradient at 1,000 times, against the value", *seconds, 4)
+    slopes, value = race(lambda: law().gradient(t), lambda: law().logpdf(t), rounds=60)
+    at_most("The whole gradient at 1,000 times, against the value", slopes, value, 4)
 
 
 def tenfold(what: str, small: Job, large: Job, rounds: int) -> None:

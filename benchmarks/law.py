@@ -165,7 +165,8 @@ def workload() -> None:
             rows.append(solves(anew(entry["model"], method, s if method == "laplace" else t), 10))
         print(f"{entry['name']:40}", *(f"{x[-1][0] / x[-1][1]:8.2f}" for x in seconds.values()))
     for method, target in (("logpdf", 0.25), ("logsf", 0.4)):
-        at_most(f"{method}, geometric mean", *np.exp(np.log(seconds[method]).mean(axis=0)), target)
+        ours, unit = np.exp(np.log(seconds[method]).mean(axis=0))
+        at_most(f"{method}, geometric mean", ours, unit, target)
     for method, target in (("logpdf", 0.75), ("laplace", 1)):
         at_most(f"{method}, slowest", *max(seconds[method], key=lambda x: x[0] / x[1]), target)
 

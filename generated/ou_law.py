@@ -1489,7 +1489,7 @@ POWER_COUNT = 24  # Taylor terms that reach rounding there
 
 
 def eta_tables() -> Array:
-    """[m + 1, kind, power]: η_m as a series in Z, and as polynomials in 1/Z times η_-1 and η_0."""
+    """[kind, m + 1, power]: η_m as a series in Z, and as polynomials in 1/Z times η_-1 and η_0."""
     tables = np.zeros((ETA_COUNT, 3, POWER_COUNT))
     for m in range(-1, ETA_COUNT - 1):
         for k in range(POWER_COUNT):
@@ -1498,11 +1498,11 @@ def eta_tables() -> Array:
     tables[0, 1, 0] = tables[1, 2, 0] = 1
     for m in range(1, ETA_COUNT - 1):
         tables[m + 1, 1:, 1:] = (tables[m - 1] - (2 * m - 1) * tables[m])[1:, :-1]
-    return tables
+    return tables.swapaxes(0, 1).copy()
 
 
 ETA_TABLES = eta_tables()
-ETA_AT_ZERO = ETA_TABLES[:, 0, 0]
+ETA_AT_ZERO = ETA_TABLES[0, :, 0]
 
 
 def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
@@ -1528,20 +1528,24 @@ def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
         np.multiply(powers[1 : more + 1], powers[known - 1], out=powers[known : known + more])
         known += more
     # Real and imaginary parts lie side by side, so all of it is one real product.
-    tables = (weights @ ETA_TABLES.reshape(ETA_COUNT, -1)).reshape(*z.shape[:-1], -1, POWER_COUNT)
+    tables = (weights[..., None, :, :] @ ETA_TABLES).reshape(*z.shape[:-1], -1, POWER_COUNT)
     sums = np.empty((tables.shape[-2], *z.shape), z.dtype)
     stacked = (*range(1, z.ndim), 0, z.ndim)
     np.matmul(
         tables, powers.view(float).transpose(stacked), out=sums.view(float).transpose(stacked)
     )
-    result, rate, shrink = sums[::3], np.zeros(z.shape, z.dtype), powers[0]
+    result, with_cosh, with_sinh = sums.reshape(3, -1, *z.shape)
+    rate, shrink = np.zeros(z.shape, z.dtype), powers[0]
     if len(large):
         rate[is_large] = root = np.sqrt(large)
         shrink[is_large] = small = np.exp(-root)
         half = small * small / 2
         cosh, sinh = np.zeros((2, *z.shape), z.dtype)
         cosh[is_large], sinh[is_large] = 0.5 + half, (0.5 - half) / root
-        result = np.where(is_large, sums[1::3] * cosh + sums[2::3] * sinh, result)
+        with_cosh *= cosh
+        with_sinh *= sinh
+        with_cosh += with_sinh
+        np.copyto(result, with_cosh, where=is_large)
     return result, rate, shrink
 
 
@@ -4445,7 +4449,7 @@ class Single:
     def living(self, kind: Kind, t: Array, work: Work) -> Array:
         """Like ``lookup``, but infinite where Chernoff's bound shows that the value underflows."""
         bulk, first, last = self.bulk(work), t.min(), t.max()
-        soonest, latest = bulk.soonest, np.inf
+        soonest, latest = bulk.soonest if first < bulk.origin else 0.0, np.inf
         may_be_gone = last > bulk.end and last * self.scales.fastest > GONE
         if may_be_gone and (rate := GONE_SHARE * self.decay_rate(work)) * last > GONE:
             bound = log_transform(self.passage, np.array([-rate + 0j]), work)[0].real

@@ -114,7 +114,7 @@ class Single:
     def living(self, kind: Kind, t: Array, work: Work) -> Array:
         """Like ``lookup``, but infinite where Chernoff's bound shows that the value underflows."""
         bulk, first, last = self.bulk(work), t.min(), t.max()
-        soonest, latest = bulk.soonest, np.inf
+        soonest, latest = bulk.soonest if first < bulk.origin else 0.0, np.inf
         may_be_gone = last > bulk.end and last * self.scales.fastest > GONE
         if may_be_gone and (rate := GONE_SHARE * self.decay_rate(work)) * last > GONE:
             bound = log_transform(self.passage, np.array([-rate + 0j]), work)[0].real
