@@ -1020,6 +1020,10 @@ def lacking_derivatives(members: Members, keys: tuple[str, ...]) -> Array:
     lacking = np.zeros(steps.shape, bool)
     if not keys or not (formulas.guards or formulas.switches):
         return lacking
+    if (is_far := np.isinf(members.columns[members.barrier] + np.zeros(members.size))).any():
+        if not is_far.all():
+            lacking[:, ~is_far] = lacking_derivatives(members.take(~is_far), keys)
+        return lacking
     moved = members.moved(keys, steps)
     process, ends, moved_process = members.process(), members.ends(), moved.process()
     for switch in formulas.switches:
@@ -3588,7 +3592,8 @@ class Repairs:
 
         def bound(paths: Paths) -> Part:
             own = slice(paths.first - problem.inner, paths.stop - problem.inner)
-            size, rate = np.logaddexp.reduce(bounds.sizes[own]), bounds.rates[own].max(axis=0)
+            size = np.logaddexp.reduce(bounds.sizes[own])
+            rate = np.nansum(np.exp(bounds.sizes[own] - size) * bounds.rates[own], axis=0)
             log_mass = mass_of(problem, paths, self.log_masses)
             return bounded(paths, size[None], rate + 1 / t, log_mass, are_gone=True)
 

@@ -180,6 +180,16 @@ def test_arrays_agree_with_loops_over_random_models(seed):
         close(together[key][4], slope, 1e-7, atol=1e-9)
 
 
+@pytest.mark.parametrize("lower", [-np.inf, [-np.inf, 0.01]])
+@pytest.mark.parametrize("drift", ["k*(0.04 - x)", "k*abs(x - 0.05)"])
+def test_an_infinite_barrier_beyond_the_state_space_is_none(drift, lower):
+    model = {"volatility": "0.3*sqrt(x)", "x0": 0.04, "k": 1}
+    both = FirstExit(drift, lower=lower, upper=0.1, **model).gradient(2)
+    one = FirstPassage(drift, barrier=0.1, **model).gradient(2)
+    for key, slope in (one | {"lower": 0}).items():
+        close(np.ravel(both[key.replace("barrier", "upper")])[0], slope, 1e-8, atol=1e-12)
+
+
 @pytest.mark.parametrize("drift", ["v - x", "v + x"])
 def test_many_survivors_share_the_work(drift, monkeypatch):
     """Also if no path escapes, so that a row is infinite, or if the tail is faint."""

@@ -100,6 +100,16 @@ def test_a_sharp_exponential_neuron(barrier):
     close(law.expect(lambda t: t), law.mean(), 1e-9)
 
 
+@pytest.mark.parametrize("x0", [-0.5, 0, 1, 1.9])
+def test_the_density_is_flat_long_before_an_escape(x0):
+    """It is then Kramers' rate, whose inverse is the mean time from the bottom of the well."""
+    with mpmath.workdps(20):
+        mean = mpmath.quad(lambda z: mpmath.exp(z * z) * mpmath.erfc(-z), [0, 15, 19, 20])
+        expected = -float(mpmath.log(mpmath.sqrt(mpmath.pi) * mean))
+    law = FirstPassage("-x", x0=x0, barrier=2, sigma=0.1)
+    close(law.logpdf(np.logspace(3, 40, 20)), [expected] * 20, 0, atol=1e-9)
+
+
 def test_logarithms_in_a_drift_are_followed_to_the_end():
     """The Gompertz model is Ornstein-Uhlenbeck in log x."""
     law = FirstPassage("-x*log(x)", volatility="x/2", x0=0.2, barrier=1)

@@ -167,7 +167,8 @@ class Repairs:
 
         def bound(paths: Paths) -> Part:
             own = slice(paths.first - problem.inner, paths.stop - problem.inner)
-            size, rate = np.logaddexp.reduce(bounds.sizes[own]), bounds.rates[own].max(axis=0)
+            size = np.logaddexp.reduce(bounds.sizes[own])
+            rate = np.nansum(np.exp(bounds.sizes[own] - size) * bounds.rates[own], axis=0)
             log_mass = mass_of(problem, paths, self.log_masses)
             return bounded(paths, size[None], rate + 1 / t, log_mass, are_gone=True)
 

@@ -90,6 +90,10 @@ def lacking_derivatives(members: Members, keys: tuple[str, ...]) -> Array:
     lacking = np.zeros(steps.shape, bool)
     if not keys or not (formulas.guards or formulas.switches):
         return lacking
+    if (is_far := np.isinf(members.columns[members.barrier] + np.zeros(members.size))).any():
+        if not is_far.all():
+            lacking[:, ~is_far] = lacking_derivatives(members.take(~is_far), keys)
+        return lacking
     moved = members.moved(keys, steps)
     process, ends, moved_process = members.process(), members.ends(), moved.process()
     for switch in formulas.switches:
