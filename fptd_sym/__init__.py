@@ -8,6 +8,7 @@ from .errors import AccuracyError, InputError
 if TYPE_CHECKING:
     from .derivation import Derivation, derive
     from .exact.law import FirstExit, FirstPassage
+    from .fitting.driver import fit
     from .validation.monte_carlo import truncation_error
 
 __version__ = "1.0.0"
@@ -18,6 +19,7 @@ __all__ = [
     "FirstPassage",
     "InputError",
     "derive",
+    "fit",
     "truncation_error",
 ]
 
@@ -27,6 +29,7 @@ _HOMES = {
     "FirstExit": "exact.law",
     "FirstPassage": "exact.law",
     "derive": "derivation",
+    "fit": "fitting.driver",
     "truncation_error": "validation.monte_carlo",
 }
 

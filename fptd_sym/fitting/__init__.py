@@ -1,0 +1,1 @@
+"""Maximum likelihood: table, observations, likelihood, search, result."""

@@ -1,0 +1,179 @@
+"""The log-likelihood of each row, and its derivatives in the fitted parameters.
+
+A row contributes the density at its time, or the mass of its interval, divided by the mass between
+its entry and its cutoff. Each is a mixture of the law, shifted by the delay, with uniform lapses.
+Logarithms travel with their derivatives as layers of one array: the value, the family's keys, the
+delay and the lapse.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import InputError
+from .cells import Array
+from .family import OWN, Family, Values
+from .observations import Observations
+from .parameters import Parameters
+
+_CANCELLED = 1e-3  # a difference of the cdf below this share of it is taken from the tail instead
+_STEP = 1e-6  # relative, of a difference that stands in for a derivative which the law lacks
+_LAPSE = -1  # its layer
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """A point that is not allowed raises ``InputError``, and one too hard ``AccuracyError``."""
+
+    family: Family
+    parameters: Parameters
+    data: Observations
+    window: float  # of the lapses
+
+    def total(self, point: Array) -> float:
+        return float(self.data.weights @ self._rows(point, ())[0])
+
+    def with_scores(self, point: Array) -> tuple[float, Any]:
+        """The total, and each row's derivatives as a sparse matrix of [row, parameter]."""
+        family, names, size = self.family, list(self.parameters.places), len(self.data)
+        layers = self._rows(point, family.keys, has_slopes=True)
+        by_key = dict(zip((*family.keys, *OWN), layers[1:], strict=True))
+        scores, index = np.zeros((len(names), size)), np.empty((size, len(names)), np.int32)
+        with np.errstate(all="ignore"):
+            for (key, name), slope in family.slopes(self._values(point)).items():
+                scores[names.index(name)] += by_key[key] * slope
+        for k, name in enumerate(names):
+            index[:, k] = self.parameters.index(name, self.data)
+            if not np.isfinite(scores[k]).all():
+                scores[k] = self._differences(point, name)
+        starts = np.arange(size + 1) * len(names)
+        matrix = sparse.csr_array((scores.T.ravel(), index.ravel(), starts), (size, len(point)))
+        return float(self.data.weights @ layers[0]), matrix
+
+    def log_masses(self, point: Array, left: Array, right: Array) -> Array:
+        """Of each row's side between these times, whatever its entry and cutoff."""
+        with np.errstate(all="ignore"):
+            terms = _Terms(self.family, self._arguments(point), self.window, (), False)
+            return terms.mixed(np.arange(len(left)), left, right, self.data.side)[0]
+
+    def _values(self, point: Array) -> Values:
+        return self.parameters.values(point, self.data)
+
+    def _arguments(self, point: Array) -> Values:
+        arguments = self.family.arguments(values := self._values(point))
+        delay, lapse = (arguments.get(key, 0.0) for key in OWN)
+        self._refuse(~np.isfinite(delay) | (delay < 0), "the delay must be a time from 0 on")
+        self._refuse(~np.logical_and(lapse >= 0, lapse < 1), "lapse must be a share below 1")
+        self._refuse(~np.greater(arguments.get("sigma", 1), 0), "sigma must be positive")
+        if self.family.noise_names:  # a law takes either sign, which would make two optima
+            noise = self.family.coefficients({**values, "x": arguments["x0"]})["noise"]
+            self._refuse(noise < 0, "the volatility must be positive at x0")
+        return arguments
+
+    def _refuse(self, wrong: Any, reason: str) -> None:
+        if np.any(wrong):
+            place = f"in row {self.data.rows[wrong.argmax()]}, " if np.ndim(wrong) else ""
+            raise InputError(place + reason)
+
+    def _rows(self, point: Array, keys: tuple[str, ...], has_slopes: bool = False) -> Array:
+        data, arguments = self.data, self._arguments(point)
+        self._refuse(
+            (data.right <= arguments.get("delay", 0)) & (arguments.get("lapse", 0) == 0),
+            f"the time is {'not after the delay' if 'delay' in arguments else '0'}, and no passage "
+            "is that quick; leave the row out, give it as an interval, or allow for a lapse",
+        )
+        terms = _Terms(self.family, arguments, self.window, keys, has_slopes)
+        left, right = np.maximum(data.left, data.entry), np.minimum(data.right, data.cutoff)
+        with np.errstate(all="ignore"):
+            layers = terms.mixed(np.arange(len(data)), left, right, data.side)
+            if len(rows := np.flatnonzero((data.entry > 0) | (data.cutoff < np.inf))):
+                window = data.entry[rows], data.cutoff[rows]
+                layers[:, rows] -= terms.mixed(rows, *window, np.zeros(len(rows)))
+        self._refuse(~np.isfinite(layers[0]), "the model gives the observation no chance at all")
+        return layers
+
+    def _differences(self, point: Array, name: str) -> Array:
+        step, places = np.zeros(len(point)), self.parameters.places[name]
+        step[places] = _STEP * np.where(point[places] == 0, 1, abs(point[places]))
+        above, below = (self._rows(point + sign * step, ())[0] for sign in (1, -1))
+        return (above - below) / (2 * step[self.parameters.index(name, self.data)])
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """The layers of densities and masses, at one value of the parameters."""
+
+    family: Family
+    arguments: Values
+    window: float
+    keys: tuple[str, ...]
+    has_slopes: bool
+
+    def mixed(self, rows: Array, left: Array, right: Array, side: Array) -> Array:
+        layers = self._zeros(len(rows))
+        kinds = np.where(left == right, 0, np.where(right == np.inf, 1, 2))
+        for code in np.flatnonzero(np.bincount(codes := (3 * kinds + side + 1).astype(np.intp))):
+            some = np.flatnonzero(codes == code)
+            kind, own_side = divmod(int(code), 3)
+            law, delay = self._law(rows[some], own_side), self._of("delay", rows[some])
+            if kind < 2:
+                layers[:, some] = self._log(law, ("logpdf", "logsf")[kind], left[some] - delay)
+            else:
+                times = left[some] - delay, right[some] - delay
+                layers[:, some] = self._between(law, rows[some], own_side, *times)
+        if "lapse" not in self.arguments:
+            return layers
+        overlap = np.minimum(right, self.window) - np.minimum(left, self.window)
+        uniform = np.where(left == right, left <= self.window, overlap) / self.window
+        return self._with_lapses(layers, self._of("lapse", rows), uniform / (1 + abs(side)))
+
+    def _zeros(self, count: int) -> Array:
+        return np.zeros((len(self.keys) + 3 if self.has_slopes else 1, count))
+
+    def _of(self, key: str, rows: Array) -> Any:
+        value = self.arguments.get(key, 0.0)
+        return value[rows] if np.ndim(value) else value
+
+    def _law(self, rows: Array, side: int) -> Any:
+        law = self.family.law({key: self._of(key, rows) for key in self.arguments})
+        return law if side == 1 else law.upper if side else law.lower
+
+    def _log(self, law: Any, of: str, t: Array) -> Array:
+        layers = self._zeros(len(t))
+        if not self.has_slopes:
+            layers[0] = getattr(law, of)(t)
+            return layers
+        layers[0], slopes = law._with_gradient(t, of, self.keys or ("x0",))
+        layers[1:_LAPSE] = [*map(slopes.get, self.keys), -slopes.get("t")]
+        layers[1:, layers[0] == -np.inf] = 0
+        return layers
+
+    def _between(self, law: Any, rows: Array, side: int, left: Array, right: Array) -> Array:
+        upto = self._log(law, "logcdf", right)
+        layers = _difference(upto, self._log(law, "logcdf", left))
+        if (late := layers[0] < upto[0] + np.log(_CANCELLED)).any():
+            law = self._law(rows[late], side)
+            tails = (self._log(law.conditional(), "logsf", t[late]) for t in (left, right))
+            chance = self._log(law, "logcdf", np.full(late.sum(), np.inf))
+            layers[:, late] = chance + _difference(*tails)
+        return layers
+
+    def _with_lapses(self, layers: Array, lapse: Any, uniform: Array) -> Array:
+        passage = layers[0] + np.log1p(-lapse)
+        total = np.logaddexp(passage, np.log(lapse * uniform))
+        if self.has_slopes:
+            layers[1:] *= np.exp(passage - total)
+            layers[_LAPSE] = np.exp(np.log(uniform) - total) - np.exp(layers[0] - total)
+        layers[0] = total
+        return layers
+
+
+def _difference(larger: Array, smaller: Array) -> Array:
+    """The layers of ``log(exp(larger) - exp(smaller))``."""
+    gap = np.where(smaller[0] == -np.inf, -np.inf, np.minimum(smaller[0] - larger[0], 0))
+    rest = -np.expm1(gap)
+    layers = np.where(rest > 0, (larger - np.exp(gap) * smaller) / rest, 0)
+    layers[0] = larger[0] + np.log(rest)
+    return layers

@@ -1,0 +1,158 @@
+"""Which names are columns and which are fitted, and the vector that holds the fitted values."""
+
+import math
+import numbers
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+
+from ..errors import InputError
+from ..model.tokens import tokenize
+from .cells import Array
+from .family import names_in
+from .observations import Observations
+from .table import Table, identifier, listed
+
+MAX_PARAMETERS = 500
+_RANGES = {"delay": (0, math.inf), "lapse": (0, 1)}  # whose ends a fit may rest on
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """A name with one value for each group has several places in the vector."""
+
+    places: dict[str, Array]
+    per: dict[str, str]  # the header of such a name's column
+    labels: list[str]
+
+    def values(self, point: Array, data: Observations) -> dict[str, Any]:
+        """Of every name in the formulas: a number, or one for each row."""
+        return data.covariates | {name: point[self.index(name, data)] for name in self.places}
+
+    def index(self, name: str, data: Observations) -> Any:
+        return self.places[name][data.groups[self.per[name]] if name in self.per else 0]
+
+    def spread(self, by_name: Array) -> Array:
+        """The vector that has each name's value in all its places."""
+        return np.repeat(by_name, [len(places) for places in self.places.values()])
+
+    def addressed(self, given: Any, role: str) -> Iterator[tuple[str, Array, Any]]:
+        """The entries of ``guess`` or ``bounds`` with their places, those for one group last."""
+        for key, value in sorted(by_name(given, role).items(), key=lambda pair: "[" in pair[0]):
+            if key not in self.places and key not in self.labels:
+                known = listed(list(dict.fromkeys([*self.places, *self.labels])))
+                raise InputError(f"{role} names {key}, which is not fitted; these are: {known}")
+            places = self.places[key] if key in self.places else [self.labels.index(key)]
+            yield key, np.array(places), value
+
+
+def parameters_of(
+    fitted: Collection[str], per: Mapping[str, str], levels: Mapping[str, list[str]]
+) -> Parameters:
+    places, labels = {}, list[str]()
+    for name in fitted:
+        own = [f"{name}[{level}]" for level in levels[per[name]]] if name in per else [name]
+        places[name] = len(labels) + np.arange(len(own))
+        labels += own
+    if len(labels) > MAX_PARAMETERS:
+        raise InputError(
+            f"there are {len(labels):,} parameters to fit, and the limit is {MAX_PARAMETERS}; put "
+            "a column of measurements into a formula instead of per, or fit the groups one by one"
+        )
+    return Parameters(places, dict(per), labels)
+
+
+def by_name(given: Any, role: str) -> dict[str, Any]:
+    """A dictionary argument, with its keys spelled as the parser does: λ as lambda."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(key, str) for key in given):
+        raise InputError(f"{role} must be a dictionary by name, not {given!r:.60}")
+    return {_spelled(key.strip()): value for key, value in given.items()}
+
+
+def _spelled(key: str) -> str:
+    try:
+        tokens = tokenize(key)
+    except InputError:
+        return key
+    return tokens[0].text if len(tokens) == 2 else key
+
+
+def sort_names(
+    table: Table, names: list[str], taken: Collection[int], per: Collection[str]
+) -> tuple[dict[str, int], list[str]]:
+    """The column of each covariate, and the names that are fitted. ``taken`` have other roles."""
+    for name in per:
+        if name not in names:
+            raise InputError(f"per names {name}, which is in no formula; they hold {listed(names)}")
+    covariates = {}
+    for name in names:
+        if name in per or (column := table.find(name)) is None or column in taken:
+            continue
+        if len(name) == 1 and identifier(header := table.headers[column]) != name:
+            if identifier(header) in names:  # both spellings are in use, so they differ on purpose
+                continue
+            raise InputError(
+                f"{name} is ambiguous, as there is a column {header!r}; write {identifier(header)} "
+                "for that column, or choose another name for a parameter to be fitted"
+            )
+        covariates[name] = column
+    return covariates, [name for name in names if name not in covariates]
+
+
+def guess_of(parameters: Parameters, guess: Any, low: Array, high: Array) -> Array:
+    """NaN where there is none."""
+    point = np.full(len(parameters.labels), np.nan)
+    for key, places, value in parameters.addressed(guess, "guess"):
+        if not isinstance(value, numbers.Real) or not math.isfinite(value):
+            raise InputError(f"the guess for {key} must be a finite number, not {value!r:.60}")
+        point[places] = value
+    for k in np.flatnonzero((point < low) | (point > high)):
+        raise InputError(
+            f"the guess {point[k]:g} for {parameters.labels[k]} must lie between its bounds, "
+            f"{low[k]:g} and {high[k]:g}"
+        )
+    return point
+
+
+def bounds_of(
+    parameters: Parameters, bounds: Any, expressions: Mapping[str, sympy.Expr]
+) -> tuple[Array, Array]:
+    """Those that were given, within those that a delay and a share have by nature."""
+    low, high = (np.full(len(parameters.labels), end) for end in (-np.inf, np.inf))
+    for key, places, pair in parameters.addressed(bounds, "bounds"):
+        low[places], high[places] = _ends(key, pair)
+    for role, ends in _RANGES.items():
+        names = names_in(expression := expressions.get(role, sympy.S.Zero))
+        if len(names) != 1 or names[0] not in parameters.places:
+            continue
+        name, places = sympy.Symbol(names[0]), parameters.places[names[0]]
+        if (slope := expression.diff(name)).is_number and slope:
+            offset = float(expression.subs(name, 0))
+            least, most = sorted((end - offset) / float(slope) for end in ends)
+            low[places], high[places] = low[places].clip(least), high[places].clip(None, most)
+            if (low[places] >= high[places]).any():
+                raise InputError(
+                    f"the bounds of {name} leave the {role} no room from {ends[0]} to {ends[1]}"
+                )
+    return low, high
+
+
+def _ends(key: str, pair: Any) -> tuple[float, float]:
+    try:
+        low, high = () if isinstance(pair, str) else pair
+        ends = float(-np.inf if low is None else low), float(np.inf if high is None else high)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"the bounds of {key} must be a pair such as (0, 5) or (0, None), not {pair!r:.60}"
+        ) from None
+    if not ends[0] < ends[1]:
+        raise InputError(
+            f"the lower bound of {key} must be below the upper one, not {pair!r:.60}; to fix "
+            "a parameter, write its value into the formula"
+        )
+    return ends

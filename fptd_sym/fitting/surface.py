@@ -1,0 +1,128 @@
+"""The cost that is minimised, minus the log-likelihood, and one descent on it."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..errors import AccuracyError, InputError
+from .cells import Array
+from .likelihood import Likelihood
+
+_FLOOR = 0.1  # information, in observations, that a parameter has at least over its own scale
+_REACH = 3.0  # scales that one step may go: far away the law is slow, and seldom better
+_ROUNDING = 1e-13  # of the cost, relative
+_ON_BOUND = 1e-9  # of a parameter's scale
+_REFUSED = 1e6  # what a bad point costs more than the start, so that the line search backs off
+_STEPS = 8  # before the metric is renewed; two more for each parameter
+
+
+@dataclass(frozen=True)
+class Point:
+    values: Array
+    cost: float
+    gradient: Array
+    scores: Any  # the rows' derivatives
+
+
+class Arrived(Exception):
+    """Ends a descent early."""
+
+
+@dataclass(frozen=True)
+class Surface:
+    likelihood: Likelihood
+    low: Array
+    high: Array
+    scales: Array
+    report: Callable[[float], None]  # is told each log-likelihood
+
+    def at(self, values: Array) -> Point | None:
+        """None for a point that the law refuses."""
+        try:
+            total, scores = self.likelihood.with_scores(values)
+        except (InputError, AccuracyError):
+            return None
+        self.report(total)
+        return Point(values, -total, -(self.likelihood.data.weights @ scores), scores)
+
+    def cost(self, values: Array) -> float:
+        try:
+            return -self.likelihood.total(values)
+        except (InputError, AccuracyError):
+            return np.inf
+
+    def sizes(self, point: Point) -> Array:
+        return self.scales + abs(point.values)
+
+    def products(self, point: Point) -> Array:
+        """The scores' outer products: an estimate of the information that costs nothing more."""
+        weighted = point.scores.multiply(self.likelihood.data.weights[:, None])
+        return (point.scores.T @ weighted).toarray()
+
+    def metric(self, point: Point) -> Array:
+        return self.products(point) + np.diag(_FLOOR / self.sizes(point) ** 2)
+
+    def noise(self, point: Point) -> float:
+        return _ROUNDING * (abs(point.cost) + len(self.likelihood.data))
+
+    def descend(
+        self, start: Point, metric: Array, tolerance: float, is_done: Callable[[Point], bool]
+    ) -> Point:
+        """Some quasi-Newton steps, in coordinates in which the metric is the identity.
+
+        There the first step is Newton's, whatever the units. Bounds become linear constraints,
+        which is why the method is SLSQP.
+        """
+        axes, best = whitening(metric), start
+        last: tuple[Array, Point | None] = (np.zeros(len(axes)), start)
+
+        def point_at(z: Array) -> Point | None:
+            nonlocal best, last
+            if not np.array_equal(z, last[0]):
+                values = self._snapped(start.values + axes @ z)
+                is_near = (abs(values - best.values) <= _REACH * self.sizes(best)).all()
+                last = z.copy(), (point := self.at(values) if is_near else None)
+                if point is not None and point.cost < best.cost:
+                    best = point
+                    if is_done(best):
+                        raise Arrived
+            return last[1]
+
+        def cost(z: Array) -> float:
+            return _REFUSED if (point := point_at(z)) is None else point.cost - start.cost
+
+        def gradient(z: Array) -> Array:
+            if (point := point_at(z)) is None:
+                raise Arrived
+            return axes.T @ point.gradient
+
+        lengths = np.tile(np.linalg.norm(axes, axis=1), 2)
+        room = np.append(start.values - self.low, self.high - start.values) / lengths
+        normals, room = (np.vstack([axes, -axes]) / lengths[:, None])[room < np.inf], room[room < np.inf]
+        walls = {"type": "ineq", "fun": lambda z: room + normals @ z, "jac": lambda _: normals}
+        with contextlib.suppress(Arrived):
+            minimize(
+                cost,
+                last[0],
+                jac=gradient,
+                method="SLSQP",
+                constraints=[walls] if len(room) else [],
+                options={"ftol": max(tolerance, self.noise(start)), "maxiter": _STEPS + 2 * len(axes)},
+            )
+        return best
+
+    def _snapped(self, values: Array) -> Array:
+        margin = _ON_BOUND * np.minimum(self.scales, self.high - self.low)
+        values = np.where(values < self.low + margin, self.low, values)
+        return np.where(values > self.high - margin, self.high, values)
+
+
+def whitening(metric: Array) -> Array:
+    """Columns that are orthonormal in this metric."""
+    units = np.sqrt(np.diag(metric))
+    sizes, axes = np.linalg.eigh(metric / np.outer(units, units))
+    return axes / np.sqrt(np.maximum(sizes, np.finfo(float).eps)) / units[:, None]
