@@ -58,7 +58,7 @@ def survey_points(problem: Problem, earliest: Array, latest: Array) -> Array:
     left, right = (
         np.arange(0.5, n + 1) / n * reach[:, None] for n, reach in zip(counts, reaches, strict=True)
     )
-    return np.sinh(np.hstack([-left[:, ::-1], right])) * (2 / latest[:, None])
+    return np.sinh(np.concatenate([-left[:, ::-1], right], axis=1)) * (2 / latest[:, None])
 
 
 def survey(problem: Problem, betas: Array, work: Work) -> Survey:
@@ -144,6 +144,8 @@ def sharpened(
             is_early = right.min(axis=-1) < log_mass - EARLY_DROP
             heights = np.where(is_early[..., None], right, heights)
         found = saddles(betas, heights)
+        if not rounds:
+            return known, found, np.zeros(0, bool)
         index, is_sharp = found.index.clip(1, betas.shape[1] - 2), are_sharp(betas, found, t)
         coarse = known.blocked[:, members, index - 1].any(axis=(1, 2))
         coarse[paths.stop :] = False
