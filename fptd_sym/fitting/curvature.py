@@ -51,11 +51,11 @@ def curvature_at(surface: Surface, point: Point) -> Curvature:
 def _information(surface: Surface, point: Point, axes: Array) -> Array:
     """Along axes of about one standard error, so that correlation does not amplify errors."""
     step = _STEP * np.sqrt(len(surface.likelihood.data))
-    changes = np.full(axes.shape, np.nan)
+    moved, changes = surface.around(point), np.full(axes.shape, np.nan)
     for k, axis in enumerate(axes.T):
         for signed in (step, -step):
-            if (moved := surface.at(point.values + signed * axis)) is not None:
-                changes[:, k] = (moved.gradient - point.gradient) / signed
+            if (found := moved(signed * axis)) is not None:
+                changes[:, k] = (found[1] - point.gradient) / signed
                 break
     information = axes.T @ changes
     return (information + information.T) / 2
@@ -77,6 +77,7 @@ def unbounded(surface: Surface, point: Point, covariance: Array) -> list[int]:
         step = covariance[k] / abs(covariance[k] / sizes).max()
         trials = (point.values + step, point.values - step)
         allowed = (x for x in trials if ((surface.low <= x) & (x <= surface.high)).all())
-        if any(surface.cost(x) <= point.cost + surface.noise(point) for x in allowed):
+        reached = filter(None, map(surface.at, allowed))
+        if any(other.cost <= point.cost + surface.noise(point) for other in reached):
             found.append(int(k))
     return found

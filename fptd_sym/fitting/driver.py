@@ -16,7 +16,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.diffusion import Formula
 from .diagnosis import diagnose
-from .family import Texts, expressions_of, family_of, names_in, texts_of
+from .family import Texts, expressions_of, family_of, names_as_written, texts_of
 from .files import read_table
 from .likelihood import Likelihood
 from .observations import Observations, Roles, observe, roles_in
@@ -88,9 +88,7 @@ def fit(
     window = _window(texts, lapse_window)
     roles = roles_in(table, time, upper_choice, columns)
     groups = {name: table.require(column, "per") for name, column in by_name(per, "per").items()}
-    expressions = expressions_of(texts)
-    names = list(dict.fromkeys(name for e in expressions.values() for name in names_in(e)))
-    covariates, fitted = sort_names(table, names, roles.columns.values(), groups)
+    covariates, fitted = sort_names(table, names_as_written(texts), roles.columns.values(), groups)
     if not fitted:
         raise InputError(
             "there is nothing to fit, as the formulas hold only numbers and columns; put a new "
@@ -100,7 +98,7 @@ def fit(
     rows, dropped = observe(table, roles, covariates, list(groups.values()), conditions)
     per = {name: table.headers[column] for name, column in groups.items()}
     parameters = parameters_of(fitted, per, rows.levels)
-    low, high = bounds_of(parameters, bounds, expressions)
+    low, high = bounds_of(parameters, bounds, expressions_of(texts))
     family = family_of(tuple(texts.items()), tuple(fitted), frozenset([*covariates, *per]))
     # The search's tolerances are for rows of weight 1.
     unit = float(rows.weights.mean())

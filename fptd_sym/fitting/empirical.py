@@ -29,7 +29,11 @@ def empirical_masses(data: Observations, edges: Array, sides: tuple[int, ...]) -
     codes = np.select([data.side == side for side in sides], range(len(sides)), len(sides))
     (seen, begins, ends), weights = _distinct([codes, first, end], data.weights, count)
     (entries, cutoffs), recorded = _distinct([entry, cutoff], data.weights, count)
-    masses = np.tile(_cover(0, entries, cutoffs, recorded, (1, count)) > 0, (len(sides), 1)) * 1.0
+    # What outlasts every passage is not spread over the cells that follow, but left to the last.
+    is_bounded = ends < count
+    possible = _cover(seen, begins, ends, is_bounded * 1.0, (len(sides) + 1, count))
+    possible[:, -1] = np.any(ends == count)
+    masses = np.sign(possible[:-1] + possible[-1])
     for _ in range(_MAX_STEPS):
         totals = np.cumsum(np.pad([*masses, masses.sum(axis=0)], ((0, 0), (1, 0))), axis=1)
         shares = weights / (totals[seen, ends] - totals[seen, begins])

@@ -20,12 +20,14 @@ from ..exact.law import FirstExit, FirstPassage
 from ..model.names import RESERVED, SIGMA, X
 from ..model.parser import parse
 from ..model.printing import formula
+from ..model.tokens import tokenize
 from .table import identifier
 
 Texts = Mapping[str, str | float]  # by the keyword of ``fit``
 Values = Mapping[str, Any]  # numbers or arrays, by name
 
 OWN = ("delay", "lapse")  # the arguments that are no law's
+NODES = np.array([0.15, 0.5, 0.85])  # states that stand for a span, as shares of it
 _FORMULAS = ("drift", "volatility")
 _KEPT_FAMILIES = 32
 
@@ -106,6 +108,12 @@ def names_in(*expressions: sympy.Expr) -> list[str]:
     return sorted({symbol.name for e in expressions for symbol in e.free_symbols} - {"x"})
 
 
+def names_as_written(texts: Texts) -> list[str]:
+    """Those of all formulas, from left to right."""
+    words = [t.text for text in texts.values() if isinstance(text, str) for t in tokenize(text)]
+    return sorted(names_in(*expressions_of(texts).values()), key=words.index)
+
+
 def compiled(expressions: Mapping[Any, sympy.Expr]) -> Callable[[Values], dict[Any, Any]]:
     """A function from the values of the names, ``x`` among them, to those of the expressions."""
     symbols = sorted(set().union(*(e.free_symbols for e in expressions.values())), key=str)
@@ -118,6 +126,12 @@ def compiled(expressions: Mapping[Any, sympy.Expr]) -> Callable[[Values], dict[A
         return {key: np.float64(x) for key, x in zip(expressions, found, strict=True)}
 
     return values_of
+
+
+def span_of(settings: Values) -> tuple[Any, Any]:
+    """The states between which a path makes its way."""
+    begin, end = ("lower", "upper") if "upper" in settings else ("x0", "barrier")
+    return settings[begin], settings[end]
 
 
 def _law(drift: Any, volatility: Any, arguments: Values) -> Any:
@@ -138,28 +152,26 @@ class Family:
     """``fitted`` are the names that derivatives are taken in; ``varying`` differ between rows."""
 
     def __init__(self, texts: Texts, fitted: tuple[str, ...], varying: frozenset[str]) -> None:
-        self.texts, self.fitted = texts, fitted
+        self.fitted = fitted
         self.expressions = found = expressions_of(texts)
         settings = {role: e for role, e in found.items() if role not in _FORMULAS}
-        self.settings = compiled(settings)
-        noise = found.get("volatility", found.get("sigma", sympy.S.One))
-        self.coefficients = compiled(
-            {"drift": found.get("eps", 1) * found["drift"], "noise": noise}
-        )
-        self.noise_names = self.fitted_in("volatility" if "volatility" in found else "sigma")
+        noise = "volatility" if "volatility" in found else "sigma"
+        coefficients = {
+            "drift": found.get("eps", 1) * found["drift"],
+            "noise": found.get(noise, sympy.S.One),
+        }
+        self.noise_names = self.fitted_in(noise)
+        self.settings, self.coefficients = compiled(settings), compiled(coefficients)
+        self.sensitivities = compiled(_derivatives(settings | coefficients, fitted))
+
         formulas, parts = min(
             (_lifted(found, _gathered), _lifted(found, _renamed)),
             key=lambda way: sum(bool(varying & {*names_in(part)}) for part in way[1].values()),
         )
         self._formulas = [formulas["drift"], formulas.get("volatility")]
-        slopes = {
-            (key, name): _derivative(expression, name)
-            for key, expression in (settings | parts).items()
-            for name in names_in(expression)
-            if name in fitted and (key != "sigma" or "volatility" not in found)
-        }
-        self.arguments = compiled(settings | parts)
-        self.slopes = compiled(slopes)  # of each argument in each fitted name that it holds
+        arguments = {k: e for k, e in (settings | parts).items() if k != "sigma" or k == noise}
+        slopes = _derivatives(arguments, fitted)
+        self.arguments, self.slopes = compiled(arguments), compiled(slopes)
         self.keys = tuple(dict.fromkeys(key for key, _ in slopes if key not in OWN))
 
     def fitted_in(self, role: str) -> list[str]:
@@ -167,8 +179,7 @@ class Family:
         return [name for name in names if name in self.fitted]
 
     def law(self, arguments: Values) -> Any:
-        left_out = (*OWN, "sigma") if self._formulas[1] else OWN
-        return _law(*self._formulas, {k: x for k, x in arguments.items() if k not in left_out})
+        return _law(*self._formulas, {k: x for k, x in arguments.items() if k not in OWN})
 
 
 @lru_cache(maxsize=_KEPT_FAMILIES)
@@ -220,6 +231,14 @@ def _gathered(expression: sympy.Expr, named: Namer) -> sympy.Expr:
             for rest, factor in factors.items()
         )
     )
+
+
+def _derivatives(
+    expressions: Mapping[str, sympy.Expr], fitted: tuple[str, ...]
+) -> dict[tuple[str, str], sympy.Expr]:
+    """Of each expression, in each fitted name that it holds."""
+    pairs = ((key, name) for key, e in expressions.items() for name in names_in(e) if name in fitted)
+    return {(key, name): _derivative(expressions[key], name) for key, name in pairs}
 
 
 def _derivative(expression: sympy.Expr, name: str) -> sympy.Expr:

@@ -66,7 +66,7 @@ class Likelihood:
         delay, lapse = (arguments.get(key, 0.0) for key in OWN)
         self._refuse(~np.isfinite(delay) | (delay < 0), "the delay must be a time from 0 on")
         self._refuse(~np.logical_and(lapse >= 0, lapse < 1), "lapse must be a share below 1")
-        self._refuse(~np.greater(arguments.get("sigma", 1), 0), "sigma must be positive")
+        self._refuse(~np.greater(self.family.settings(values).get("sigma", 1), 0), "sigma must be positive")
         if self.family.noise_names:  # a law takes either sign, which would make two optima
             noise = self.family.coefficients({**values, "x": arguments["x0"]})["noise"]
             self._refuse(noise < 0, "the volatility must be positive at x0")

@@ -12,6 +12,8 @@ from .cells import Array, label, number
 from .selection import comparisons, holds, matching
 from .table import Table, listed
 
+_FEW = 32  # rows, on which a model is looked at without computing its law
+
 
 @dataclass(frozen=True)
 class Observations:
@@ -50,6 +52,13 @@ class Observations:
             kept.append(some := np.union1d(some, rows[self.right[rows].argmin()]))
             weights[some] *= weights[rows].sum() / weights[some].sum()
         return replace(self, weights=weights).take(np.concatenate(kept))
+
+    def few(self) -> "Observations":
+        """Rows that stand for the covariates, among them each group and the extremes of each covariate."""
+        rows = [np.random.default_rng(0).choice(len(self), min(_FEW, len(self)), replace=False)]
+        rows += [np.unique(codes, return_index=True)[1] for codes in self.groups.values()]
+        rows += [np.array([x.argmin(), x.argmax()]) for x in self.covariates.values()]
+        return self.take(np.unique(np.concatenate(rows)))
 
     def counts(self) -> dict[str, int]:
         is_bounded = (self.left < self.right) & (self.right < np.inf)

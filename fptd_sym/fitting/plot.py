@@ -29,6 +29,7 @@ _CELLS = 240  # of the grid of times
 _BINS = np.array([6, 8, 10, 12, 15, 20, 24, 30, 40, 48, 60])  # each divides the cells
 _TYPICAL_ROWS = 24  # over which the fitted law of a group is averaged
 _SHOWN, _LONGEST = 0.995, 8  # the axis ends at this quantile of the times, or so many medians
+_HEADROOM = 0.25  # above a histogram, for its label
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#555555")  # Okabe and Ito's
 _TEXT = {"parse_math": False, "usetex": False}  # a $ in a header is a $
 
@@ -109,7 +110,7 @@ def _drawn(result: FitResult, new_figure: Any) -> "Figure":
 def _title(result: FitResult) -> str:
     values = [f"{name} = {value:.4g}" for name, value in result.params.items()]
     shown = ", ".join(values) if len(values) <= _MAX_GROUPS else f"{len(values)} parameters"
-    return f"{result._facts['Model']}  with  {shown}{'' if result.converged else ' (not converged)'}"
+    return f"{result._facts['Model']}\n{shown}{'' if result.converged else ' (not converged)'}"
 
 
 def _column(place: Any, count: int, time: str) -> list[Any]:
@@ -185,6 +186,8 @@ def _histogram(axes: Any, group: Group, edges: Array, colour: str, sides: tuple[
         axes.stairs(heights, edges[:: _CELLS // bins], fill=True, color=colour, alpha=0.3)
         axes.plot((edges[1:] + edges[:-1]) / 2, scale * fitted, color=colour)
     axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):.3g}")
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(bottom, top + _HEADROOM * (top - bottom) * bool(group.name))
     axes.locator_params(axis="y", nbins=4)
     corner = {"transform": axes.transAxes, "ha": "right", "va": "top"}
     axes.text(0.99, 0.97, group.name, color=colour, size=9, **corner, **_TEXT)

@@ -84,7 +84,7 @@ class FitResult:
     def _verdict(self) -> list[str]:
         state = "converged" if self.converged else "NOT CONVERGED"
         verdict = f"Log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, {state}."
-        return [verdict, *(f"{note}." for note in self.notes)]
+        return [verdict, *(note + "." * (note[-1] != "?") for note in self.notes)]
 
     def __repr__(self) -> str:
         cells = self._cells()

@@ -53,7 +53,7 @@ def _search(
 ) -> Optimum:
     starts = Starts(likelihood, guess, low, high)
     points, scales = starts.points()
-    whole = rough = Surface(likelihood, low, high, scales, report)
+    whole = rough = Surface(likelihood, replace(likelihood, data=likelihood.data.few()), low, high, scales, report)
     if len(likelihood.data) > 2 * _SAMPLE:
         rough = replace(whole, likelihood=replace(likelihood, data=likelihood.data.thinned(_SAMPLE)))
     usable = _allowed(rough, points) or _allowed(rough, starts.spares(), len(points))

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from .cells import Array
+from .family import NODES, span_of
 from .likelihood import Likelihood
 
 
@@ -23,8 +24,6 @@ class Aim(NamedTuple):
 
 
 AIMS = (Aim(-0.3, 0.7), Aim(2.0, 0.5), Aim(-2.0, 0.3))
-_ROWS = 32  # on which the model is described
-_NODES = np.array([0.15, 0.5, 0.85])[:, None, None]  # states, as shares of the way
 _PLAIN_SEEDS = (0.5, 2.0, 1e-2, 1e2, 1e-4, 1e4)  # tried first, so that symmetric signs come out +
 _RANDOM_SEEDS = 200
 _POLISHED_SEEDS = 4
@@ -50,10 +49,7 @@ class Starts:
         self._low = np.array([low[k].min() for k in places])
         self._high = np.array([high[k].max() for k in places])
         self._free = np.isnan(self._known)
-        rows = np.random.default_rng(0).permutation(len(data))[:_ROWS]
-        self._covariates = {
-            name: np.append(x[rows], [x.min(), x.max()]) for name, x in data.covariates.items()
-        }
+        self._covariates = data.few().covariates
         self._measure_data()
         self._seeds = self._valid_seeds()
 
@@ -171,8 +167,8 @@ class Starts:
         family = self._likelihood.family
         settings = family.settings(values)
         x0, has_two = settings["x0"], "upper" in settings
-        begin, end = (settings["lower"], settings["upper"]) if has_two else (x0, settings["barrier"])
-        states = begin + (end - begin) * _NODES
+        begin, end = span_of(settings)
+        states = begin + (end - begin) * NODES[:, None, None]
         found = family.coefficients(values | {"x": states})
         drift, noise, _ = np.broadcast_arrays(found["drift"], found["noise"], states)
         noise = noise if family.noise_names else abs(noise)
@@ -192,7 +188,7 @@ class Starts:
         else:  # the moments of the inverse Gaussian law
             yield np.log(length * variation / np.sqrt(time))
             yield np.arcsinh(speeds.mean(axis=0) * time / length) - np.arcsinh(1)
-        slope = (speeds[-1] - speeds[0]) / np.ptp(_NODES) * time / length
+        slope = (speeds[-1] - speeds[0]) / np.ptp(NODES) * time / length
         yield _SOFT * (np.arcsinh(slope) - np.arcsinh(aim.slope))
         yield _SOFT**2 * np.log(noise[-1] / noise[0])
         if "reflect_at" in settings:

@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 
 from ..errors import AccuracyError, InputError
 from .cells import Array
+from .chart import Chart
 from .likelihood import Likelihood
 
 _FLOOR = 0.1  # information, in observations, that a parameter has at least over its own scale
@@ -35,6 +36,7 @@ class Arrived(Exception):
 @dataclass(frozen=True)
 class Surface:
     likelihood: Likelihood
+    sketch: Likelihood  # of a few rows
     low: Array
     high: Array
     scales: Array
@@ -49,11 +51,21 @@ class Surface:
         self.report(total)
         return Point(values, -total, -(self.likelihood.data.weights @ scores), scores)
 
-    def cost(self, values: Array) -> float:
-        try:
-            return -self.likelihood.total(values)
-        except (InputError, AccuracyError):
-            return np.inf
+    def around(self, origin: Point) -> Callable[[Array], tuple[Point, Array] | None]:
+        """From a step in the chart to the point there, and the gradient in that step."""
+        is_bounded = np.isfinite(self.low) | np.isfinite(self.high)
+        chart = Chart(self.sketch, origin.values, self.sizes(origin), is_bounded)
+
+        def moved(step: Array) -> tuple[Point, Array] | None:
+            if (found := chart.moved(step)) is None:
+                return None
+            values = self._snapped(found[0])
+            if (abs(values - found[0]) > _ON_BOUND * self.sizes(origin)).any():
+                return None  # beyond a bound
+            point = self.at(values)
+            return point and (point, point.gradient @ found[1])
+
+        return moved
 
     def sizes(self, point: Point) -> Array:
         return self.scales + abs(point.values)
@@ -77,28 +89,29 @@ class Surface:
         There the first step is Newton's, whatever the units. Bounds become linear constraints,
         which is why the method is SLSQP.
         """
-        axes, best = whitening(metric), start
-        last: tuple[Array, Point | None] = (np.zeros(len(axes)), start)
+        axes, moved, best = whitening(metric), self.around(start), start
+        reached = origin = np.zeros(len(axes))
+        last: tuple[Array, tuple[Point, Array] | None] = (origin, (start, start.gradient))
 
-        def point_at(z: Array) -> Point | None:
-            nonlocal best, last
+        def visit(z: Array) -> tuple[Point, Array] | None:
+            nonlocal best, reached, last
             if not np.array_equal(z, last[0]):
-                values = self._snapped(start.values + axes @ z)
-                is_near = (abs(values - best.values) <= _REACH * self.sizes(best)).all()
-                last = z.copy(), (point := self.at(values) if is_near else None)
-                if point is not None and point.cost < best.cost:
-                    best = point
+                step = axes @ z
+                is_near = (abs(step - reached) <= _REACH * (self.sizes(start) + abs(reached))).all()
+                last = z.copy(), (found := moved(step) if is_near else None)
+                if found is not None and found[0].cost < best.cost:
+                    best, reached = found[0], step
                     if is_done(best):
                         raise Arrived
             return last[1]
 
         def cost(z: Array) -> float:
-            return _REFUSED if (point := point_at(z)) is None else point.cost - start.cost
+            return _REFUSED if (found := visit(z)) is None else found[0].cost - start.cost
 
         def gradient(z: Array) -> Array:
-            if (point := point_at(z)) is None:
+            if (found := visit(z)) is None:
                 raise Arrived
-            return axes.T @ point.gradient
+            return found[1] @ axes
 
         lengths = np.tile(np.linalg.norm(axes, axis=1), 2)
         room = np.append(start.values - self.low, self.high - start.values) / lengths
@@ -107,7 +120,7 @@ class Surface:
         with contextlib.suppress(Arrived):
             minimize(
                 cost,
-                last[0],
+                origin,
                 jac=gradient,
                 method="SLSQP",
                 constraints=[walls] if len(room) else [],
