@@ -28,7 +28,8 @@ _PLAIN_SEEDS = (0.5, 2.0, 1e-2, 1e2, 1e-4, 1e4)  # tried first, so that symmetri
 _RANDOM_SEEDS = 200
 _POLISHED_SEEDS = 4
 _SPARE_STARTS = 30
-_CLOSE_ENOUGH = 0.05  # a misfit from which no other seed is tried, or by which it must be better
+_MET = 1e-4  # a misfit from which no other seed is tried
+_DISTINCT = 0.05  # the least relative difference of two starts, or of their misfits
 _SOFT, _FIRM = 0.3, 3.0  # weights of features that are a matter of taste, and of feasibility
 _LAPSE = 0.03
 _EARLY = 0.05  # with lapses, this share of the times may come before the delay
@@ -69,14 +70,12 @@ class Starts:
 
     def points(self) -> tuple[list[Array], Array]:
         """One start for each aim that makes a difference, and the scales."""
-        first = self._best_of_seeds()
+        first, *others = (self._best_of_seeds(aim) for aim in AIMS)
         with np.errstate(all="ignore"):
             scales = 1 / np.linalg.norm(self._jacobian(first, AIMS[0]), axis=0)
-        scales = np.where(np.isfinite(scales), scales, 1.0)
-        found = [first]
-        for aim in AIMS[1:] if len(self._seeds) else ():
-            point = self._polished(first, aim)[1]
-            if all((abs(point - other) / scales).max() > _CLOSE_ENOUGH for other in found):
+        scales, found = np.where(np.isfinite(scales), scales, 1.0), [first]
+        for point in others:
+            if all((abs(point - other) / scales).max() > _DISTINCT for other in found):
                 found.append(point)
         return [self._spread_out(x) for x in found], self._likelihood.parameters.spread(scales)
 
@@ -108,14 +107,15 @@ class Starts:
         seeds = self._allowed(np.vstack([np.outer(_PLAIN_SEEDS, np.ones(shape[1])), drawn]))
         return seeds[np.isfinite(self._misfits(seeds, AIMS[0])).all(axis=1)]
 
-    def _best_of_seeds(self) -> Array:
+    def _best_of_seeds(self, aim: Aim) -> Array:
         least, best = np.inf, self._allowed(np.full(len(self._free), _PLAIN_SEEDS[0]))
-        order = 1 + np.argsort((self._misfits(self._seeds[1:], AIMS[0]) ** 2).sum(axis=1))
+        order = 1 + np.argsort((self._misfits(self._seeds[1:], aim) ** 2).sum(axis=1))
         for seed in [*self._seeds[:1], *self._seeds[order]][:_POLISHED_SEEDS]:
-            misfit, point = self._polished(seed, AIMS[0])
-            if misfit < least - _CLOSE_ENOUGH:
+            misfit, point = self._polished(seed, aim)
+            is_repeat = np.allclose(point, best, _DISTINCT, 0)
+            if misfit < (1 - _DISTINCT) * least:
                 least, best = misfit, point
-            if least < _CLOSE_ENOUGH:
+            if least < _MET or is_repeat:
                 break
         return best
 
