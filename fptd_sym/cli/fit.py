@@ -62,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> Parser:
-    parser = Parser(_PROGRAM, _DESCRIPTION, _EXAMPLES, order=False)
+    parser = Parser(_PROGRAM, _DESCRIPTION, _EXAMPLES, has_order=False)
     parser.add_argument("file", type=Path, metavar="FILE", help="text such as CSV, or .xlsx")
     add = parser.add_argument_group("the model; each F is a number or a formula").add_argument
     for name, meaning in _FORMULAS.items():
