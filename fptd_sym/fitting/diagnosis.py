@@ -16,7 +16,8 @@ class Diagnosis(NamedTuple):
     notes: list[str]
 
 
-def diagnose(optimum: Optimum, likelihood: Likelihood, low: Array, table: Table) -> Diagnosis:
+def diagnose(optimum: Optimum, likelihood: Likelihood, low: Array, table: Table, unit: float) -> Diagnosis:
+    """``unit`` is the weight that counts as 1 in the likelihood."""
     labels, curvature = likelihood.parameters.labels, optimum.curvature
     marks, notes = {}, []
     for k in np.flatnonzero(~curvature.is_free):
@@ -39,11 +40,17 @@ def diagnose(optimum: Optimum, likelihood: Likelihood, low: Array, table: Table)
             "The search ended where the likelihood has no maximum, so these are no estimates. It "
             "may rise towards an edge of the model; give bounds or a guess, or simplify the model"
         )
+    elif optimum.rival is not None and not curvature.ridges:
+        values, loglik = optimum.rival
+        notes.append(
+            f"The standard errors are too hopeful: {likelihood.parameters.spelled(values)} fits "
+            f"nearly as well, with a log-likelihood of {loglik * unit:.2f}"
+        )
     covariance = np.full((len(labels), len(labels)), np.nan)
     if curvature.covariance is not None and (optimum.is_settled or loose):
         has_error = np.array([name not in marks for name in labels])
         covariance = np.where(np.outer(has_error, has_error), curvature.covariance, np.nan)
-    return Diagnosis((covariance + covariance.T) / 2, marks, notes)
+    return Diagnosis((covariance + covariance.T) / (2 * unit), marks, notes)
 
 
 def _ridge(names: list[str], ways: int, noise_names: list[str]) -> str:

@@ -105,13 +105,13 @@ def fit(
     likelihood = Likelihood(family, parameters, replace(rows, weights=rows.weights / unit), window)
     with _progress(unit) as report:
         optimum = maximise(likelihood, guess_of(parameters, guess, low, high), low, high, report)
-    covariance, marks, notes = diagnose(optimum, likelihood, low, table)
+    covariance, marks, notes = diagnose(optimum, likelihood, low, table, unit)
     headers = {name: table.headers[column] for name, column in covariates.items()}
     labels, loglik = parameters.labels, optimum.loglik * unit
     return FitResult(
         params=dict(zip(labels, optimum.values.tolist(), strict=True)),
-        stderr=dict(zip(labels, np.sqrt(np.diag(covariance) / unit).tolist(), strict=True)),
-        covariance=covariance / unit,
+        stderr=dict(zip(labels, np.sqrt(np.diag(covariance)).tolist(), strict=True)),
+        covariance=covariance,
         loglik=loglik,
         aic=2 * len(labels) - 2 * loglik,
         converged=optimum.is_settled and not optimum.curvature.ridges,

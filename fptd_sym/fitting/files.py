@@ -18,6 +18,9 @@ from .table import UNNAMED, Table, check_length, loosely
 
 MAX_BYTES = 500_000_000
 _HEAD = 500  # rows among which the header is looked for
+_LOOKAHEAD = 30  # rows below a header that holds all names, among which a better one may come
+_MISTYPED = re.compile(r"^\d|\d[.,]\d")  # a lone cell that is a faulty number rather than a header
+_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt")
 _CHUNK = 20_000  # rows that are held as Python strings at a time
 _DELIMITERS = "\t;,| "  # of those that serve equally well, the first is taken
 # UTF-32 comes first, since its mark begins like that of UTF-16.
@@ -120,21 +123,20 @@ def _known(cells: list[str], names: set[str]) -> int:
 def _header(head: list[Row], names: set[str]) -> tuple[int, list[str]]:
     """Its place, -1 if there is none, and its cells. It may be a comment, as NumPy writes it."""
     best: tuple[int, ...] = (0, 0, True)
-    at, headers = -1, [UNNAMED]
+    at, headers, unread = -1, [UNNAMED], _LOOKAHEAD
     for k, (_, given) in enumerate(head):
         cells = [cell.strip() for cell in given]
         is_comment = cells[0].startswith("#")
-        cells = [cells[0].lstrip("# "), *cells[1:]] if cells[0] != "#" else ["", *cells[1:]]
-        known, words = _known(cells, names), sum(map(is_word, cells))
-        if is_comment and not known:
+        cells[0] = cells[0].lstrip("# ")
+        words = [cell for cell in cells if is_word(cell)]
+        known = _known(words, names)
+        if not known and (is_comment or (len(cells) == 1 and words and _MISTYPED.search(words[0]))):
             continue
-        if not (known or words):
-            if at < 0 and not names:
-                break  # the numbers have begun
-            continue
-        merit = (known, words, not is_comment)
-        if merit > best or (merit == best and k == at + 1 and len(cells) == 1):
-            best, at, headers = merit, k, cells
+        merit = (known, len(words), not is_comment)
+        if merit > best or (merit == best and words and k == at + 1 and len(cells) == 1):
+            best, at, headers, unread = merit, k, cells, _LOOKAHEAD
+        elif not (words or names) or (best[0] == len(names) and not (unread := unread - 1)):
+            break
     return at, headers
 
 
@@ -167,6 +169,10 @@ def _table(
     if marks == {","}:
         mark, notes = ",", [*notes, "Commas in numbers were read as decimal commas"]
     labels, columns = _columns(itertools.chain(body, rows), len(headers), delimiter)
+    last = columns[0][-1] if len(labels) else ""
+    if last.lower().rstrip(":") in _TOTALS and last not in columns[0][:-1]:
+        notes = [*notes, f"Row {labels[-1]}, {last!r}, was taken for a summary and left out"]
+        labels, columns = labels[:-1], tuple(column[:-1] for column in columns)
     return Table(tuple(headers), columns, labels, mark, is_file=True, notes=tuple(notes))
 
 

@@ -39,6 +39,9 @@ class Parameters:
         """The vector that has each name's value in all its places."""
         return np.repeat(by_name, [len(places) for places in self.places.values()])
 
+    def spelled(self, point: Array) -> str:
+        return listed([f"{name} = {x:.4g}" for name, x in zip(self.labels, point, strict=True)])
+
     def addressed(self, given: Any, role: str) -> Iterator[tuple[str, Array, Any]]:
         """The entries of ``guess`` or ``bounds`` with their places, those for one group last."""
         for key, value in sorted(by_name(given, role).items(), key=lambda pair: "[" in pair[0]):

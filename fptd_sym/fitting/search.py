@@ -16,7 +16,11 @@ from .surface import Point, Surface, whitening
 _SAMPLE = 5000  # rows on which the starts are compared, if there are over twice as many
 # Gains in log-likelihood. One of g is a distance of sqrt(2g) standard errors.
 _ROUGH, _SETTLED, _FINE = 1e-4, 1e-5, 1e-10
-_SAME_BASIN = 0.1  # a descent this near a known optimum, in information per row, would end there
+# A descent would end at a known end if it is this near, in information per row and in scales.
+_SAME_BASIN, _NEAR = 0.1, 0.3
+_PLAUSIBLE = 2.0  # a loss in log-likelihood that a 95% interval includes
+_FAR = 4.0  # standard errors, at which a plausible point shows that they mislead
+_PROMISING = 2.0  # log-likelihood per row, by which a start may trail the best
 _ROUNDS = 12
 _NEWTON_ROUNDS = 4
 _RETREATS = (0, 0.01, 0.1, 0.5, 1)  # from the sample's optimum to its start, if other rows refuse it
@@ -28,6 +32,7 @@ class Optimum:
     loglik: float
     curvature: Curvature
     unbounded: list[int]
+    rival: tuple[Array, float] | None = None  # far away and nearly as good, with its log-likelihood
 
     @property
     def is_settled(self) -> bool:
@@ -59,16 +64,39 @@ def _search(
     usable = _allowed(rough, points) or _allowed(rough, starts.spares(), len(points))
     if not usable:
         raise _refusal(rough.likelihood, points[0])
-    best = _descended(rough, usable[0], None)
-    for start in usable[1:]:
-        if (other := _descended(rough, start, best)).cost < best.cost - _ROUGH:
-            best = other
-    if rough is not whole:
-        retreat = (best.values + share * (usable[0].values - best.values) for share in _RETREATS)
-        if not (allowed := _allowed(whole, retreat, 1)):
-            raise _refusal(likelihood, usable[0].values)
-        best = _descended(whole, allowed[0], None)
-    return _settled(whole, best)
+    # Starts that are far worse than the best are slow to descend from, and wait until it has failed.
+    limit = usable[0].cost + _PROMISING * likelihood.data.weights.sum()
+    ends: list[Point] = []
+    for _, group in itertools.groupby(usable, lambda start: start.cost < limit):
+        leader = ends[0] if ends else None
+        for start in group:
+            end = _descended(rough, start, ends)
+            ends.insert(0 if not ends or end.cost < ends[0].cost - _ROUGH else len(ends), end)
+        if ends[0] is not leader:
+            best = ends[0] if rough is whole else _resumed(whole, ends[0], usable[0])
+            optimum = _settled(whole, best)
+        if optimum.is_settled and not optimum.curvature.ridges:
+            break
+    close = [end for end in ends[1:] if end.cost < _PLAUSIBLE - optimum.loglik and rough is whole]
+    return replace(optimum, rival=_far_from(optimum, close))
+
+
+def _resumed(whole: Surface, end: Point, start: Point) -> Point:
+    """The descent on all rows, from where that on a sample ended."""
+    retreat = (end.values + share * (start.values - end.values) for share in _RETREATS)
+    if not (allowed := _allowed(whole, retreat, 1)):
+        raise _refusal(whole.likelihood, start.values)
+    return _descended(whole, allowed[0], [])
+
+
+def _far_from(optimum: Optimum, points: list[Point]) -> tuple[Array, float] | None:
+    """A point that the standard errors would rule out."""
+    if (covariance := optimum.curvature.covariance) is not None:
+        errors = np.sqrt(np.diag(covariance))
+        for point in points:
+            if (abs(point.values - optimum.values) > _FAR * errors)[errors > 0].any():
+                return point.values, -point.cost
+    return None
 
 
 def _allowed(surface: Surface, points: Iterable[Array], most: int | None = None) -> list[Point]:
@@ -78,8 +106,7 @@ def _allowed(surface: Surface, points: Iterable[Array], most: int | None = None)
 
 
 def _refusal(likelihood: Likelihood, values: Array) -> Exception:
-    pairs = zip(likelihood.parameters.labels, values, strict=True)
-    tried = ", ".join(f"{name} = {value:.4g}" for name, value in itertools.islice(pairs, 10))
+    tried = likelihood.parameters.spelled(values)
     try:
         likelihood.with_scores(values)
     except (InputError, AccuracyError) as problem:
@@ -87,16 +114,18 @@ def _refusal(likelihood: Likelihood, values: Array) -> Exception:
     raise AssertionError("a refused point was accepted")
 
 
-def _descended(surface: Surface, point: Point, rival: Point | None) -> Point:
-    """Where the descent ends, or where it is seen not to beat the rival."""
-    weight = surface.likelihood.data.weights.sum()
-    basin = surface.metric(rival) / weight if rival else None
+def _descended(surface: Surface, point: Point, known: list[Point]) -> Point:
+    """Where the descent ends, or where it is seen to lead to a known end or not to catch up."""
+    basins = [(end, surface.metric(end) / surface.likelihood.data.weights.sum()) for end in known]
+    least = min((end.cost for end in known), default=np.inf)
 
     def is_done(point: Point) -> bool:
-        if rival is None or point.cost < rival.cost:
-            return False
-        offset = point.values - rival.values
-        return bool(offset @ basin @ offset < _SAME_BASIN)
+        return any(
+            point.cost > end.cost
+            and (abs(offset := point.values - end.values) < _NEAR * surface.sizes(point)).all()
+            and offset @ metric @ offset < _SAME_BASIN
+            for end, metric in basins
+        )
 
     for left in reversed(range(_ROUNDS)):
         metric = surface.metric(point)
@@ -104,7 +133,7 @@ def _descended(surface: Surface, point: Point, rival: Point | None) -> Point:
             break
         before, point = point, surface.descend(point, metric, _ROUGH / 10, is_done)
         gain = before.cost - point.cost
-        if gain < _ROUGH or (rival is not None and point.cost - left * gain > rival.cost):
+        if gain < _ROUGH or point.cost - left * gain > least + _PLAUSIBLE:
             break
     return point
 

@@ -23,7 +23,7 @@ class Aim(NamedTuple):
     delay: float  # as a share of the earliest times
 
 
-AIMS = (Aim(-0.3, 0.7), Aim(2.0, 0.5), Aim(-2.0, 0.3))
+AIMS = (Aim(-0.3, 0.7), Aim(2.0, 0.5), Aim(-3.0, 0.8))
 _PLAIN_SEEDS = (0.5, 2.0, 1e-2, 1e2, 1e-4, 1e4)  # tried first, so that symmetric signs come out +
 _RANDOM_SEEDS = 200
 _POLISHED_SEEDS = 4

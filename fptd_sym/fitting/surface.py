@@ -13,7 +13,7 @@ from .cells import Array
 from .chart import Chart
 from .likelihood import Likelihood
 
-_FLOOR = 0.1  # information, in observations, that a parameter has at least over its own scale
+_FLOOR = 0.01  # information, in observations, that a parameter has at least over its own scale
 _REACH = 3.0  # scales that one step may go: far away the law is slow, and seldom better
 _ROUNDING = 1e-13  # of the cost, relative
 _ON_BOUND = 1e-9  # of a parameter's scale

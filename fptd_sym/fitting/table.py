@@ -139,12 +139,14 @@ def identifier(header: str) -> str:
     >>> identifier("Carbon black (%)"), identifier("ph.ecog"), identifier("Höhe")
     ('Carbon_black', 'ph_ecog', 'Hohe')
     """
-    letters = (
-        greek_name(c) or (c if c.isascii() or not c.isalpha() else f"u{ord(c):x}")
-        for c in unicodedata.normalize("NFKD", header).replace("ß", "ss")
-        if not unicodedata.combining(c)
-    )
-    return "_".join(re.findall("[A-Za-z0-9]+", "".join(letters))) or header
+
+    def in_ascii(match: re.Match[str]) -> str:
+        if unicodedata.combining(letter := match[0]):
+            return ""
+        return greek_name(letter) or (f"u{ord(letter):x}" if letter.isalpha() else " ")
+
+    text = unicodedata.normalize("NFKD", header).replace("ß", "ss")
+    return "_".join(re.findall("[A-Za-z0-9]+", re.sub(r"[^\0-\x7f]", in_ascii, text))) or header
 
 
 def loosely(header: str) -> str:
