@@ -12,6 +12,7 @@ from .surface import Point, Surface
 # Both are shares of the information in each parameter alone.
 _NO_SCORE, _NO_BEND = 1e-12, 1e-3
 _INVOLVED = 1e-8  # the squared share that a parameter must have in the flat directions
+_LEVEL = 0.01  # a likelihood that falls by only this share of what its curvature says is level
 _STEP = 1e-5  # of differences of the gradient, in standard errors of a single observation
 
 
@@ -78,6 +79,7 @@ def unbounded(surface: Surface, point: Point, covariance: Array) -> list[int]:
         trials = (point.values + step, point.values - step)
         allowed = (x for x in trials if ((surface.low <= x) & (x <= surface.high)).all())
         reached = filter(None, map(surface.at, allowed))
-        if any(other.cost <= point.cost + surface.noise(point) for other in reached):
+        promised = step[k] ** 2 / covariance[k, k] / 2
+        if any(other.cost - point.cost < _LEVEL * promised + surface.noise(point) for other in reached):
             found.append(int(k))
     return found

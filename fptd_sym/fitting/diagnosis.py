@@ -38,7 +38,8 @@ def diagnose(optimum: Optimum, likelihood: Likelihood, low: Array, table: Table,
     elif not optimum.is_settled:
         notes.append(
             "The search ended where the likelihood has no maximum, so these are no estimates. It "
-            "may rise towards an edge of the model; give bounds or a guess, or simplify the model"
+            "may rise towards an edge of the model, or have a kink; give bounds or a guess, or "
+            "simplify the model"
         )
     elif optimum.rival is not None and not curvature.ridges:
         values, loglik = optimum.rival
@@ -55,7 +56,7 @@ def diagnose(optimum: Optimum, likelihood: Likelihood, low: Array, table: Table,
 
 def _ridge(names: list[str], ways: int, noise_names: list[str]) -> str:
     if ways == len(names):
-        return f"The likelihood does not depend on {listed(names)} here; put a number in its place"
+        return f"The likelihood does not depend on {listed(names)} here; fix it, or give a guess"
     example = next((f", such as 1 for {name}" for name in noise_names if name in names), "")
     return (
         f"The data cannot tell {listed(names)} apart; fix {'one' if ways == 1 else ways} of them "

@@ -95,7 +95,7 @@ def fit(
             "name in place of a number"
         )
     conditions = where if isinstance(where, list | tuple) else [where] * (where is not None)
-    rows, dropped = observe(table, roles, covariates, list(groups.values()), conditions)
+    rows, dropped = observe(table, roles, covariates, list(groups.values()), conditions, window < math.inf)
     per = {name: table.headers[column] for name, column in groups.items()}
     parameters = parameters_of(fitted, per, rows.levels)
     low, high = bounds_of(parameters, bounds, expressions_of(texts))
@@ -123,7 +123,7 @@ def fit(
             "fitted": fitted,
             "per": per,
             "covariates": headers,
-            "time": table.headers[roles.columns["time"]],
+            "time": "time" if "right" in roles.columns else table.headers[roles.columns["time"]],
         },
         _data=dict(vars(rows)),
         _facts=_model_facts(texts, window)

@@ -162,7 +162,9 @@ class Family:
         }
         self.noise_names = self.fitted_in(noise)
         self.settings, self.coefficients = compiled(settings), compiled(coefficients)
-        self.sensitivities = compiled(_derivatives(settings | coefficients, fitted))
+        sensitivities = _derivatives(settings | coefficients, fitted)
+        self.sensitivities = compiled(sensitivities)
+        self.is_linear = not {*names_in(*sensitivities.values())} & {*fitted}
 
         formulas, parts = min(
             (_lifted(found, _gathered), _lifted(found, _renamed)),

@@ -6,6 +6,7 @@ Logarithms travel with their derivatives as layers of one array: the value, the 
 delay and the lapse.
 """
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,7 @@ from .parameters import Parameters
 
 _CANCELLED = 1e-3  # a difference of the cdf below this share of it is taken from the tail instead
 _STEP = 1e-6  # relative, of a difference that stands in for a derivative which the law lacks
+_INDEX = re.compile(r"\(at index (\d+)\)")
 _LAPSE = -1  # its layer
 
 
@@ -55,7 +57,7 @@ class Likelihood:
     def log_masses(self, point: Array, left: Array, right: Array) -> Array:
         """Of each row's side between these times, whatever its entry and cutoff."""
         with np.errstate(all="ignore"):
-            terms = _Terms(self.family, self._arguments(point), self.window, (), False)
+            terms = _Terms(self.family, self._arguments(point), self.window, self.data.rows, (), False)
             return terms.mixed(np.arange(len(left)), left, right, self.data.side)[0]
 
     def _values(self, point: Array) -> Values:
@@ -81,10 +83,9 @@ class Likelihood:
         data, arguments = self.data, self._arguments(point)
         self._refuse(
             (data.right <= arguments.get("delay", 0)) & (arguments.get("lapse", 0) == 0),
-            f"the time is {'not after the delay' if 'delay' in arguments else '0'}, and no passage "
-            "is that quick; leave the row out, give it as an interval, or allow for a lapse",
+            "the time is not after the delay; shorten that, leave the row out, or allow for a lapse",
         )
-        terms = _Terms(self.family, arguments, self.window, keys, has_slopes)
+        terms = _Terms(self.family, arguments, self.window, data.rows, keys, has_slopes)
         left, right = np.maximum(data.left, data.entry), np.minimum(data.right, data.cutoff)
         with np.errstate(all="ignore"):
             layers = terms.mixed(np.arange(len(data)), left, right, data.side)
@@ -108,6 +109,7 @@ class _Terms:
     family: Family
     arguments: Values
     window: float
+    labels: Array  # of the rows
     keys: tuple[str, ...]
     has_slopes: bool
 
@@ -137,7 +139,11 @@ class _Terms:
         return value[rows] if np.ndim(value) else value
 
     def _law(self, rows: Array, side: int) -> Any:
-        law = self.family.law({key: self._of(key, rows) for key in self.arguments})
+        try:
+            law = self.family.law({key: self._of(key, rows) for key in self.arguments})
+        except InputError as problem:  # whose index is one among these rows
+            text = _INDEX.sub(lambda at: f"(in row {self.labels[rows[int(at[1])]]})", str(problem))
+            raise InputError(text) from None
         return law if side == 1 else law.upper if side else law.lower
 
     def _log(self, law: Any, of: str, t: Array) -> Array:

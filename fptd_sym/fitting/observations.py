@@ -43,7 +43,7 @@ class Observations:
         )
 
     def thinned(self, size: int) -> "Observations":
-        """About so many rows, weighted to stand for all. Rare kinds and the earliest stay."""
+        """About so many rows, weighted like all, with a mean of 1. Rare kinds and the earliest stay."""
         kept, weights = [], self.weights.copy()
         kinds = np.where(self.right < np.inf, self.side, 2)
         for kind in (present := np.unique(kinds)):
@@ -51,7 +51,8 @@ class Observations:
             some = np.random.default_rng(0).permutation(rows)[: size // len(present)]
             kept.append(some := np.union1d(some, rows[self.right[rows].argmin()]))
             weights[some] *= weights[rows].sum() / weights[some].sum()
-        return replace(self, weights=weights).take(np.concatenate(kept))
+        rows = np.concatenate(kept)
+        return replace(self, weights=weights / weights[rows].mean()).take(rows)
 
     def few(self) -> "Observations":
         """Rows that stand for the covariates, among them each group and the extremes of each covariate."""
@@ -118,10 +119,13 @@ def observe(
     covariates: Mapping[str, int],
     groups: Sequence[int],
     where: Sequence[str],
+    has_lapses: bool,
 ) -> tuple[Observations, dict[str, int]]:
     """The rows that can be used, and how many were dropped for each reason."""
     table, dropped = _usable(table, roles, [*covariates.values(), *groups], where)
     left, right = _times(table, roles)
+    reason = "is no time for a passage; leave the row out, or give the times as intervals"
+    table.refuse((right == 0) & (not has_lapses), roles.columns["time"], reason)
     entry, cutoff = _window(table, roles, left, right)
     grouped = {table.headers[column]: table.groups(column) for column in groups}
     observations = Observations(

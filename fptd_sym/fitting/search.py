@@ -19,6 +19,7 @@ _ROUGH, _SETTLED, _FINE = 1e-4, 1e-5, 1e-10
 # A descent would end at a known end if it is this near, in information per row and in scales.
 _SAME_BASIN, _NEAR = 0.1, 0.3
 _PLAUSIBLE = 2.0  # a loss in log-likelihood that a 95% interval includes
+_RULED_OUT = 6.0  # a loss on the sample that the other rows will not make up for
 _FAR = 4.0  # standard errors, at which a plausible point shows that they mislead
 _PROMISING = 2.0  # log-likelihood per row, by which a start may trail the best
 _ROUNDS = 12
@@ -65,28 +66,37 @@ def _search(
     if not usable:
         raise _refusal(rough.likelihood, points[0])
     # Starts that are far worse than the best are slow to descend from, and wait until it has failed.
-    limit = usable[0].cost + _PROMISING * likelihood.data.weights.sum()
-    ends: list[Point] = []
+    limit = usable[0].cost + _PROMISING * len(rough.likelihood.data)
+    found: list[Point] = []
     for _, group in itertools.groupby(usable, lambda start: start.cost < limit):
-        leader = ends[0] if ends else None
-        for start in group:
-            end = _descended(rough, start, ends)
-            ends.insert(0 if not ends or end.cost < ends[0].cost - _ROUGH else len(ends), end)
-        if ends[0] is not leader:
-            best = ends[0] if rough is whole else _resumed(whole, ends[0], usable[0])
-            optimum = _settled(whole, best)
+        leader = found[0] if found else None
+        if (found := _ends(rough, group, found))[0] is leader:
+            break
+        ends = found if rough is whole else _ends(whole, _resumed(whole, found, usable[0]), [])
+        optimum = _settled(whole, ends[0])
+        close = [end for end in ends[1:] if end.cost < _PLAUSIBLE - optimum.loglik]
         if optimum.is_settled and not optimum.curvature.ridges:
             break
-    close = [end for end in ends[1:] if end.cost < _PLAUSIBLE - optimum.loglik and rough is whole]
     return replace(optimum, rival=_far_from(optimum, close))
 
 
-def _resumed(whole: Surface, end: Point, start: Point) -> Point:
-    """The descent on all rows, from where that on a sample ended."""
-    retreat = (end.values + share * (start.values - end.values) for share in _RETREATS)
-    if not (allowed := _allowed(whole, retreat, 1)):
+def _ends(surface: Surface, starts: Iterable[Point], known: list[Point]) -> list[Point]:
+    """The known ends and those of these starts, led by the first that none clearly beats."""
+    for start in starts:
+        end = _descended(surface, start, known)
+        known = [end, *known] if known and end.cost < known[0].cost - _ROUGH else [*known, end]
+    return known
+
+
+def _resumed(whole: Surface, ends: list[Point], start: Point) -> list[Point]:
+    """Starts for all rows: the ends on a sample that it does not rule out."""
+    points = []
+    for end in (end for end in ends if end.cost < ends[0].cost + _RULED_OUT):
+        retreat = (end.values + share * (start.values - end.values) for share in _RETREATS)
+        points += _allowed(whole, retreat, 1)
+    if not points:
         raise _refusal(whole.likelihood, start.values)
-    return _descended(whole, allowed[0], [])
+    return sorted(points, key=lambda point: point.cost)
 
 
 def _far_from(optimum: Optimum, points: list[Point]) -> tuple[Array, float] | None:
@@ -110,7 +120,7 @@ def _refusal(likelihood: Likelihood, values: Array) -> Exception:
     try:
         likelihood.with_scores(values)
     except (InputError, AccuracyError) as problem:
-        return type(problem)(f"{problem}. The fit cannot start at {tried}, nor at others it tried")
+        return type(problem)(f"the fit finds no start; at {tried}: {problem}")
     raise AssertionError("a refused point was accepted")
 
 
@@ -133,7 +143,7 @@ def _descended(surface: Surface, point: Point, known: list[Point]) -> Point:
             break
         before, point = point, surface.descend(point, metric, _ROUGH / 10, is_done)
         gain = before.cost - point.cost
-        if gain < _ROUGH or point.cost - left * gain > least + _PLAUSIBLE:
+        if gain < _ROUGH or point.cost - left * gain > least + _RULED_OUT:
             break
     return point
 

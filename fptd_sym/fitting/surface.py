@@ -54,16 +54,16 @@ class Surface:
     def around(self, origin: Point) -> Callable[[Array], tuple[Point, Array] | None]:
         """From a step in the chart to the point there, and the gradient in that step."""
         is_bounded = np.isfinite(self.low) | np.isfinite(self.high)
-        chart = Chart(self.sketch, origin.values, self.sizes(origin), is_bounded)
+        sizes = self.sizes(origin)
+        is_linear = self.likelihood.family.is_linear
+        chart = None if is_linear else Chart(self.sketch, origin.values, sizes, is_bounded)
 
         def moved(step: Array) -> tuple[Point, Array] | None:
-            if (found := chart.moved(step)) is None:
+            values, slopes = (chart and chart.moved(step)) or (origin.values + step, None)
+            within = self._snapped(values)
+            if (abs(within - values) > _ON_BOUND * sizes).any() or not (point := self.at(within)):
                 return None
-            values = self._snapped(found[0])
-            if (abs(values - found[0]) > _ON_BOUND * self.sizes(origin)).any():
-                return None  # beyond a bound
-            point = self.at(values)
-            return point and (point, point.gradient @ found[1])
+            return point, point.gradient if slopes is None else point.gradient @ slopes
 
         return moved
 
