@@ -28,7 +28,7 @@ def main(executor: Executor) -> list[Any]:
     fit_one = partial(
         fit, "k*strength", x0=0, lower="-B", upper="B", delay="t0", time="rt", choice="correct"
     )
-    results = list(executor.map(fit_one, map(trials, range(len(SKILLS)))))
+    results = list(executor.map(fit_one, [trials(k) for k in range(len(SKILLS))]))
     print("true k  fitted k  std. error  converged")
     for true, each in zip(SKILLS, results, strict=True):
         print(f"{true:6.2f}  {each.params['k']:8.2f}  {each.stderr['k']:10.2f}  {each.converged}")

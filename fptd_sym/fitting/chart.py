@@ -16,6 +16,7 @@ from .family import NODES, span_of
 from .likelihood import Likelihood
 
 _UNSEEN = 1e-6  # singular values below this share are directions that F says nothing about
+_BEND = 3.0  # sizes, by which the values may differ from those of the straight step
 _NEWTON_STEPS = 20
 _SOLVED = 1e-9  # the last correction, as a share of the step
 _ROUNDING = 1e-14  # of the values, relative
@@ -43,7 +44,7 @@ class Chart:
         self._base, self._jacobian = features[used], jacobian[used]
 
     def moved(self, step: Array) -> tuple[Array, Array] | None:
-        """The values, and their derivatives in the step; None if no values give that model."""
+        """The values, and their derivatives in the step; None if no near values give that model."""
         values, sizes = self._origin + step, self._sizes
         noise = _ROUNDING * (1 + (abs(self._inverse) @ abs(self._base) / sizes).max())
         for _ in range(_NEWTON_STEPS):
@@ -57,7 +58,7 @@ class Chart:
                 except np.linalg.LinAlgError:
                     return None
                 correction = slopes @ (offset - step + self._inverse @ bend)
-            if not np.isfinite(correction).all():
+            if not (abs(offset - step - correction) <= _BEND * (sizes + abs(step))).all():
                 return None
             if abs(correction / sizes).max() <= _SOLVED * abs(step / sizes).max() + noise:
                 return values, slopes

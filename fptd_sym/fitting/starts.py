@@ -32,6 +32,7 @@ _MET = 1e-4  # a misfit from which no other seed is tried
 _DISTINCT = 0.05  # the least relative difference of two starts, or of their misfits
 _SOFT, _FIRM = 0.3, 3.0  # weights of features that are a matter of taste, and of feasibility
 _LAPSE = 0.03
+_SURE = 0.95  # the most that the mean choice, from -1 to 1, is taken to be
 _EARLY = 0.05  # with lapses, this share of the times may come before the delay
 _SPREADS = (0.01, 1.5)  # the range of the times' assumed coefficient of variation
 _LADDER = 10.0 ** np.arange(-24, 13, 3)  # steps, among which each name finds one for its scale
@@ -65,8 +66,23 @@ class Starts:
         self._spread = max((third - first) / 1.35, middle * (1 - ended.sum() / data.weights.sum()))
         has_lapses = self._likelihood.family.expressions.get("lapse", 0) != 0
         self._earliest = early if has_lapses else times[ended > 0].min()
-        upper, lower = (data.weights[data.side == side].sum() + 1 for side in (1, -1))
-        self._odds = np.log(upper / lower) if data.side.any() else 1.0
+        self._slowness, self._odds = np.ones(1), np.ones(1)
+        if (times > 0).any():
+            logs = self._trend(np.log(times, out=0 * times, where=times > 0), times > 0)
+            self._slowness = np.exp(logs - logs.mean())
+        if data.side.any():
+            self._odds = 2 * np.arctanh(self._trend(data.side, data.side != 0).clip(-_SURE, _SURE))
+
+    def _trend(self, outcomes: Array, among: Array) -> Array:
+        """What a linear regression on the covariates predicts for the few rows."""
+        columns = [x[among] for x in self._likelihood.data.covariates.values()]
+        if not columns:
+            return np.array([outcomes[among].mean()])
+        table, few = np.column_stack(columns), np.column_stack([*self._covariates.values()])
+        middle, size = table.mean(axis=0), np.ptp(table, axis=0) + (np.ptp(table, axis=0) == 0)
+        slopes = np.linalg.lstsq((table - middle) / size, outcomes[among] * 1.0)[0]
+        trend = outcomes[among].mean() + (few - middle) / size @ slopes
+        return trend.clip(outcomes[among].min(), outcomes[among].max())
 
     def points(self) -> tuple[list[Array], Array]:
         """One start for each aim that makes a difference, and the scales."""
@@ -187,7 +203,7 @@ class Starts:
             yield _FIRM * np.arcsinh((x0 - begin) / (end - begin) - 0.5)
         else:  # the moments of the inverse Gaussian law
             yield np.log(length * variation / np.sqrt(time))
-            yield np.arcsinh(speeds.mean(axis=0) * time / length) - np.arcsinh(1)
+            yield np.arcsinh(speeds.mean(axis=0) * time * self._slowness / length) - np.arcsinh(1)
         slope = (speeds[-1] - speeds[0]) / np.ptp(NODES) * time / length
         yield _SOFT * (np.arcsinh(slope) - np.arcsinh(aim.slope))
         yield _SOFT**2 * np.log(noise[-1] / noise[0])
