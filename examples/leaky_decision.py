@@ -1,6 +1,6 @@
 """A decision between two thresholds, when the evidence leaks away: dX = (v - leak*X) dt + dW.
 
-    python examples/leaky_decision.py [PICTURE]
+python examples/leaky_decision.py [PICTURE]
 """
 
 import sys

@@ -1,5 +1,10 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import censored_fit
+import leaky_decision
+import many_subjects
 import neuron_fit
+import numpy as np
 import pytest
 import reproduce_paper
 import series_fit
@@ -10,13 +15,27 @@ from support import close
 def test_the_neuron_beats_the_inverse_gaussian(tmp_path):
     ours, theirs = neuron_fit.main(tmp_path / "fit.png")
     close(theirs, -2727.0, 0, atol=0.05)
-    assert ours > theirs + 5
+    close(ours, -2717.18604, 0, atol=1e-4)  # found with L-BFGS-B on the values of logpdf
     assert (tmp_path / "fit.png").stat().st_size > 10_000
 
 
 @pytest.mark.parametrize(("example", "within"), [(censored_fit, 0.03), (series_fit, 0.15)])
 def test_fits_recover_their_parameters(example, within):
     assert example.main() == pytest.approx(example.TRUTH, abs=within)
+
+
+def test_subjects_are_fitted_side_by_side():
+    with ThreadPoolExecutor(2) as pool:
+        results = many_subjects.main(pool)
+    for true, result in zip(many_subjects.SKILLS, results, strict=True):
+        assert abs(result.params["k"] - true) < 3 * result.stderr["k"]
+
+
+def test_a_leak_makes_decisions_more_accurate(tmp_path):
+    none, some, much = leaky_decision.main(tmp_path / "decision.png").values()
+    close(none, 1 / (1 + np.exp(-1)), 1e-9)
+    assert none < some < much
+    assert (tmp_path / "decision.png").stat().st_size > 10_000
 
 
 def test_the_spread_has_a_best_exit():

@@ -25,7 +25,9 @@ _ROUNDING = 1e-14  # of the values, relative
 class Chart:
     """``likelihood`` has the few rows. Parameters that are ``straight`` get no correction."""
 
-    def __init__(self, likelihood: Likelihood, origin: Array, sizes: Array, straight: Array) -> None:
+    def __init__(
+        self, likelihood: Likelihood, origin: Array, sizes: Array, straight: Array
+    ) -> None:
         self._likelihood, self._origin, self._sizes = likelihood, origin, sizes
         values = likelihood.parameters.values(origin, likelihood.data)
         begin, end = span_of(likelihood.family.settings(values))
@@ -70,9 +72,14 @@ class Chart:
         likelihood = self._likelihood
         family, parameters, data = likelihood.family, likelihood.parameters, likelihood.data
         values = parameters.values(point, data) | {"x": self._states}
-        found, shape = family.coefficients(values) | family.settings(values), (len(NODES), len(data))
+        found, shape = (
+            family.coefficients(values) | family.settings(values),
+            (len(NODES), len(data)),
+        )
         features = np.array([np.broadcast_to(x, shape) for x in found.values()])
         jacobian, kinds = np.zeros((*features.shape, len(point))), list(found)
         for (kind, name), slope in family.sensitivities(values).items():
-            jacobian[kinds.index(kind)][:, np.arange(len(data)), parameters.index(name, data)] = slope
+            jacobian[kinds.index(kind)][:, np.arange(len(data)), parameters.index(name, data)] = (
+                slope
+            )
         return features.reshape(len(kinds), -1), jacobian.reshape(len(kinds), -1, len(point))

@@ -39,14 +39,20 @@ def curvature_at(surface: Surface, point: Point) -> Curvature:
     is_flat = (shares < _NO_SCORE) & ~(abs(np.diag(information)) * lengths**2 > _NO_BEND)
     ridges = _ridges(directions[:, is_flat])
     kept = np.ix_(~is_flat, ~is_flat)
-    information, duals, axes = information[kept], directions * units[:, None] * lengths, axes[:, ~is_flat]
+    information, duals, axes = (
+        information[kept],
+        directions * units[:, None] * lengths,
+        axes[:, ~is_flat],
+    )
     if not np.isfinite(information).all() or (np.linalg.eigvalsh(information) <= 0).any():
         return Curvature(is_free, None, metric, np.inf, ridges)
     covariance = axes @ np.linalg.solve(information, axes.T)
     whole = np.eye(len(is_flat))
     whole[kept] = information
     metric = duals @ whole @ duals.T + np.diag(units**2 * ~is_free)
-    return Curvature(is_free, covariance, metric, float(gradient @ covariance @ gradient) / 2, ridges)
+    return Curvature(
+        is_free, covariance, metric, float(gradient @ covariance @ gradient) / 2, ridges
+    )
 
 
 def _information(surface: Surface, point: Point, axes: Array) -> Array:
@@ -80,6 +86,8 @@ def unbounded(surface: Surface, point: Point, covariance: Array) -> list[int]:
         allowed = (x for x in trials if ((surface.low <= x) & (x <= surface.high)).all())
         reached = filter(None, map(surface.at, allowed))
         promised = step[k] ** 2 / covariance[k, k] / 2
-        if any(other.cost - point.cost < _LEVEL * promised + surface.noise(point) for other in reached):
+        if any(
+            other.cost - point.cost < _LEVEL * promised + surface.noise(point) for other in reached
+        ):
             found.append(int(k))
     return found

@@ -16,7 +16,9 @@ class Diagnosis(NamedTuple):
     notes: list[str]
 
 
-def diagnose(optimum: Optimum, likelihood: Likelihood, low: Array, table: Table, unit: float) -> Diagnosis:
+def diagnose(
+    optimum: Optimum, likelihood: Likelihood, low: Array, table: Table, unit: float
+) -> Diagnosis:
     """``unit`` is the weight that counts as 1 in the likelihood."""
     labels, curvature = likelihood.parameters.labels, optimum.curvature
     marks, notes = {}, []

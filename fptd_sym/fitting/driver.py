@@ -95,7 +95,9 @@ def fit(
             "name in place of a number"
         )
     conditions = where if isinstance(where, list | tuple) else [where] * (where is not None)
-    rows, dropped = observe(table, roles, covariates, list(groups.values()), conditions, window < math.inf)
+    rows, dropped = observe(
+        table, roles, covariates, list(groups.values()), conditions, window < math.inf
+    )
     per = {name: table.headers[column] for name, column in groups.items()}
     parameters = parameters_of(fitted, per, rows.levels)
     low, high = bounds_of(parameters, bounds, expressions_of(texts))

@@ -59,5 +59,7 @@ def _cover(
 ) -> Array:
     """For each cell, the sum of the values whose ranges hold it."""
     width = shape[1] + 1
-    opened, closed = (np.bincount(row * width + k, values, shape[0] * width) for k in (begins, ends))
+    opened, closed = (
+        np.bincount(row * width + k, values, shape[0] * width) for k in (begins, ends)
+    )
     return (opened - closed).reshape(shape[0], width).cumsum(axis=1)[:, :-1]

@@ -239,7 +239,9 @@ def _derivatives(
     expressions: Mapping[str, sympy.Expr], fitted: tuple[str, ...]
 ) -> dict[tuple[str, str], sympy.Expr]:
     """Of each expression, in each fitted name that it holds."""
-    pairs = ((key, name) for key, e in expressions.items() for name in names_in(e) if name in fitted)
+    pairs = (
+        (key, name) for key, e in expressions.items() for name in names_in(e) if name in fitted
+    )
     return {(key, name): _derivative(expressions[key], name) for key, name in pairs}
 
 

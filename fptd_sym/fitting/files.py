@@ -1,6 +1,7 @@
 """Read a table from a file as people and their programs save it."""
 
 import codecs
+import contextlib
 import csv
 import io
 import itertools
@@ -53,7 +54,7 @@ def _content(path: Path) -> bytes:
             content = b"" if is_large else file.read(MAX_BYTES + 1)  # a pipe tells no size
     except (OSError, ValueError) as problem:
         reason = getattr(problem, "strerror", None) or problem
-        raise InputError(f"cannot read {str(path):.200}: {reason}") from None
+        raise InputError(f"cannot read {path!s:.200}: {reason}") from None
     if is_large or len(content) > MAX_BYTES:
         raise InputError(
             f"{path} is larger than {MAX_BYTES // 10**6} MB, the limit; leave out the columns that "
@@ -101,16 +102,16 @@ def _delimiter(text: str, names: set[str]) -> str:
     """The one under which the header holds the names, and the rows hold numbers and match it."""
 
     def merit(delimiter: str) -> tuple[float, ...]:
-        try:
-            head = list(itertools.islice(_split(text, delimiter), _HEAD))
-        except InputError:
-            return (-1,)
+        head: list[Row] = []
+        with contextlib.suppress(InputError):  # it is raised again if this delimiter wins
+            head.extend(itertools.islice(_split(text, delimiter), _HEAD))
         at, headers = _header(head, names)
         body = [cells for _, cells in head[at + 1 :] if not _is_comment(cells, len(headers))]
+        widths = [len(cells) - len(headers) for cells in body]
         return (
             _known(headers, names),
             sum(not all(is_word(cell.strip()) for cell in cells) for cells in body) > len(body) / 2,
-            sum(len(cells) == len(headers) for cells in body) / max(len(body), 1),
+            max(widths.count(0), widths.count(1) * (delimiter != ",")) / max(len(body), 1),
         )
 
     return max(_DELIMITERS, key=merit)
@@ -161,7 +162,9 @@ def _table(
             f"{path} has no header, so it is unclear what row {body[0][0]} holds; add a first "
             "line with the name of each column"
         )
-    if delimiter not in ("", ",") and all(len(c) == len(headers) + 1 and c[-1].strip() for _, c in body):
+    if delimiter not in ("", ",") and all(
+        len(c) == len(headers) + 1 and c[-1].strip() for _, c in body
+    ):
         headers = ["", *headers]  # R leaves out the header of its row names
     marks = marks_in(cell.strip() for _, cells in body for cell in cells)
     # A semicolon is what spreadsheets write where the comma is the decimal mark.

@@ -57,7 +57,9 @@ class Likelihood:
     def log_masses(self, point: Array, left: Array, right: Array) -> Array:
         """Of each row's side between these times, whatever its entry and cutoff."""
         with np.errstate(all="ignore"):
-            terms = _Terms(self.family, self._arguments(point), self.window, self.data.rows, (), False)
+            terms = _Terms(
+                self.family, self._arguments(point), self.window, self.data.rows, (), False
+            )
             return terms.mixed(np.arange(len(left)), left, right, self.data.side)[0]
 
     def _values(self, point: Array) -> Values:
@@ -68,7 +70,9 @@ class Likelihood:
         delay, lapse = (arguments.get(key, 0.0) for key in OWN)
         self._refuse(~np.isfinite(delay) | (delay < 0), "the delay must be a time from 0 on")
         self._refuse(~np.logical_and(lapse >= 0, lapse < 1), "lapse must be a share below 1")
-        self._refuse(~np.greater(self.family.settings(values).get("sigma", 1), 0), "sigma must be positive")
+        self._refuse(
+            ~np.greater(self.family.settings(values).get("sigma", 1), 0), "sigma must be positive"
+        )
         if self.family.noise_names:  # a law takes either sign, which would make two optima
             noise = self.family.coefficients({**values, "x": arguments["x0"]})["noise"]
             self._refuse(noise < 0, "the volatility must be positive at x0")

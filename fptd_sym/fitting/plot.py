@@ -3,6 +3,7 @@
 import importlib.util
 import io
 import os
+import textwrap
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -30,6 +31,7 @@ _BINS = np.array([6, 8, 10, 12, 15, 20, 24, 30, 40, 48, 60])  # each divides the
 _TYPICAL_ROWS = 24  # over which the fitted law of a group is averaged
 _SHOWN, _LONGEST = 0.995, 8  # the axis ends at this quantile of the times, or so many medians
 _HEADROOM = 0.25  # above a histogram, for its label
+_TITLE_WIDTH = 115  # characters
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#555555")  # Okabe and Ito's
 _TEXT = {"parse_math": False, "usetex": False}  # a $ in a header is a $
 
@@ -103,14 +105,15 @@ def _drawn(result: FitResult, new_figure: Any) -> "Figure":
     histograms[0].set_title("Density" + ": upper above, lower below" * (len(sides) - 1), size=10)
     for k, axes in enumerate(_column(right, len(sides), model["time"])):
         _curves(axes, groups, edges, k, sides[k])
-    figure.suptitle(_title(result), size=10, wrap=True, **_TEXT)
+    figure.suptitle(_title(result), size=10, **_TEXT)
     return figure
 
 
 def _title(result: FitResult) -> str:
     values = [f"{name} = {value:.4g}" for name, value in result.params.items()]
     shown = ", ".join(values) if len(values) <= _MAX_GROUPS else f"{len(values)} parameters"
-    return f"{result._facts['Model']}\n{shown}{'' if result.converged else ' (not converged)'}"
+    lines = result._facts["Model"], shown + " (not converged)" * (not result.converged)
+    return "\n".join(textwrap.shorten(line, _TITLE_WIDTH, placeholder=" ...") for line in lines)
 
 
 def _column(place: Any, count: int, time: str) -> list[Any]:

@@ -15,16 +15,24 @@ from .surface import Point, Surface, whitening
 
 _SAMPLE = 5000  # rows on which the starts are compared, if there are over twice as many
 # Gains in log-likelihood. One of g is a distance of sqrt(2g) standard errors.
-_ROUGH, _SETTLED, _FINE = 1e-4, 1e-5, 1e-10
+_ROUGH = 1e-4  # to which starts are followed
+_SETTLED = 1e-5  # the most that may be left in a fit that has converged
+_SHARP, _FINE = 1e-9, 1e-11  # what the last steps are content with, and what they aim at
 # A descent would end at a known end if it is this near, in information per row and in scales.
 _SAME_BASIN, _NEAR = 0.1, 0.3
 _PLAUSIBLE = 2.0  # a loss in log-likelihood that a 95% interval includes
 _RULED_OUT = 6.0  # a loss on the sample that the other rows will not make up for
-_FAR = 4.0  # standard errors, at which a plausible point shows that they mislead
+_FAR = 2.5  # standard errors, at which a plausible point shows that they mislead
 _PROMISING = 2.0  # log-likelihood per row, by which a start may trail the best
 _ROUNDS = 12
 _NEWTON_ROUNDS = 4
-_RETREATS = (0, 0.01, 0.1, 0.5, 1)  # from the sample's optimum to its start, if other rows refuse it
+_RETREATS = (
+    0,
+    0.01,
+    0.1,
+    0.5,
+    1,
+)  # from the sample's optimum to its start, if other rows refuse it
 
 
 @dataclass(frozen=True)
@@ -59,9 +67,13 @@ def _search(
 ) -> Optimum:
     starts = Starts(likelihood, guess, low, high)
     points, scales = starts.points()
-    whole = rough = Surface(likelihood, replace(likelihood, data=likelihood.data.few()), low, high, scales, report)
+    whole = rough = Surface(
+        likelihood, replace(likelihood, data=likelihood.data.few()), low, high, scales, report
+    )
     if len(likelihood.data) > 2 * _SAMPLE:
-        rough = replace(whole, likelihood=replace(likelihood, data=likelihood.data.thinned(_SAMPLE)))
+        rough = replace(
+            whole, likelihood=replace(likelihood, data=likelihood.data.thinned(_SAMPLE))
+        )
     usable = _allowed(rough, points) or _allowed(rough, starts.spares(), len(points))
     if not usable:
         raise _refusal(rough.likelihood, points[0])
@@ -149,12 +161,15 @@ def _descended(surface: Surface, point: Point, known: list[Point]) -> Point:
 
 
 def _settled(surface: Surface, point: Point) -> Optimum:
-    curvature = curvature_at(surface, point)
-    for _ in range(_NEWTON_ROUNDS):
-        before, point = point, surface.descend(point, curvature.metric, _FINE, lambda _: False)
-        if curvature.gain < _SETTLED or point is before:
+    metric = surface.metric(point)
+    for attempt in range(_NEWTON_ROUNDS):
+        before, point = point, surface.descend(point, metric, _FINE, lambda _: False)
+        if attempt and point is before:
             break
         curvature = curvature_at(surface, point)
+        if curvature.gain < _SHARP + surface.noise(point):
+            break
+        metric = curvature.metric
     covariance = curvature.covariance
     loose = [] if covariance is None else unbounded(surface, point, covariance)
     return Optimum(point.values, -point.cost, curvature, loose)

@@ -115,7 +115,10 @@ class Surface:
 
         lengths = np.tile(np.linalg.norm(axes, axis=1), 2)
         room = np.append(start.values - self.low, self.high - start.values) / lengths
-        normals, room = (np.vstack([axes, -axes]) / lengths[:, None])[room < np.inf], room[room < np.inf]
+        normals, room = (
+            (np.vstack([axes, -axes]) / lengths[:, None])[room < np.inf],
+            room[room < np.inf],
+        )
         walls = {"type": "ineq", "fun": lambda z: room + normals @ z, "jac": lambda _: normals}
         with contextlib.suppress(Arrived):
             minimize(
@@ -124,7 +127,10 @@ class Surface:
                 jac=gradient,
                 method="SLSQP",
                 constraints=[walls] if len(room) else [],
-                options={"ftol": max(tolerance, self.noise(start)), "maxiter": _STEPS + 2 * len(axes)},
+                options={
+                    "ftol": max(tolerance, self.noise(start)),
+                    "maxiter": _STEPS + 2 * len(axes),
+                },
             )
         return best
 

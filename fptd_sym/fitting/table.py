@@ -171,7 +171,9 @@ def table_in_memory(data: Any) -> Table:
     elif hasattr(data, "collect"):
         raise InputError("the data frame is lazy; call its collect() first")
     elif hasattr(data, "columns"):  # pandas yields its columns from items(), and Polars itself
-        pairs = list(data.items() if hasattr(data, "items") else zip(data.columns, data, strict=True))
+        pairs = list(
+            data.items() if hasattr(data, "items") else zip(data.columns, data, strict=True)
+        )
     elif names := getattr(getattr(data, "dtype", None), "names", None):
         pairs = [(name, data[name]) for name in names]
     else:

@@ -1,0 +1,55 @@
+"""The speed of fit(): pip install ".[bench]" && python benchmarks/fit.py [ROITMAN_CSV]
+
+The file holds the decisions of two monkeys, from Roitman and Shadlen (2002), "Response of Neurons in
+the Lateral Intraparietal Area during a Combined Visual Discrimination Reaction Time Task". It is
+published with PyDDM, as doc/downloads/roitman_rts.csv.
+"""
+
+import sys
+from functools import partial
+from typing import Any
+
+import numpy as np
+from law import PROBLEMS
+from timing import at_most, race
+
+from fptd_sym import FirstPassage, fit
+
+DECISIONS: dict[str, Any] = {
+    "x0": 0,
+    "time": "rt",
+    "choice": "correct",
+    "delay": "t0",
+    "lapse": 0.02,
+    "lapse_window": 2,
+    "where": ["monkey == 1", "0.1 < rt < 1.65"],
+}
+
+
+def decisions(path: str) -> None:
+    for drift, bound, target in (("k*coh", "B", 60), ("k*coh - leak*x", "3", 250)):
+        job = partial(fit, drift, path, lower=f"-{bound}", upper=bound, **DECISIONS)
+        print(job(), end="\n\n")
+        solve = PROBLEMS[1].kramers
+        ours, *theirs = race(job, solve, solve, solve, rounds=5)
+        at_most(f"{drift}, against a kramers solve", ours, min(theirs), target)
+        print()
+
+
+def growth(drift: str, loads: Any) -> None:
+    """Censored times, with a covariate that takes these values."""
+    laws = [FirstPassage(drift, x0=0, barrier=1, sigma=0.5, v=1, b=0.5, load=x) for x in loads]
+    size = 1_000_000 // len(loads)
+    lives = np.column_stack([law.rvs(size, k) for k, law in enumerate(laws)]).ravel()
+    data = {"t": np.minimum(lives, 2), "seen": lives < 2, "load": np.tile(loads, size)}
+    job = partial(fit, drift, x0=0, barrier=1, sigma="s", time="t", event="seen")
+    tenth = {name: column[:100_000] for name, column in data.items()}
+    many, few = race(partial(job, data), partial(job, tenth), rounds=3)
+    at_most(f"{drift}, 1,000,000 rows against 100,000", many, few, 10)
+
+
+if __name__ == "__main__":
+    for argument in sys.argv[1:2]:
+        decisions(argument)
+    growth("v + b*load", np.linspace(0, 1, 100))
+    growth("v + b*load - x", np.linspace(0, 1, 5))

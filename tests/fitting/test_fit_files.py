@@ -1,0 +1,161 @@
+"""Files as people save them."""
+
+import sys
+
+import numpy as np
+import pytest
+
+from fptd_sym import InputError, fit
+from fptd_sym.fitting import files, table
+
+CLEAN = """\
+hours,failed,Größe
+12.5,1,0.5
+1250.25,0,0.1
+7.125,1,1.5
+,1,1.0
+33.0,1,0.25
+18.75,0,0.75
+"""
+SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
+VALUES = [[12.5, 1250.25, 7.125, 33, 18.75], [1, 0, 1, 1, 0], [0.5, 0.1, 1.5, 0.25, 0.75]]
+
+
+def each_line(change):
+    return "".join(change(k, line) + "\n" for k, line in enumerate(CLEAN.splitlines()))
+
+
+def flags(true, false):
+    return CLEAN.replace(",1,", f",{true},").replace(",0,", f",{false},")
+
+
+FORMS = {
+    "clean": CLEAN,
+    "semicolons": CLEAN.replace(",", ";"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "aligned": CLEAN.replace("\n,", "\nNA,").replace(",", "   "),
+    "decimal commas": SEMICOLONS,
+    "quoted decimal commas": "\n".join(
+        ",".join(f'"{cell}"' for cell in line.split(";")) for line in SEMICOLONS.splitlines()
+    ),
+    "thousands": SEMICOLONS.replace("1250", "1.250"),
+    "quoted thousands": CLEAN.replace("1250.25", '"1,250.25"'),
+    "windows lines": CLEAN.replace("\n", "\r\n"),
+    "mac lines": CLEAN.replace("\n", "\r"),
+    "title": "Life test, March\nOperator,A. N.,2024,rig 2\n\n" + CLEAN,
+    "padded title": "sep=;\nLife test;;\n;;\n" + SEMICOLONS,
+    "comments": '# hours, in total\n# 5" pipes\n' + CLEAN.replace("33.0", "# a pause\n33.0"),
+    "numpy": "# " + CLEAN.replace("\n,", "\nnan,").replace(",", " "),
+    "empty rows": each_line(lambda _, line: line + "\n\n,,"),
+    "spaces and case": CLEAN.replace("hours,failed", " Hours ,FAILED").replace(",", " , "),
+    "index": each_line(lambda k, line: f"{k or ''},{line}"),
+    "numbered": each_line(lambda k, line: f"#{k or ''},{line}"),
+    "row names": each_line(lambda k, line: f'"{k}"\t' * (k > 0) + line.replace(",", "\t")),
+    "trailing delimiter": each_line(lambda k, line: line + "," * (k > 0)),
+    "total": each_line(lambda k, line: f"p{k},{line}") + "Total,1321.6,4,4.1\n",
+    "TRUE": flags("TRUE", "FALSE"),
+    "yes": flags("Yes", "no"),
+    "floats": flags("1.0", "0.0"),
+    "NA": CLEAN.replace("\n,", "\n#N/A,"),
+}
+FORMS = {name: text.encode() for name, text in FORMS.items()}
+ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp1250"]
+FORMS |= {name: SEMICOLONS.encode(name) for name in ENCODINGS}
+
+
+def fitted(data):
+    return fit("v + b*größe", data, x0=0, barrier=1, sigma=0.2, time="hours", event="failed")
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return fitted(dict(zip(["hours", "failed", "Größe"], VALUES, strict=True))).params
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def saved(content):
+        (path := tmp_path / "data.csv").write_bytes(
+            content.encode() if isinstance(content, str) else content
+        )
+        return path
+
+    return saved
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_gives_the_same_fit(form, saved, expected):
+    result = fitted(saved(FORMS[form]))
+    assert result.params == pytest.approx(expected, rel=1e-9)
+    assert (result.rows["used"], result.rows["dropped"]) == (5, 1)
+
+
+def test_a_workbook(tmp_path, expected):
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.active.append(["Notes on the test"])
+    sheet = book.create_sheet("Results")
+    rows = [[t, bool(failed), size] for t, failed, size in zip(*VALUES, strict=True)]
+    for row in [["Life test"], [], ["Hours", "Failed", "Größe"], *rows]:
+        sheet.append(row)
+    book.save(tmp_path / "test.xlsx")
+    result = fitted(str(tmp_path / "test.xlsx"))
+    assert result.params == pytest.approx(expected, rel=1e-9)
+    assert result.notes == ["The data are from the sheet 'Results'"]
+
+
+def test_a_workbook_names_the_package_that_it_needs(saved, monkeypatch):
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(InputError, match="pip install openpyxl"):
+        fitted(saved(b"PK\x03\x04"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5\n1.25\n2",
+        "# in s\n0.5\n\n1.25\n2\n",
+        "rt\n0,5\n1,25\n2\n",
+        "My run\nrt (s)\n.5\n1.25\n2.",
+    ],
+)
+def test_a_single_column(text, saved):
+    assert fit("v", saved(text), x0=0, barrier=1).params["v"] == pytest.approx(1 / 1.25)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "no rows"),
+        ("t\n", "no rows"),
+        ("12,1\n15,0\n", "no header"),
+        ("t;e\n1,250;1\n980;1\n", "row 2, column 't': '1,250' is ambiguous"),
+        ("t;e\n1.250;1\n980;1\n", "row 2, column 't': '1.250' is ambiguous"),
+        ("t;e\n1.5;1\n2.5;1\n3,5;1\n", "row 4, column 't': '3,5' has another decimal mark"),
+        ("t,e\n0,5,1\n1,5,1\n", "row 2 has 3 cells.*decimal commas"),
+        ('t,e\n1,1\n2,"1\n3,1\n', "quote in row 3"),
+        ("title\n\nt,e\n1,1\n\n2 h,1\n", "row 6, column 't': '2 h' is not a number"),
+        ("t,t\n1,2\n", "ambiguous.*column 1.*column 2"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0", "neither text nor"),
+    ],
+)
+def test_what_cannot_be_read_is_refused_with_its_cause(content, message, saved):
+    with pytest.raises(InputError, match=message):
+        fit("v", saved(content), x0=0, barrier=1, time="t")
+
+
+def test_a_faulty_first_number_is_no_header(saved):
+    with pytest.raises(InputError, match=r"row 1.*'0\.5l' is not a number"):
+        fit("v", saved("0.5l\n1.25\n2\n"), x0=0, barrier=1)
+
+
+def test_missing_and_oversized_files(saved, tmp_path, monkeypatch):
+    for path in (tmp_path / "none.csv", tmp_path):
+        with pytest.raises(InputError, match="cannot read"):
+            fitted(path)
+    monkeypatch.setattr(table, "MAX_ROWS", 5)
+    for data in (saved(CLEAN), np.ones(6)):
+        with pytest.raises(InputError, match="more than 5 rows"):
+            fitted(data)
+    monkeypatch.setattr(files, "MAX_BYTES", 10)
+    with pytest.raises(InputError, match="is larger than"):
+        fitted(saved(CLEAN))
