@@ -1,8 +1,7 @@
 """The speed of fit(): pip install ".[bench]" && python benchmarks/fit.py [ROITMAN_CSV]
 
-The file holds the decisions of two monkeys, from Roitman and Shadlen (2002), "Response of Neurons in
-the Lateral Intraparietal Area during a Combined Visual Discrimination Reaction Time Task". It is
-published with PyDDM, as doc/downloads/roitman_rts.csv.
+The file holds the decisions of two monkeys, from Roitman and Shadlen (2002), J. Neurosci. 22, 9475.
+It is published with PyDDM, as roitman_rts.csv.
 """
 
 import sys

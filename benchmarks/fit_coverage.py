@@ -1,6 +1,6 @@
-"""Do the 95% intervals of fit() hold the truth 95% of the time? python benchmarks/fit_coverage.py [N]
+"""Do the 95% intervals of fit() hold the truth? python benchmarks/fit_coverage.py [COUNT]
 
-Each study simulates N seeded data sets (400), and fits them without guesses.
+Each study simulates so many seeded data sets (300), and fits them without guesses.
 """
 
 import sys
@@ -73,4 +73,4 @@ def report(study: Callable[[np.random.Generator], Any], truth: Any, count: int) 
 
 if __name__ == "__main__":
     for each, values in STUDIES.items():
-        report(each, values, int(sys.argv[1]) if sys.argv[1:] else 400)
+        report(each, values, int(sys.argv[1]) if sys.argv[1:] else 300)

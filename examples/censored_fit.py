@@ -14,7 +14,7 @@ END_OF_TEST = 3.0
 
 def main() -> dict[str, float]:
     load = np.repeat([1.0, 2.0, 3.0], 1500)
-    true = FirstPassage(WEAR, x0=0, barrier=1, load=load, **TRUTH)  # type: ignore[arg-type]
+    true = FirstPassage(WEAR, x0=0, barrier=1, load=load, **TRUTH)
     lives = true.rvs(random_state=1)
     test = {"years": np.minimum(lives, END_OF_TEST), "failed": lives <= END_OF_TEST, "load": load}
 

@@ -1,8 +1,8 @@
 """Coordinates around a point in which the model, and not its parameters, moves in straight lines.
 
-With the drift ``k*(m - x)`` the data know ``k*m`` well and ``k`` badly, so the likelihood has a narrow
-curved valley, along which an optimiser creeps. Let F be the drift and the noise at a few states and
-the law's other arguments, for a few rows, and J their Jacobian. The step d leads to the values v with
+With the drift ``k*(m - x)`` the data know ``k*m`` well and ``k`` badly, so the likelihood has a
+narrow curved valley, along which an optimiser creeps. Let F be the drift and the noise at a few
+states and the law's other arguments, for a few rows, and J their Jacobian. The step d leads to
 
     v = origin + d - pinv(J) (F(v) - F(origin) - J (v - origin)).
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.diffusion import Formula
+from ..model.names import X
 from .diagnosis import diagnose
 from .family import Texts, expressions_of, family_of, names_as_written, texts_of
 from .files import read_table
@@ -94,7 +95,7 @@ def fit(
             "there is nothing to fit, as the formulas hold only numbers and columns; put a new "
             "name in place of a number"
         )
-    conditions = where if isinstance(where, list | tuple) else [where] * (where is not None)
+    conditions: Any = where if isinstance(where, list | tuple) else [where] * (where is not None)
     rows, dropped = observe(
         table, roles, covariates, list(groups.values()), conditions, window < math.inf
     )
@@ -118,7 +119,7 @@ def fit(
         aic=2 * len(labels) - 2 * loglik,
         converged=optimum.is_settled and not optimum.curvature.ridges,
         rows=rows.counts() | {"dropped": sum(dropped.values())},
-        notes=[*notes, *table.notes],
+        notes=[*notes, *_state_notes(table, roles, texts), *table.notes],
         _model={
             "texts": texts,
             "window": window,
@@ -171,6 +172,16 @@ def _progress(unit: float) -> Iterator[Callable[[float], None]]:
     finally:
         if is_shown:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def _state_notes(table: Table, roles: Roles, texts: Texts) -> list[str]:
+    if not any(expression.has(X) for expression in expressions_of(texts).values()):
+        return []
+    return [
+        f"In a formula {header} is the state; to use the column {header!r}, rename it"
+        for k, header in enumerate(table.headers)
+        if header in ("x", "X") and k not in roles.columns.values()
+    ]
 
 
 def _model_facts(texts: Texts, window: float) -> dict[str, str]:

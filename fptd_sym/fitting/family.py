@@ -181,7 +181,8 @@ class Family:
         return [name for name in names if name in self.fitted]
 
     def law(self, arguments: Values) -> Any:
-        return _law(*self._formulas, {k: x for k, x in arguments.items() if k not in OWN})
+        drift, volatility = self._formulas
+        return _law(drift, volatility, {k: x for k, x in arguments.items() if k not in OWN})
 
 
 @lru_cache(maxsize=_KEPT_FAMILIES)

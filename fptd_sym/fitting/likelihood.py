@@ -34,9 +34,6 @@ class Likelihood:
     data: Observations
     window: float  # of the lapses
 
-    def total(self, point: Array) -> float:
-        return float(self.data.weights @ self._rows(point, ())[0])
-
     def with_scores(self, point: Array) -> tuple[float, Any]:
         """The total, and each row's derivatives as a sparse matrix of [row, parameter]."""
         family, names, size = self.family, list(self.parameters.places), len(self.data)
@@ -87,7 +84,7 @@ class Likelihood:
         data, arguments = self.data, self._arguments(point)
         self._refuse(
             (data.right <= arguments.get("delay", 0)) & (arguments.get("lapse", 0) == 0),
-            "the time is not after the delay; shorten that, leave the row out, or allow for a lapse",
+            "the time is not after the delay; shorten it, drop the row, or allow for a lapse",
         )
         terms = _Terms(self.family, arguments, self.window, data.rows, keys, has_slopes)
         left, right = np.maximum(data.left, data.entry), np.minimum(data.right, data.cutoff)

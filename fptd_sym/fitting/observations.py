@@ -43,7 +43,7 @@ class Observations:
         )
 
     def thinned(self, size: int) -> "Observations":
-        """About so many rows, weighted like all, with a mean of 1. Rare kinds and the earliest stay."""
+        """About so many rows, of mean weight 1. Rare kinds of row and the earliest times stay."""
         kept, weights = [], self.weights.copy()
         kinds = np.where(self.right < np.inf, self.side, 2)
         for kind in (present := np.unique(kinds)):
@@ -55,7 +55,7 @@ class Observations:
         return replace(self, weights=weights / weights[rows].mean()).take(rows)
 
     def few(self) -> "Observations":
-        """Rows that stand for the covariates, among them each group and the extremes of each covariate."""
+        """Some rows, among them each group and the extremes of each covariate."""
         rows = [np.random.default_rng(0).choice(len(self), min(_FEW, len(self)), replace=False)]
         rows += [np.unique(codes, return_index=True)[1] for codes in self.groups.values()]
         rows += [np.array([x.argmin(), x.argmax()]) for x in self.covariates.values()]

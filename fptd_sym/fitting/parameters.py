@@ -147,7 +147,7 @@ def bounds_of(
 
 def _ends(key: str, pair: Any) -> tuple[float, float]:
     try:
-        low, high = () if isinstance(pair, str) else pair
+        low, high = [pair] if isinstance(pair, str) else pair
         ends = float(-np.inf if low is None else low), float(np.inf if high is None else high)
     except (TypeError, ValueError):
         raise InputError(

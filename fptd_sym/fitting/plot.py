@@ -40,7 +40,7 @@ class Group(NamedTuple):
     """Masses at [side, cell]."""
 
     name: str
-    count: int
+    events: int
     observed: Array
     fitted: Array
 
@@ -98,12 +98,12 @@ def _drawn(result: FitResult, new_figure: Any) -> "Figure":
     ]
     height = max(3.6, 0.9 + len(groups) * (0.75 + 0.2 * len(sides)), 2.4 * len(sides))
     figure: Figure = new_figure(figsize=(9, height), layout="constrained")
-    left, right = figure.add_gridspec(1, 2)
-    histograms = _column(left, len(groups), model["time"])
+    halves = figure.add_gridspec(1, 2)
+    histograms = _column(halves[0], len(groups), model["time"])
     for axes, group, colour in zip(histograms, groups, _COLOURS, strict=False):
         _histogram(axes, group, edges, colour, sides)
     histograms[0].set_title("Density" + ": upper above, lower below" * (len(sides) - 1), size=10)
-    for k, axes in enumerate(_column(right, len(sides), model["time"])):
+    for k, axes in enumerate(_column(halves[1], len(sides), model["time"])):
         _curves(axes, groups, edges, k, sides[k])
     figure.suptitle(_title(result), size=10, **_TEXT)
     return figure
@@ -182,7 +182,7 @@ def _histogram(axes: Any, group: Group, edges: Array, colour: str, sides: tuple[
     # Rice's rule, over the part of the axis that the times take up.
     masses = group.fitted.sum(axis=0).cumsum()
     taken = 1 + np.ptp(np.searchsorted(masses, np.array([1 - _SHOWN, _SHOWN]) * masses[-1]))
-    bins = _BINS[abs(_BINS - 2 * group.count ** (1 / 3) * _CELLS / taken).argmin()]
+    bins = _BINS[abs(_BINS - 2 * group.events ** (1 / 3) * _CELLS / taken).argmin()]
     for side, observed, fitted in zip(sides, group.observed, group.fitted, strict=True):
         scale = (side or 1) / edges[1]
         heights = scale * observed.reshape(bins, -1).mean(axis=1)

@@ -44,7 +44,7 @@ class FitResult:
         expressions = {k: e for k, e in expressions_of(texts).items() if k not in OWN}
         known = [*self._model["covariates"], *per.values()]
         given = {_known(key, known): value for key, value in covariates.items()}
-        values = {}
+        values: dict[str, Any] = {}
         for name in names_in(*expressions.values()):
             if name in self.params:
                 values[name] = self.params[name]
@@ -68,7 +68,7 @@ class FitResult:
         return np.vectorize(value, [float])(np.asarray(groups, object))
 
     def plot(self, file: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw the fit over the data: into a .png, .pdf or .svg file, or else on a pyplot figure."""
+        """Draw the fit over the data: into a .png, .pdf or .svg file, or else with pyplot."""
         from .plot import draw
 
         return draw(self, file)

@@ -77,7 +77,7 @@ def _search(
     usable = _allowed(rough, points) or _allowed(rough, starts.spares(), len(points))
     if not usable:
         raise _refusal(rough.likelihood, points[0])
-    # Starts that are far worse than the best are slow to descend from, and wait until it has failed.
+    # Starts that are far worse than the best are slow to follow, and wait until it has failed.
     limit = usable[0].cost + _PROMISING * len(rough.likelihood.data)
     found: list[Point] = []
     for _, group in itertools.groupby(usable, lambda start: start.cost < limit):

@@ -24,18 +24,24 @@ _MIRRORED = str.maketrans("<>", "><")
 _OPERAND = r"""\s*("[^"]*"|'[^']*'|`[^`]*`|[^<>=!&|"'`]*[^<>=!&|"'`\s])\s*"""
 _SIGN = f"({'|'.join(_OPERATORS)})"
 _CONDITION = re.compile(f"{_OPERAND}{_SIGN}{_OPERAND}(?:([<>]=?){_OPERAND})?")
+_AND = re.compile(r"""(?: and |&&?)(?=[^"']*(?:["'][^"']*["'][^"']*)*$)""")  # outside quotes
 _MAX_LENGTH = 300
 
 
 def comparisons(table: Table, condition: Any) -> Iterator[tuple[int, str, str]]:
     """The column, the sign and the value of each comparison in a condition."""
     is_text = isinstance(condition, str) and len(condition) <= _MAX_LENGTH
-    match = _CONDITION.fullmatch(condition) if is_text else None
-    if match is None or (match[4] and (match[2][0] != match[4][0] or " and " in match[3])):
-        raise InputError(
-            f"cannot read the condition {condition!r:.80}; compare one column with a value, as in "
-            "'site == 2' or '0.1 < rt < 1.65', and give several conditions separately"
-        )
+    matches = [_CONDITION.fullmatch(part) for part in _AND.split(condition if is_text else "")]
+    for match in matches:
+        if match is None or (match[4] and (match[2][0] != match[4][0] or " or " in match[3])):
+            raise InputError(
+                f"cannot read the condition {condition!r:.80}; compare a column with a value, as "
+                "in 'site == 2' or '0.1 < rt < 1.65', and put text that holds a sign into quotes"
+            )
+        yield from _read(table, match)
+
+
+def _read(table: Table, match: re.Match[str]) -> Iterator[tuple[int, str, str]]:
     left, sign, right, second, last = (part and part.strip("\"'`") for part in match.groups())
     if second or (table.find(left) is None and table.find(right) is not None):
         yield table.require(right, "where"), sign.translate(_MIRRORED), left

@@ -1,8 +1,8 @@
 """Starting values for any formulas, from the scale of the data.
 
-A model is described by a few numbers without a unit: how far the drift carries it in a typical time,
-how far the noise does, how much the drift changes on the way, and so on. The data suggest values for
-them, and least squares finds parameters that give these. No law is computed.
+A model is described by a few numbers without a unit: how far the drift carries it in a typical
+time, how far the noise does, how much the drift changes on the way, and so on. The data suggest
+values for them, and least squares finds parameters that give these. No law is computed.
 """
 
 from collections.abc import Iterator

@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -187,7 +187,7 @@ def table_in_memory(data: Any) -> Table:
 
 
 def _column(name: str, given: Any) -> Array:
-    if hasattr(given, "__len__") and getattr(given, "ndim", 1):
+    if isinstance(given, Sized) and getattr(given, "shape", None) != ():
         check_length(len(given))
     try:
         cells = np.asarray(given)

@@ -41,11 +41,16 @@ def test_a_column_with_a_role_is_no_covariate():
     assert list(fitted("failed", event="failed").params) == ["failed"]
 
 
+def test_a_column_called_x_is_not_passed_over_in_silence():
+    assert "x is the state" in fitted("v - x", {"x": DATA["u"]}).notes[0]
+
+
 @pytest.mark.parametrize(
     ("where", "rows"),
     [
         ("site == a", [0, 2, 5]),
         ("site != 'none'", [0, 1, 2, 4, 5]),
+        ("u > 1 and site == 'A'", [2, 5]),
         ("0.6 < hours <= 1.1", [1, 2, 5]),
         (["2 <= Peel force (N)", "failed = true"], [0, 1, 5]),
     ],
@@ -88,7 +93,7 @@ def changed(name, value):
         ({"choice": "failed"}, "needs two barriers"),
         ({"where": "u > 9"}, "no rows are left: 6 outside 'u > 9'"),
         ({"where": "site == C"}, "never holds 'C'"),
-        ({"where": "u > 1 and u < 5"}, "cannot read the condition"),
+        ({"where": "u < 2 or u > 5"}, "cannot read the condition"),
         ({"where": "u == len('ab')"}, "cannot read the condition"),
         ({"entry": 0.7}, "row 0 .*before the entry"),
         ({"cutoff": 1.5}, "row 4 .*not before the cutoff"),
