@@ -22,7 +22,8 @@ _HEAD = 500  # rows among which the header is looked for
 _LOOKAHEAD = 30  # rows below a header that holds all names, among which a better one may come
 _MISTYPED = re.compile(r"^\d|\d[.,]\d")  # a lone cell that is a faulty number rather than a header
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt")
-_CHUNK = 20_000  # rows that are held as Python strings at a time
+_BLOCK = 100_000  # characters that are split into lines at a time
+_CHUNK = 500  # rows that are held as Python lists at a time; more keep the garbage collector busy
 _DELIMITERS = "\t;,| "  # of those that serve equally well, the first is taken
 # UTF-32 comes first, since its mark begins like that of UTF-16.
 _MARKS = {
@@ -78,7 +79,8 @@ def _decoded(path: Path, content: bytes) -> tuple[str, list[str]]:
 
 
 def _split(text: str, delimiter: str) -> Iterator[Row]:
-    lines: Iterable[str] = (match[0] for match in re.finditer(".*\n|.+", text))
+    blocks = (match[0] for match in re.finditer(f"(?s).{{1,{_BLOCK}}}[^\n]*\n?", text))
+    lines: Iterable[str] = itertools.chain.from_iterable(map(io.StringIO, blocks))
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     # A stray quote in a comment must not swallow the rows below it.
@@ -166,7 +168,7 @@ def _table(
         len(c) == len(headers) + 1 and c[-1].strip() for _, c in body
     ):
         headers = ["", *headers]  # R leaves out the header of its row names
-    marks = marks_in(cell.strip() for _, cells in body for cell in cells)
+    marks = marks_in({cell.strip() for _, cells in body for cell in cells})
     # A semicolon is what spreadsheets write where the comma is the decimal mark.
     mark = "." if "," not in marks and (marks or delimiter != ";") else None
     if marks == {","}:
@@ -182,7 +184,7 @@ def _table(
 def _columns(rows: Iterator[Row], width: int, delimiter: str) -> tuple[Array, tuple[Array, ...]]:
     labels, blocks, count = [np.empty(0, int)], [np.empty((0, width), TEXT)], 0
     while chunk := list(itertools.islice(rows, _CHUNK)):
-        chunk = [row for row in chunk if not _is_comment(row[1], width)]
+        chunk = [(k, c) for k, c in chunk if "#" not in c[0] or not _is_comment(c, width)]
         check_length(count := count + len(chunk))
         cells = [c if len(c) == width else _padded(k, c, width, delimiter) for k, c in chunk]
         labels.append(np.array([k for k, _ in chunk], int))

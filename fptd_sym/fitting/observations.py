@@ -174,18 +174,17 @@ def _usable(
     return table, dropped
 
 
-def _finite(table: Table, column: int, what: str) -> Array:
+def _finite(table: Table, column: int, what: str, remedy: str = "correct it") -> Array:
     values = table.numbers(column)
-    table.refuse(~np.isfinite(values), column, f"is no finite {what}; correct it or remove the row")
+    table.refuse(~np.isfinite(values), column, f"is no finite {what}; {remedy}")
     table.refuse(values < 0, column, f"is a negative {what}; correct it or remove the row")
     return values
 
 
 def _times(table: Table, roles: Roles) -> tuple[Array, Array]:
     columns = roles.columns
-    reason = "is no time; give the time at which watching ended, and mark the row as censored"
-    table.refuse(table.numbers(columns["time"]) == np.inf, columns["time"], reason)
-    left = right = _finite(table, columns["time"], "time")
+    remedy = "give the time at which watching ended, and mark the row as censored"
+    left = right = _finite(table, columns["time"], "time", remedy)
     deciding = columns.get("right", columns.get("event", columns.get("censored", columns["time"])))
     if "right" in columns:
         right = np.nan_to_num(table.numbers(deciding), nan=np.inf, posinf=np.inf)

@@ -130,7 +130,9 @@ class Table:
         cells = self.columns[column]
         if cells.dtype != TEXT:
             return np.isnan(cells)
-        return np.isin(np.strings.lower(cells), EMPTY)
+        texts = cells.tolist()
+        empty = {cell for cell in set(texts) if cell.lower() in EMPTY}
+        return np.array([cell in empty for cell in texts] if empty else np.zeros(len(texts)), bool)
 
 
 def identifier(header: str) -> str:
