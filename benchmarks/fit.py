@@ -42,9 +42,10 @@ def growth(drift: str, loads: Any) -> None:
     lives = np.column_stack([law.rvs(size, k) for k, law in enumerate(laws)]).ravel()
     data = {"t": np.minimum(lives, 2), "seen": lives < 2, "load": np.tile(loads, size)}
     job = partial(fit, drift, x0=0, barrier=1, sigma="s", time="t", event="seen")
-    tenth = {name: column[:100_000] for name, column in data.items()}
-    many, few = race(partial(job, data), partial(job, tenth), rounds=3)
-    at_most(f"{drift}, 1,000,000 rows against 100,000", many, few, 10)
+    # All ten tenths are fitted, so that both jobs are as long and meet the same disturbances.
+    tenths = [{name: np.split(x, 10)[k] for name, x in data.items()} for k in range(10)]
+    whole, parts = race(partial(job, data), lambda: [*map(job, tenths)], rounds=3)
+    at_most(f"{drift}, 1,000,000 rows against 100,000", whole, parts / 10, 10)
 
 
 if __name__ == "__main__":

@@ -65,15 +65,13 @@ def maximise(
 def _search(
     likelihood: Likelihood, guess: Array, low: Array, high: Array, report: Callable[[float], None]
 ) -> Optimum:
-    starts = Starts(likelihood, guess, low, high)
+    data = likelihood.data
+    sketch = replace(likelihood, data=data.few())
+    sample = replace(likelihood, data=data.thinned(_SAMPLE)) if len(data) > 2 * _SAMPLE else None
+    starts = Starts(sample or likelihood, sketch.data.covariates, guess, low, high)
     points, scales = starts.points()
-    whole = rough = Surface(
-        likelihood, replace(likelihood, data=likelihood.data.few()), low, high, scales, report
-    )
-    if len(likelihood.data) > 2 * _SAMPLE:
-        rough = replace(
-            whole, likelihood=replace(likelihood, data=likelihood.data.thinned(_SAMPLE))
-        )
+    whole = Surface(likelihood, sketch, low, high, scales, report)
+    rough = replace(whole, likelihood=sample) if sample else whole
     usable = _allowed(rough, points) or _allowed(rough, starts.spares(), len(points))
     if not usable:
         raise _refusal(rough.likelihood, points[0])

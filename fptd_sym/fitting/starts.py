@@ -43,15 +43,23 @@ _EVALUATIONS = 80
 class Starts:
     """Points to climb from, and the change of each parameter that alters the model markedly."""
 
-    def __init__(self, likelihood: Likelihood, guess: Array, low: Array, high: Array) -> None:
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        covariates: dict[str, Array],
+        guess: Array,
+        low: Array,
+        high: Array,
+    ) -> None:
+        """``covariates`` are those of the few rows on which the model is described."""
         self._likelihood, self._guess, self._box = likelihood, guess, (low, high)
-        data, places = likelihood.data, likelihood.parameters.places.values()
+        places = likelihood.parameters.places.values()
         # The groups of a name start alike.
         self._known = np.array([guess[k].mean() for k in places])
         self._low = np.array([low[k].min() for k in places])
         self._high = np.array([high[k].max() for k in places])
         self._free = np.isnan(self._known)
-        self._covariates = data.few().covariates
+        self._covariates = covariates
         self._measure_data()
         self._seeds = self._valid_seeds()
 
