@@ -7,7 +7,7 @@ delay and the lapse.
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from .family import OWN, Family, Values
 from .observations import Observations
 from .parameters import Parameters
 
+_BLOCK = 65_536  # rows at a time, so that temporaries stay small
 _CANCELLED = 1e-3  # a difference of the cdf below this share of it is taken from the tail instead
 _STEP = 1e-6  # relative, of a difference that stands in for a derivative which the law lacks
 _INDEX = re.compile(r"\(at index (\d+)\)")
@@ -36,20 +37,28 @@ class Likelihood:
 
     def with_scores(self, point: Array) -> tuple[float, Any]:
         """The total, and each row's derivatives as a sparse matrix of [row, parameter]."""
-        family, names, size = self.family, list(self.parameters.places), len(self.data)
-        layers = self._rows(point, family.keys, has_slopes=True)
-        by_key = dict(zip((*family.keys, *OWN), layers[1:], strict=True))
-        scores, index = np.zeros((len(names), size)), np.empty((size, len(names)), np.int32)
+        size, count = len(self.data), len(self.parameters.places)
+        total, scores, index = 0.0, np.empty((size, count)), np.empty((size, count), np.int32)
+        for first in range(0, size, _BLOCK):
+            block = replace(self, data=self.data.take(rows := slice(first, first + _BLOCK)))
+            logs, by_name = block._scores(point)
+            total += block.data.weights @ logs
+            for k, name in enumerate(self.parameters.places):
+                scores[rows, k] = by_name[name]
+                index[rows, k] = self.parameters.index(name, block.data)
+        starts = np.arange(0, scores.size + 1, count, np.int32 if scores.size < 2**31 else np.int64)
+        matrix = sparse.csr_array((scores.ravel(), index.ravel(), starts), (size, len(point)))
+        return float(total), matrix
+
+    def _scores(self, point: Array) -> tuple[Array, dict[str, Any]]:
+        layers = self._rows(point, self.family.keys, has_slopes=True)
+        by_key = dict(zip((*self.family.keys, *OWN), layers[1:], strict=True))
+        scores: dict[str, Any] = dict.fromkeys(self.parameters.places, 0.0)
         with np.errstate(all="ignore"):
-            for (key, name), slope in family.slopes(self._values(point)).items():
-                scores[names.index(name)] += by_key[key] * slope
-        for k, name in enumerate(names):
-            index[:, k] = self.parameters.index(name, self.data)
-            if not np.isfinite(scores[k]).all():
-                scores[k] = self._differences(point, name)
-        starts = np.arange(size + 1) * len(names)
-        matrix = sparse.csr_array((scores.T.ravel(), index.ravel(), starts), (size, len(point)))
-        return float(self.data.weights @ layers[0]), matrix
+            for (key, name), slope in self.family.slopes(self._values(point)).items():
+                scores[name] = scores[name] + by_key[key] * slope
+        lacking = [name for name, score in scores.items() if not np.isfinite(score).all()]
+        return layers[0], scores | {name: self._differences(point, name) for name in lacking}
 
     def log_masses(self, point: Array, left: Array, right: Array) -> Array:
         """Of each row's side between these times, whatever its entry and cutoff."""

@@ -33,7 +33,7 @@ class Observations:
     def __len__(self) -> int:
         return len(self.left)
 
-    def take(self, kept: Array) -> "Observations":
+    def take(self, kept: Array | slice) -> "Observations":
         arrays = {name: x[kept] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
         return Observations(
             **arrays,

@@ -17,7 +17,8 @@ _SAMPLE = 5000  # rows on which the starts are compared, if there are over twice
 # Gains in log-likelihood. One of g is a distance of sqrt(2g) standard errors.
 _ROUGH = 1e-4  # to which starts are followed
 _SETTLED = 1e-5  # the most that may be left in a fit that has converged
-_SHARP, _FINE = 1e-9, 1e-11  # what the last steps are content with, and what they aim at
+# For each row: the gain left where the information is taken, which is then right to 1e-5 or so.
+_SHARP = 3e-12
 # A descent would end at a known end if it is this near, in information per row and in scales.
 _SAME_BASIN, _NEAR = 0.1, 0.3
 _PLAUSIBLE = 2.0  # a loss in log-likelihood that a 95% interval includes
@@ -159,13 +160,13 @@ def _descended(surface: Surface, point: Point, known: list[Point]) -> Point:
 
 
 def _settled(surface: Surface, point: Point) -> Optimum:
-    metric = surface.metric(point)
+    metric, sharp = surface.metric(point), min(_SHARP * len(surface.likelihood.data), _SETTLED)
     for attempt in range(_NEWTON_ROUNDS):
-        before, point = point, surface.descend(point, metric, _FINE, lambda _: False)
+        before, point = point, surface.descend(point, metric, sharp / 10, lambda _: False)
         if attempt and point is before:
             break
         curvature = curvature_at(surface, point)
-        if curvature.gain < _SHARP + surface.noise(point):
+        if curvature.gain < sharp:
             break
         metric = curvature.metric
     covariance = curvature.covariance

@@ -83,14 +83,15 @@ class Starts:
 
     def _trend(self, outcomes: Array, among: Array) -> Array:
         """What a linear regression on the covariates predicts for the few rows."""
-        columns = [x[among] for x in self._likelihood.data.covariates.values()]
-        if not columns:
-            return np.array([outcomes[among].mean()])
-        table, few = np.column_stack(columns), np.column_stack([*self._covariates.values()])
-        middle, size = table.mean(axis=0), np.ptp(table, axis=0) + (np.ptp(table, axis=0) == 0)
-        slopes = np.linalg.lstsq((table - middle) / size, outcomes[among] * 1.0)[0]
-        trend = outcomes[among].mean() + (few - middle) / size @ slopes
-        return trend.clip(outcomes[among].min(), outcomes[among].max())
+        data, outcomes = self._likelihood.data.take(among), outcomes[among]
+        mean = np.average(outcomes, weights=data.weights)
+        if not data.covariates:
+            return np.array([mean])
+        table, few = (np.column_stack([*x.values()]) for x in (data.covariates, self._covariates))
+        middle, size = np.average(table, 0, data.weights), np.ptp(table, axis=0)
+        size[size == 0], root = np.inf, np.sqrt(data.weights)
+        slopes = np.linalg.lstsq(root[:, None] * (table - middle) / size, root * outcomes)[0]
+        return (mean + (few - middle) / size @ slopes).clip(outcomes.min(), outcomes.max())
 
     def points(self) -> tuple[list[Array], Array]:
         """One start for each aim that makes a difference, and the scales."""
