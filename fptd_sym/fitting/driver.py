@@ -117,7 +117,7 @@ def fit(
         covariance=covariance,
         loglik=loglik,
         aic=2 * len(labels) - 2 * loglik,
-        converged=optimum.is_settled and not optimum.curvature.ridges,
+        converged=optimum.is_unique,
         rows=rows.counts() | {"dropped": sum(dropped.values())},
         notes=[*notes, *_state_notes(table, roles, texts), *table.notes],
         _model={

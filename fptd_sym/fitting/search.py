@@ -25,15 +25,10 @@ _PLAUSIBLE = 2.0  # a loss in log-likelihood that a 95% interval includes
 _RULED_OUT = 6.0  # a loss on the sample that the other rows will not make up for
 _FAR = 2.5  # standard errors, at which a plausible point shows that they mislead
 _PROMISING = 2.0  # log-likelihood per row, by which a start may trail the best
-_ROUNDS = 12
-_NEWTON_ROUNDS = 4
-_RETREATS = (
-    0,
-    0.01,
-    0.1,
-    0.5,
-    1,
-)  # from the sample's optimum to its start, if other rows refuse it
+_ROUNDS = 12  # of steps from one start, each with a new metric
+_NEWTON_ROUNDS = 4  # at the end, each with the information taken anew
+# Shares of the way from a sample's optimum back to its start, for when other rows refuse it.
+_RETREATS = (0, 0.01, 0.1, 0.5, 1)
 
 
 @dataclass(frozen=True)
@@ -48,19 +43,25 @@ class Optimum:
     def is_settled(self) -> bool:
         return self.curvature.gain < _SETTLED and not self.unbounded
 
+    @property
+    def is_unique(self) -> bool:
+        return self.is_settled and not self.curvature.ridges
+
 
 def maximise(
     likelihood: Likelihood, guess: Array, low: Array, high: Array, report: Callable[[float], None]
 ) -> Optimum:
     """Starts that ignore the guess are tried only if it leads to no maximum."""
     found = _search(likelihood, guess, low, high, report)
-    if found.is_settled or np.isnan(guess).all():
+    if found.is_unique or np.isnan(guess).all():
         return found
     try:
         other = _search(likelihood, np.full(len(guess), np.nan), low, high, report)
     except (InputError, AccuracyError):
         return found
-    return other if other.loglik > found.loglik - _SETTLED else found
+    return (
+        other if other.loglik > found.loglik + (-_ROUGH if other.is_unique else _ROUGH) else found
+    )
 
 
 def _search(
@@ -86,7 +87,7 @@ def _search(
         ends = found if rough is whole else _ends(whole, _resumed(whole, found, usable[0]), [])
         optimum = _settled(whole, ends[0])
         close = [end for end in ends[1:] if end.cost < _PLAUSIBLE - optimum.loglik]
-        if optimum.is_settled and not optimum.curvature.ridges:
+        if optimum.is_unique:
             break
     return replace(optimum, rival=_far_from(optimum, close))
 

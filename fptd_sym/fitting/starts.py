@@ -25,19 +25,19 @@ class Aim(NamedTuple):
 
 AIMS = (Aim(-0.3, 0.7), Aim(2.0, 0.5), Aim(-3.0, 0.8))
 _PLAIN_SEEDS = (0.5, 2.0, 1e-2, 1e2, 1e-4, 1e4)  # tried first, so that symmetric signs come out +
-_RANDOM_SEEDS = 200
-_POLISHED_SEEDS = 4
-_SPARE_STARTS = 30
+_RANDOM_SEEDS = 200  # of any size and sign
+_POLISHED_SEEDS = 4  # for each aim: the first, and those that fit best as they are
+_SPARE_STARTS = 30  # seeds that are put to the law before giving up
 _MET = 1e-4  # a misfit from which no other seed is tried
 _DISTINCT = 0.05  # the least relative difference of two starts, or of their misfits
 _SOFT, _FIRM = 0.3, 3.0  # weights of features that are a matter of taste, and of feasibility
-_LAPSE = 0.03
+_LAPSE = 0.03  # the share that is aimed at
 _SURE = 0.95  # the most that the mean choice, from -1 to 1, is taken to be
 _EARLY = 0.05  # with lapses, this share of the times may come before the delay
 _SPREADS = (0.01, 1.5)  # the range of the times' assumed coefficient of variation
 _LADDER = 10.0 ** np.arange(-24, 13, 3)  # steps, among which each name finds one for its scale
 _SMALL_CHANGE = 1e-4  # in the features, for a difference quotient
-_EVALUATIONS = 80
+_EVALUATIONS = 80  # of the features, from one seed
 
 
 class Starts:

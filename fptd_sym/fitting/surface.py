@@ -113,26 +113,27 @@ class Surface:
                 raise Arrived
             return found[1] @ axes
 
-        lengths = np.tile(np.linalg.norm(axes, axis=1), 2)
-        room = np.append(start.values - self.low, self.high - start.values) / lengths
-        normals, room = (
-            (np.vstack([axes, -axes]) / lengths[:, None])[room < np.inf],
-            room[room < np.inf],
-        )
-        walls = {"type": "ineq", "fun": lambda z: room + normals @ z, "jac": lambda _: normals}
         with contextlib.suppress(Arrived):
             minimize(
                 cost,
                 origin,
                 jac=gradient,
                 method="SLSQP",
-                constraints=[walls] if len(room) else [],
+                constraints=self._walls(start.values, axes),
                 options={
                     "ftol": max(tolerance, self.noise(start)),
                     "maxiter": _STEPS + 2 * len(axes),
                 },
             )
         return best
+
+    def _walls(self, origin: Array, axes: Array) -> list[dict[str, Any]]:
+        lengths = np.tile(np.linalg.norm(axes, axis=1), 2)
+        room = np.append(origin - self.low, self.high - origin) / lengths
+        normals = np.vstack([axes, -axes]) / lengths[:, None]
+        normals, room = normals[room < np.inf], room[room < np.inf]
+        walls = {"type": "ineq", "fun": lambda z: room + normals @ z, "jac": lambda _: normals}
+        return [walls] if len(room) else []
 
     def _snapped(self, values: Array) -> Array:
         margin = _ON_BOUND * np.minimum(self.scales, self.high - self.low)
