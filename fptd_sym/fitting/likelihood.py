@@ -38,7 +38,7 @@ class Likelihood:
     def with_scores(self, point: Array) -> tuple[float, Any]:
         """The total, and each row's derivatives as a sparse matrix of [row, parameter]."""
         size, count = len(self.data), len(self.parameters.places)
-        total, scores, index = 0.0, np.empty((size, count)), np.empty((size, count), np.int32)
+        total, scores, index = 0.0, np.empty((size, count)), np.empty((size, count), np.intp)
         for first in range(0, size, _BLOCK):
             block = replace(self, data=self.data.take(rows := slice(first, first + _BLOCK)))
             logs, by_name = block._scores(point)
@@ -46,7 +46,7 @@ class Likelihood:
             for k, name in enumerate(self.parameters.places):
                 scores[rows, k] = by_name[name]
                 index[rows, k] = self.parameters.index(name, block.data)
-        starts = np.arange(0, scores.size + 1, count, np.int32 if scores.size < 2**31 else np.int64)
+        starts = np.arange(0, scores.size + 1, count)
         matrix = sparse.csr_array((scores.ravel(), index.ravel(), starts), (size, len(point)))
         return float(total), matrix
 
