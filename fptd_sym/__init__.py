@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .fitting.driver import fit
     from .validation.monte_carlo import truncation_error
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "AccuracyError",
     "Derivation",

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError, whole_number
-from .common import Parser, at_order, run, show_progress
+from .common import Parser, at_order, is_picture_by, run, show_progress
 
 if TYPE_CHECKING:
     from ..derivation import Derivation
@@ -17,13 +17,7 @@ if TYPE_CHECKING:
 
 _PROGRAM = "fptd-check"
 _PICTURES = ("png", "pdf", "svg")
-# How our files begin, and for a picture the field that names the program which made it.
-_SIGNATURES = [
-    rb"t,true_pdf,(pdf_\d+,)+(error_\d+,)+estimate_0\b",
-    rb"\x89PNG.*?\x00\x13tEXtSoftware\x00fptd-check",
-    rb"%PDF.*\n<< /Creator \(fptd-check\)",
-    rb"<\?xml.*?<dc:creator>\s*<cc:Agent>\s*<dc:title>fptd-check</dc:title>",
-]
+_CSV_HEADER = re.compile(rb"t,true_pdf,(pdf_\d+,)+(error_\d+,)+estimate_0\b")
 
 _DESCRIPTION = """\
 Set each order of the series for  dX = eps*h(X) dt + sigma dW  beside the true law,
@@ -213,5 +207,5 @@ def _is_ours(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        content = file.read(2**22)
-    return any(re.match(signature, content, re.DOTALL) for signature in _SIGNATURES)
+        header = file.readline(2**16)
+    return bool(_CSV_HEADER.match(header)) or is_picture_by(_PROGRAM, path)
