@@ -384,6 +384,7 @@ SLICES, SLICE_TERMS, ROUGH_TERMS = 8, 10, 5
 SLICE_EDGES = np.arange(SLICES + 1) / SLICES
 NO_CELL = np.array([-np.inf])
 MAX_DEPTH, MAX_CELLS = 30, 4000
+MANY_POINTS = 800  # from which a binary search for each costs more than a lookup
 
 
 def slicing_map() -> Array:
@@ -426,7 +427,7 @@ class Table:
         s = s / self.width  # in these units all edges are exact, so no point falls between cells
         while True:
             starts, stops, coefficients = self.index
-            where = starts.searchsorted(s, side="right") - 1
+            where = slices_of(starts, stops, s)
             stop = stops.take(where)
             if not (missing := s >= stop).any():
                 break
@@ -503,6 +504,21 @@ class Table:
                 return float(misfit)
             cell[:] = np.nan
         return cell
+
+
+def slices_of(starts: Array, stops: Array, s: Array) -> Array:
+    """The last slice that starts at or before each point.
+
+    Edges are multiples of the narrowest slice, a power of two. So for many points it is quicker to
+    search for these multiples, and to look the points up.
+    """
+    if len(s) > MANY_POINTS and len(starts) > 1:
+        step = (stops[1:] - starts[1:]).min()
+        bins = np.floor(s * (1 / step))
+        if (high := bins.max()) - (low := bins.min()) < len(s) / 2:
+            found = starts.searchsorted(np.arange(low, high + 1) * step, side="right") - 1
+            return found.take((bins - low).astype(np.intp))
+    return starts.searchsorted(s, side="right") - 1
 
 
 def fitted_cells(values: Array) -> tuple[Array, Array]:

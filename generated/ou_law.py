@@ -1347,6 +1347,7 @@ SLICES, SLICE_TERMS, ROUGH_TERMS = 8, 10, 5
 SLICE_EDGES = np.arange(SLICES + 1) / SLICES
 NO_CELL = np.array([-np.inf])
 MAX_DEPTH, MAX_CELLS = 30, 4000
+MANY_POINTS = 800  # from which a binary search for each costs more than a lookup
 
 
 def slicing_map() -> Array:
@@ -1389,7 +1390,7 @@ class Table:
         s = s / self.width  # in these units all edges are exact, so no point falls between cells
         while True:
             starts, stops, coefficients = self.index
-            where = starts.searchsorted(s, side="right") - 1
+            where = slices_of(starts, stops, s)
             stop = stops.take(where)
             if not (missing := s >= stop).any():
                 break
@@ -1466,6 +1467,21 @@ class Table:
                 return float(misfit)
             cell[:] = np.nan
         return cell
+
+
+def slices_of(starts: Array, stops: Array, s: Array) -> Array:
+    """The last slice that starts at or before each point.
+
+    Edges are multiples of the narrowest slice, a power of two. So for many points it is quicker to
+    search for these multiples, and to look the points up.
+    """
+    if len(s) > MANY_POINTS and len(starts) > 1:
+        step = (stops[1:] - starts[1:]).min()
+        bins = np.floor(s * (1 / step))
+        if (high := bins.max()) - (low := bins.min()) < len(s) / 2:
+            found = starts.searchsorted(np.arange(low, high + 1) * step, side="right") - 1
+            return found.take((bins - low).astype(np.intp))
+    return starts.searchsorted(s, side="right") - 1
 
 
 def fitted_cells(values: Array) -> tuple[Array, Array]:
@@ -4138,6 +4154,7 @@ def integrated_slope(x: Array, h: Array) -> Array:
 # The Laplace transform at arbitrary points.
 
 SWEEP_SIZE = 8000  # transfer matrices at a time, so that temporaries stay in the cache
+SAME_EXTENT = 2  # parts of the outline, whose sweeps cost less than a mesh without them
 CUT_TOLERANCE = 1e-14  # of the paths beyond a cut, as a share of the transform
 NUDGE = 1e-7  # left of the imaginary axis, s is moved by this share to see how near a pole is
 UNDERFLOW = -800.0
@@ -4146,7 +4163,10 @@ UNDERFLOW = -800.0
 def log_transform(passage: Passage, s: Array, work: Work) -> Array:
     """For one member, at complex s other than 0. Off the real axis it is the continuation."""
     result, pending = np.empty(len(s), complex), np.arange(len(s))
-    level = passage.level(passage.outline.extent(FADED / np.median(abs(s), keepdims=True)), work)
+    # The mesh that every law begins with is there already.
+    usual = passage.outline.extent(passage.outline.typical * FIRST_REACH)
+    extent = passage.outline.extent(FADED / np.median(abs(s), keepdims=True))
+    level = passage.level(usual if abs(extent - usual) <= SAME_EXTENT else extent, work)
     for _ in range(MAX_LEVELS):
         size = max(SWEEP_SIZE // len(level.problem.panels.length), 32)
         blocks = [
@@ -4165,7 +4185,7 @@ def log_transform(passage: Passage, s: Array, work: Work) -> Array:
             level = passage.refined(level, coarse.any(axis=1), work)
         elif level.resolved.is_whole:
             extent = level.extent + max(PARTS, (level.extent - PARTS * passage.outline.inner) // 2)
-            level = passage.level(min(extent, passage.outline.whole), work)
+            level = passage.level(min(max(extent, usual), passage.outline.whole), work)
         else:
             break
     raise AccuracyError(f"s = {s[pending[0]]:.6g} is too close to its singularities")
@@ -4388,11 +4408,17 @@ class Single:
         self.tables: dict[Kind, LogTable] = {}
         self.known_rate: float | None = None
         self.known_bulk: Bulk | None = None
+        self.known_soonest: float | None = None
 
     def bulk(self, work: Work) -> Bulk:
         if self.known_bulk is None:
             self.known_bulk = find_bulk(self.level, self.typical, work)
         return self.known_bulk
+
+    def soonest(self, bulk: Bulk) -> float:
+        if self.known_soonest is None:
+            self.known_soonest = bulk.soonest
+        return self.known_soonest
 
     def decay_rate(self, work: Work) -> float:
         if self.known_rate is None:
@@ -4454,7 +4480,7 @@ class Single:
     def living(self, kind: Kind, t: Array, work: Work) -> Array:
         """Like ``lookup``, but infinite where Chernoff's bound shows that the value underflows."""
         bulk, first, last = self.bulk(work), t.min(), t.max()
-        soonest, latest = bulk.soonest if first < bulk.origin else 0.0, np.inf
+        soonest, latest = self.soonest(bulk) if first < bulk.origin else 0.0, np.inf
         may_be_gone = last > bulk.end and last * self.scales.fastest > GONE
         if may_be_gone and (rate := GONE_SHARE * self.decay_rate(work)) * last > GONE:
             bound = log_transform(self.passage, np.array([-rate + 0j]), work)[0].real

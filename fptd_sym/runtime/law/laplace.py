@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import AccuracyError
+from .bulk import FIRST_REACH
 from .inversion import MAX_LEVELS, within
 from .limits import LIMIT, LOG_ROUNDING, TARGET, Work
 from .outline import FADED, PARTS
@@ -11,6 +12,7 @@ from .passage import Level, Passage
 from .sweep import Paths, sweep, transform
 
 SWEEP_SIZE = 8000  # transfer matrices at a time, so that temporaries stay in the cache
+SAME_EXTENT = 2  # parts of the outline, whose sweeps cost less than a mesh without them
 CUT_TOLERANCE = 1e-14  # of the paths beyond a cut, as a share of the transform
 NUDGE = 1e-7  # left of the imaginary axis, s is moved by this share to see how near a pole is
 UNDERFLOW = -800.0
@@ -19,7 +21,10 @@ UNDERFLOW = -800.0
 def log_transform(passage: Passage, s: Array, work: Work) -> Array:
     """For one member, at complex s other than 0. Off the real axis it is the continuation."""
     result, pending = np.empty(len(s), complex), np.arange(len(s))
-    level = passage.level(passage.outline.extent(FADED / np.median(abs(s), keepdims=True)), work)
+    # The mesh that every law begins with is there already.
+    usual = passage.outline.extent(passage.outline.typical * FIRST_REACH)
+    extent = passage.outline.extent(FADED / np.median(abs(s), keepdims=True))
+    level = passage.level(usual if abs(extent - usual) <= SAME_EXTENT else extent, work)
     for _ in range(MAX_LEVELS):
         size = max(SWEEP_SIZE // len(level.problem.panels.length), 32)
         blocks = [
@@ -38,7 +43,7 @@ def log_transform(passage: Passage, s: Array, work: Work) -> Array:
             level = passage.refined(level, coarse.any(axis=1), work)
         elif level.resolved.is_whole:
             extent = level.extent + max(PARTS, (level.extent - PARTS * passage.outline.inner) // 2)
-            level = passage.level(min(extent, passage.outline.whole), work)
+            level = passage.level(min(max(extent, usual), passage.outline.whole), work)
         else:
             break
     raise AccuracyError(f"s = {s[pending[0]]:.6g} is too close to its singularities")
