@@ -8,15 +8,15 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..emit.pictures import FORMATS, is_picture_by
 from ..errors import InputError, whole_number
-from .common import Parser, at_order, is_picture_by, run, show_progress
+from .common import Parser, at_order, run, show_progress
 
 if TYPE_CHECKING:
     from ..derivation import Derivation
     from ..validation.comparison import Comparison
 
 _PROGRAM = "fptd-check"
-_PICTURES = ("png", "pdf", "svg")
 _CSV_HEADER = re.compile(rb"t,true_pdf,(pdf_\d+,)+(error_\d+,)+estimate_0\b")
 
 _DESCRIPTION = """\
@@ -97,8 +97,8 @@ def _check_options(options: argparse.Namespace) -> None:
     whole_number("--seed", options.seed, 0)
     if options.plot is None:
         return
-    if options.plot.suffix[1:].lower() not in _PICTURES:
-        raise InputError(f"the file for --plot must end in .{', .'.join(_PICTURES)}")
+    if options.plot.suffix[1:].lower() not in FORMATS:
+        raise InputError(f"the file for --plot must end in .{', .'.join(FORMATS)}")
     if options.csv is not None and options.csv.resolve() == options.plot.resolve():
         raise InputError("--plot and --csv name the same file; choose two names")
     if importlib.util.find_spec("matplotlib") is None:

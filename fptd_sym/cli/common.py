@@ -5,10 +5,8 @@ import atexit
 import gc
 import io
 import os
-import re
 import sys
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import NoReturn, TypeVar
 
 from .. import __version__
@@ -18,12 +16,6 @@ DEFAULT_ORDER = 4
 # Allocations between garbage collections. SymPy makes many objects that live on, and searching
 # them as often as Python would takes a sixth of a run.
 _COLLECT_AFTER = 200_000
-_PICTURE_BYTES = 2**22  # that are searched for a signature
-_PICTURE_SIGNATURES = (
-    rb"\x89PNG.*?tEXtSoftware\x00%s",
-    rb"%%PDF.*\n<< /Creator \(%s\)",
-    rb"<\?xml.*?<dc:creator>\s*<cc:Agent>\s*<dc:title>%s</dc:title>",
-)
 T = TypeVar("T")
 
 
@@ -103,16 +95,6 @@ def at_order(order: int | None, job: Callable[[int], T]) -> tuple[T, list[str]]:
         else:
             note = f"Order {DEFAULT_ORDER} is too large for this drift, so the order is {chosen}"
             return result, [note] * (order is None and chosen < DEFAULT_ORDER)
-
-
-def is_picture_by(program: str, path: Path) -> bool:
-    """Whether the field that names the program which made a picture names this one."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        content = file.read(_PICTURE_BYTES)
-    signatures = (pattern % program.encode() for pattern in _PICTURE_SIGNATURES)
-    return any(re.match(signature, content, re.DOTALL) for signature in signatures)
 
 
 def show_progress(line: str) -> None:

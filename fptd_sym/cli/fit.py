@@ -9,8 +9,9 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..emit.pictures import is_picture_by
 from ..errors import InputError
-from .common import Parser, is_picture_by, run
+from .common import Parser, run
 
 if TYPE_CHECKING:
     from ..fitting.result import FitResult

@@ -1,7 +1,6 @@
 """Draw a fit over its data. This needs matplotlib, the ``plot`` extra."""
 
 import importlib.util
-import io
 import os
 import textwrap
 from dataclasses import replace
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..emit.files import write_files
+from ..emit.pictures import FORMATS, signed_picture
 from ..errors import InputError
 from .cells import Array
 from .empirical import empirical_masses
@@ -23,7 +23,6 @@ from .result import FitResult
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMATS = ("png", "pdf", "svg")
 _MAX_GROUPS = 6  # beyond, a covariate is cut into ranges and the groups of ``per`` are pooled
 _RANGES = 3
 _CELLS = 240  # of the grid of times
@@ -70,10 +69,7 @@ def figure_of(result: FitResult) -> "Figure":
 
 
 def picture(figure: "Figure", path: Path, creator: str) -> bytes:
-    image, kind = io.BytesIO(), path.suffix[1:].lower()
-    key = "Software" if kind == "png" else "Creator"
-    figure.savefig(image, format=kind, dpi=110, metadata={key: creator})
-    return image.getvalue()
+    return signed_picture(figure, path.suffix[1:].lower(), creator, dpi=110)
 
 
 def _drawn(result: FitResult, new_figure: Any) -> "Figure":

@@ -1,12 +1,11 @@
 """Draw a comparison. This needs matplotlib, the ``plot`` extra."""
 
-import io
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..emit.pictures import signed_picture
 from .comparison import Comparison
 
 _MAX_CURVES = 7
@@ -26,10 +25,7 @@ def picture(comparison: Comparison, subtitle: str, file_format: str, creator: st
     _densities(left, comparison)
     _errors(right, comparison)
     figure.suptitle(f"{comparison.title}\n{subtitle}", fontsize=10, wrap=True, parse_math=False)
-    image = io.BytesIO()
-    key = "Software" if file_format == "png" else "Creator"
-    figure.savefig(image, format=file_format, dpi=130, metadata={key: creator})
-    return image.getvalue()
+    return signed_picture(figure, file_format, creator, dpi=130)
 
 
 def _densities(axes: Axes, comparison: Comparison) -> None:
