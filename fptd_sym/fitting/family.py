@@ -20,6 +20,7 @@ from ..exact.law import FirstExit, FirstPassage
 from ..model.names import RESERVED, SIGMA, X
 from ..model.parser import parse
 from ..model.printing import formula
+from ..model.reals import derivative
 from ..model.tokens import tokenize
 from .table import identifier
 
@@ -243,13 +244,4 @@ def _derivatives(
     pairs = (
         (key, name) for key, e in expressions.items() for name in names_in(e) if name in fitted
     )
-    return {(key, name): _derivative(expressions[key], name) for key, name in pairs}
-
-
-def _derivative(expression: sympy.Expr, name: str) -> sympy.Expr:
-    """Between kinks and jumps."""
-    real = {symbol: sympy.Symbol(symbol.name, real=True) for symbol in expression.free_symbols}
-    slope = expression.xreplace(real).replace(sympy.Abs, lambda z: sympy.Max(z, -z))
-    slope = slope.replace(sympy.sign, lambda z: 2 * sympy.Heaviside(z) - 1)
-    slope = slope.diff(real[sympy.Symbol(name)]).replace(sympy.DiracDelta, lambda *_: sympy.S.Zero)
-    return slope.xreplace({new: old for old, new in real.items()})
+    return {(key, name): derivative(expressions[key], sympy.Symbol(name)) for key, name in pairs}
