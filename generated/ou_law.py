@@ -1325,9 +1325,7 @@ class Request(NamedTuple):
         """The value and then its derivatives, along a new first axis."""
         if self.keys is None:
             return answer[None]
-        result = np.zeros(
-            (self.layers, *np.shape(answer.value if isinstance(answer, Dual) else answer))
-        )
+        result = np.zeros((self.layers, *np.shape(plain(answer))))
         if isinstance(answer, Dual):
             result[0], result[1 : 1 + len(answer.slopes)] = answer.value, answer.slopes
         else:
@@ -3700,6 +3698,11 @@ class Bulk(NamedTuple):
         return float(np.fmax.reduce(((-GONE - logs) / betas)[betas > 0], initial=0))
 
 
+def first_extent(outline: Outline) -> int:
+    """Of the mesh that every law begins with."""
+    return outline.extent(outline.typical * FIRST_REACH)
+
+
 def find_bulk(level: Level, typical: Array, work: Work) -> Bulk:
     earliest, latest = (typical * share for share in BULK_RANGE)
     known = survey(level.plain, survey_points(level.plain, earliest, latest), work)
@@ -4163,8 +4166,7 @@ UNDERFLOW = -800.0
 def log_transform(passage: Passage, s: Array, work: Work) -> Array:
     """For one member, at complex s other than 0. Off the real axis it is the continuation."""
     result, pending = np.empty(len(s), complex), np.arange(len(s))
-    # The mesh that every law begins with is there already.
-    usual = passage.outline.extent(passage.outline.typical * FIRST_REACH)
+    usual = first_extent(passage.outline)  # whose mesh is there already
     extent = passage.outline.extent(FADED / np.median(abs(s), keepdims=True))
     level = passage.level(usual if abs(extent - usual) <= SAME_EXTENT else extent, work)
     for _ in range(MAX_LEVELS):
@@ -4404,21 +4406,19 @@ class Single:
     def __init__(self, passage: Passage, work: Work) -> None:
         self.passage = passage
         self.typical = passage.outline.typical
-        self.level = passage.level(passage.outline.extent(self.typical * FIRST_REACH), work)
+        self.level = passage.level(first_extent(passage.outline), work)
         self.tables: dict[Kind, LogTable] = {}
         self.known_rate: float | None = None
         self.known_bulk: Bulk | None = None
-        self.known_soonest: float | None = None
 
     def bulk(self, work: Work) -> Bulk:
         if self.known_bulk is None:
             self.known_bulk = find_bulk(self.level, self.typical, work)
         return self.known_bulk
 
-    def soonest(self, bulk: Bulk) -> float:
-        if self.known_soonest is None:
-            self.known_soonest = bulk.soonest
-        return self.known_soonest
+    @kept
+    def soonest(self) -> float:
+        return self.bulk(Work()).soonest
 
     def decay_rate(self, work: Work) -> float:
         if self.known_rate is None:
@@ -4480,7 +4480,7 @@ class Single:
     def living(self, kind: Kind, t: Array, work: Work) -> Array:
         """Like ``lookup``, but infinite where Chernoff's bound shows that the value underflows."""
         bulk, first, last = self.bulk(work), t.min(), t.max()
-        soonest, latest = self.soonest(bulk) if first < bulk.origin else 0.0, np.inf
+        soonest, latest = self.soonest if first < bulk.origin else 0.0, np.inf
         may_be_gone = last > bulk.end and last * self.scales.fastest > GONE
         if may_be_gone and (rate := GONE_SHARE * self.decay_rate(work)) * last > GONE:
             bound = log_transform(self.passage, np.array([-rate + 0j]), work)[0].real

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from .inversion import within
 from .limits import Work
+from .outline import Outline
 from .passage import Level
 from .survey import Survey, survey, survey_points
 
@@ -40,6 +41,11 @@ class Bulk(NamedTuple):
         problem, betas = self.level.plain, self.known.betas[0]
         logs = self.known.logs(problem, problem.everything)[0] + np.log1p(abs(betas))
         return float(np.fmax.reduce(((-GONE - logs) / betas)[betas > 0], initial=0))
+
+
+def first_extent(outline: Outline) -> int:
+    """Of the mesh that every law begins with."""
+    return outline.extent(outline.typical * FIRST_REACH)
 
 
 def find_bulk(level: Level, typical: Array, work: Work) -> Bulk:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import AccuracyError
-from .bulk import FIRST_REACH
+from .bulk import first_extent
 from .inversion import MAX_LEVELS, within
 from .limits import LIMIT, LOG_ROUNDING, TARGET, Work
 from .outline import FADED, PARTS
@@ -21,8 +21,7 @@ UNDERFLOW = -800.0
 def log_transform(passage: Passage, s: Array, work: Work) -> Array:
     """For one member, at complex s other than 0. Off the real axis it is the continuation."""
     result, pending = np.empty(len(s), complex), np.arange(len(s))
-    # The mesh that every law begins with is there already.
-    usual = passage.outline.extent(passage.outline.typical * FIRST_REACH)
+    usual = first_extent(passage.outline)  # whose mesh is there already
     extent = passage.outline.extent(FADED / np.median(abs(s), keepdims=True))
     level = passage.level(usual if abs(extent - usual) <= SAME_EXTENT else extent, work)
     for _ in range(MAX_LEVELS):

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .duals import Dual
+from .duals import Dual, plain
 from .limits import Work
 
 # Answers are logarithms at [row, case]. The rows are:
@@ -33,9 +33,7 @@ class Request(NamedTuple):
         """The value and then its derivatives, along a new first axis."""
         if self.keys is None:
             return answer[None]
-        result = np.zeros(
-            (self.layers, *np.shape(answer.value if isinstance(answer, Dual) else answer))
-        )
+        result = np.zeros((self.layers, *np.shape(plain(answer))))
         if isinstance(answer, Dual):
             result[0], result[1 : 1 + len(answer.slopes)] = answer.value, answer.slopes
         else:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .bulk import FIRST_REACH, GONE, Bulk, find_bulk
+from .bulk import GONE, Bulk, find_bulk, first_extent
 from .duals import plain, with_direction
 from .laplace import log_transform
 from .limits import Work, kept
@@ -44,21 +44,19 @@ class Single:
     def __init__(self, passage: Passage, work: Work) -> None:
         self.passage = passage
         self.typical = passage.outline.typical
-        self.level = passage.level(passage.outline.extent(self.typical * FIRST_REACH), work)
+        self.level = passage.level(first_extent(passage.outline), work)
         self.tables: dict[Kind, LogTable] = {}
         self.known_rate: float | None = None
         self.known_bulk: Bulk | None = None
-        self.known_soonest: float | None = None
 
     def bulk(self, work: Work) -> Bulk:
         if self.known_bulk is None:
             self.known_bulk = find_bulk(self.level, self.typical, work)
         return self.known_bulk
 
-    def soonest(self, bulk: Bulk) -> float:
-        if self.known_soonest is None:
-            self.known_soonest = bulk.soonest
-        return self.known_soonest
+    @kept
+    def soonest(self) -> float:
+        return self.bulk(Work()).soonest
 
     def decay_rate(self, work: Work) -> float:
         if self.known_rate is None:
@@ -120,7 +118,7 @@ class Single:
     def living(self, kind: Kind, t: Array, work: Work) -> Array:
         """Like ``lookup``, but infinite where Chernoff's bound shows that the value underflows."""
         bulk, first, last = self.bulk(work), t.min(), t.max()
-        soonest, latest = self.soonest(bulk) if first < bulk.origin else 0.0, np.inf
+        soonest, latest = self.soonest if first < bulk.origin else 0.0, np.inf
         may_be_gone = last > bulk.end and last * self.scales.fastest > GONE
         if may_be_gone and (rate := GONE_SHARE * self.decay_rate(work)) * last > GONE:
             bound = log_transform(self.passage, np.array([-rate + 0j]), work)[0].real
