@@ -378,6 +378,121 @@ class kept(Generic[Kept]):
 
 
 # ------------------------------------------------------------------------------------------------
+# Arrays that carry their derivatives in several directions.
+#
+# Stages that are real take derivatives as infinitesimal imaginary parts. From the transfer matrices
+# on, β needs the imaginary part, and these take over.
+
+
+class Dual(NDArrayOperatorsMixin):
+    """``slopes`` has the shape of ``value``, after a first axis for the directions."""
+
+    def __init__(self, value: Array, slopes: Array) -> None:
+        self.value = value
+        self.slopes = slopes
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __iter__(self) -> Iterator["Dual"]:
+        return map(Dual, self.value, self.slopes.swapaxes(0, 1))
+
+    def __getitem__(self, index: Any) -> "Dual":
+        index = index if isinstance(index, tuple) else (index,)
+        return Dual(self.value[index], self.slopes[(slice(None), *index)])
+
+    def sum(self, axis: int) -> "Dual":
+        return Dual(self.value.sum(axis), self.slopes.sum(axis + (axis >= 0)))
+
+    def cumsum(self, axis: int) -> "Dual":
+        return Dual(self.value.cumsum(axis), self.slopes.cumsum(axis + 1))
+
+    def cumprod(self, axis: int) -> "Dual":
+        product = self.value.cumprod(axis)
+        shares = np.where(self.value == 0, 0, self.slopes / self.value)
+        return Dual(product, product * shares.cumsum(axis + 1))
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> "Dual":
+        values = [plain(x) for x in inputs]
+        result, total = ufunc(*values), None
+        for x, rule in zip(inputs, SLOPE_RULES[ufunc], strict=True):
+            if isinstance(x, Dual):
+                slopes = x.slopes if ufunc is np.matmul else x.widened(result.ndim)
+                term = rule(slopes, result, *values)
+                total = term if total is None else total + term
+        assert total is not None
+        if total.shape[1:] != result.shape:
+            total = np.broadcast_to(total, (len(total), *result.shape))
+        return Dual(result, total)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> "Dual":
+        if function is np.where:
+            result = np.where(args[0], plain(args[1]), plain(args[2]))
+            both = (x.widened(result.ndim) if isinstance(x, Dual) else 0 for x in args[1:])
+            slopes = np.where(args[0], *both)
+            return Dual(result, np.broadcast_to(slopes, (len(slopes), *result.shape)))
+        if function not in (np.stack, np.concatenate):
+            return NotImplemented
+        shape = (len(self.slopes),)
+        each = [x.slopes if isinstance(x, Dual) else np.zeros(shape + x.shape) for x in args[0]]
+        return Dual(function([plain(x) for x in args[0]]), function(each, axis=1))
+
+    def widened(self, dimensions: int) -> Array:
+        return self.slopes[(slice(None), *[None] * (dimensions - self.value.ndim))]
+
+
+def plain(x: Any) -> Any:
+    """The value without its derivatives."""
+    return x.value if isinstance(x, Dual) else x
+
+
+def stacked(rows: list[Any]) -> Any:
+    """``np.stack``, without its overhead."""
+    return np.stack(rows) if isinstance(rows[-1], Dual) else np.array(rows)
+
+
+def complex_log(z: Any) -> Any:
+    """``np.log`` to an absolute accuracy, which takes a quarter of the time."""
+    if isinstance(z, Dual):
+        return Dual(complex_log(z.value), np.where(z.value == 0, 0, z.slopes * (1 / z.value)))
+    result = np.empty(z.shape, z.dtype)
+    result.real, result.imag = np.log(abs(z)), np.arctan2(z.imag, z.real)
+    return result
+
+
+def plain_record(record: Any) -> Any:
+    """A named tuple, and those in it, without derivatives."""
+    return record._make(plain_record(x) if isinstance(x, tuple) else plain(x) for x in record)
+
+
+def with_direction(x: Any, slope: Any) -> Any:
+    """With one more direction, if x has any."""
+    if not isinstance(x, Dual):
+        return x
+    return Dual(x.value, np.concatenate([x.slopes, [np.zeros(x.value.shape) + slope]]))
+
+
+# For each operand: its share of the result's slopes, from its slopes, the result and the operands.
+SLOPE_RULES: dict[np.ufunc, tuple[Callable[..., Array], ...]] = {
+    np.add: (lambda d, *_: d, lambda d, *_: d),
+    np.subtract: (lambda d, *_: d, lambda d, *_: -d),
+    np.negative: (lambda d, *_: -d,),
+    np.multiply: (lambda d, z, x, y: d * y, lambda d, z, x, y: d * x),
+    np.divide: (lambda d, z, x, y: d * (1 / y), lambda d, z, x, y: d * (-z / y)),
+    np.matmul: (lambda d, z, x, y: d @ y, lambda d, z, x, y: x @ d),
+    np.sqrt: (lambda d, z, x: d * (0.5 / z),),
+    np.exp: (lambda d, z, x: np.where(z == 0, 0, d * z),),
+    np.log: (lambda d, z, x: np.where(x == 0, 0, d * (1 / x)),),
+    np.log1p: (lambda d, z, x: d / (1 + x),),
+    np.expm1: (lambda d, z, x: d * np.exp(x),),
+    np.logaddexp: (
+        lambda d, z, x, y: np.where(x > -np.inf, d * np.exp(x - z), 0),
+        lambda d, z, x, y: np.where(y > -np.inf, d * np.exp(y - z), 0),
+    ),
+}
+
+
+# ------------------------------------------------------------------------------------------------
 # Evaluate a formula at ``anchor + offset`` without rounding that sum.
 #
 # Close to an end at x = 1, floating point cannot hold the state, let alone ``1 - x``. So every
@@ -825,121 +940,6 @@ def singular_between(state: str, one: str = "x0", other: str = "barrier") -> Inp
 
 
 # ------------------------------------------------------------------------------------------------
-# Arrays that carry their derivatives in several directions.
-#
-# Stages that are real take derivatives as infinitesimal imaginary parts. From the transfer matrices
-# on, β needs the imaginary part, and these take over.
-
-
-class Dual(NDArrayOperatorsMixin):
-    """``slopes`` has the shape of ``value``, after a first axis for the directions."""
-
-    def __init__(self, value: Array, slopes: Array) -> None:
-        self.value = value
-        self.slopes = slopes
-
-    def __len__(self) -> int:
-        return len(self.value)
-
-    def __iter__(self) -> Iterator["Dual"]:
-        return map(Dual, self.value, self.slopes.swapaxes(0, 1))
-
-    def __getitem__(self, index: Any) -> "Dual":
-        index = index if isinstance(index, tuple) else (index,)
-        return Dual(self.value[index], self.slopes[(slice(None), *index)])
-
-    def sum(self, axis: int) -> "Dual":
-        return Dual(self.value.sum(axis), self.slopes.sum(axis + (axis >= 0)))
-
-    def cumsum(self, axis: int) -> "Dual":
-        return Dual(self.value.cumsum(axis), self.slopes.cumsum(axis + 1))
-
-    def cumprod(self, axis: int) -> "Dual":
-        product = self.value.cumprod(axis)
-        shares = np.where(self.value == 0, 0, self.slopes / self.value)
-        return Dual(product, product * shares.cumsum(axis + 1))
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> "Dual":
-        values = [plain(x) for x in inputs]
-        result, total = ufunc(*values), None
-        for x, rule in zip(inputs, SLOPE_RULES[ufunc], strict=True):
-            if isinstance(x, Dual):
-                slopes = x.slopes if ufunc is np.matmul else x.widened(result.ndim)
-                term = rule(slopes, result, *values)
-                total = term if total is None else total + term
-        assert total is not None
-        if total.shape[1:] != result.shape:
-            total = np.broadcast_to(total, (len(total), *result.shape))
-        return Dual(result, total)
-
-    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> "Dual":
-        if function is np.where:
-            result = np.where(args[0], plain(args[1]), plain(args[2]))
-            both = (x.widened(result.ndim) if isinstance(x, Dual) else 0 for x in args[1:])
-            slopes = np.where(args[0], *both)
-            return Dual(result, np.broadcast_to(slopes, (len(slopes), *result.shape)))
-        if function not in (np.stack, np.concatenate):
-            return NotImplemented
-        shape = (len(self.slopes),)
-        each = [x.slopes if isinstance(x, Dual) else np.zeros(shape + x.shape) for x in args[0]]
-        return Dual(function([plain(x) for x in args[0]]), function(each, axis=1))
-
-    def widened(self, dimensions: int) -> Array:
-        return self.slopes[(slice(None), *[None] * (dimensions - self.value.ndim))]
-
-
-def plain(x: Any) -> Any:
-    """The value without its derivatives."""
-    return x.value if isinstance(x, Dual) else x
-
-
-def stacked(rows: list[Any]) -> Any:
-    """``np.stack``, without its overhead."""
-    return np.stack(rows) if isinstance(rows[-1], Dual) else np.array(rows)
-
-
-def complex_log(z: Any) -> Any:
-    """``np.log`` to an absolute accuracy, which takes a quarter of the time."""
-    if isinstance(z, Dual):
-        return Dual(complex_log(z.value), np.where(z.value == 0, 0, z.slopes * (1 / z.value)))
-    result = np.empty(z.shape, z.dtype)
-    result.real, result.imag = np.log(abs(z)), np.arctan2(z.imag, z.real)
-    return result
-
-
-def plain_record(record: Any) -> Any:
-    """A named tuple, and those in it, without derivatives."""
-    return record._make(plain_record(x) if isinstance(x, tuple) else plain(x) for x in record)
-
-
-def with_direction(x: Any, slope: Any) -> Any:
-    """With one more direction, if x has any."""
-    if not isinstance(x, Dual):
-        return x
-    return Dual(x.value, np.concatenate([x.slopes, [np.zeros(x.value.shape) + slope]]))
-
-
-# For each operand: its share of the result's slopes, from its slopes, the result and the operands.
-SLOPE_RULES: dict[np.ufunc, tuple[Callable[..., Array], ...]] = {
-    np.add: (lambda d, *_: d, lambda d, *_: d),
-    np.subtract: (lambda d, *_: d, lambda d, *_: -d),
-    np.negative: (lambda d, *_: -d,),
-    np.multiply: (lambda d, z, x, y: d * y, lambda d, z, x, y: d * x),
-    np.divide: (lambda d, z, x, y: d * (1 / y), lambda d, z, x, y: d * (-z / y)),
-    np.matmul: (lambda d, z, x, y: d @ y, lambda d, z, x, y: x @ d),
-    np.sqrt: (lambda d, z, x: d * (0.5 / z),),
-    np.exp: (lambda d, z, x: np.where(z == 0, 0, d * z),),
-    np.log: (lambda d, z, x: np.where(x == 0, 0, d * (1 / x)),),
-    np.log1p: (lambda d, z, x: d / (1 + x),),
-    np.expm1: (lambda d, z, x: d * np.exp(x),),
-    np.logaddexp: (
-        lambda d, z, x, y: np.where(x > -np.inf, d * np.exp(x - z), 0),
-        lambda d, z, x, y: np.where(y > -np.inf, d * np.exp(y - z), 0),
-    ),
-}
-
-
-# ------------------------------------------------------------------------------------------------
 # The parameter sets of a law, and how they move when derivatives are wanted.
 #
 # A derivative is taken by giving an argument an infinitesimal imaginary part, which every real stage
@@ -1092,212 +1092,6 @@ def motion_of(members: Members, interval: Interval, keys: tuple[str, ...]) -> Mo
 
 
 # ------------------------------------------------------------------------------------------------
-# Check the numbers that complete a law, and say which element of an array is wrong.
-
-CHECK_BLOCK = 8192  # members whose state spaces are found at a time
-
-
-def checked_arguments(
-    formulas: Formulas, states: Mapping[str, Any], given: Mapping[str, Any]
-) -> dict[str, Any]:
-    """The states, and the values that the formulas take, as floats or read-only arrays.
-
-    A ``sigma`` of None stands for its default.
-    """
-    given = {name + "_" * keyword.iskeyword(name): value for name, value in given.items()}
-    if given.get("sigma") is None:
-        given.pop("sigma", None)
-    elif "sigma" not in formulas.names:
-        raise InputError("sigma has no effect, as the volatility formula replaces it; leave it out")
-    for name in sorted(given.keys() - set(formulas.names)):
-        close = difflib.get_close_matches(name, [*states, *formulas.names], 1)
-        guess = "".join(f" (did you mean {other}?)" for other in close)
-        raise InputError(f"unknown parameter {name}{guess}; {expected(formulas)}")
-    given = {"eps": 1.0, "sigma": 1.0} | given
-    if missing := [name for name in formulas.names if name not in given]:
-        raise InputError(f"no value for {', '.join(missing)}; {expected(formulas)}")
-    arguments = {name: real_numbers(name, value) for name, value in states.items()}
-    arguments |= {name: real_numbers(name, given[name]) for name in formulas.names}
-    shape_of(arguments)
-    for name, value in arguments.items():
-        refuse_where(value != value, f"{name} must be finite, not nan")
-    # A wall, or one of two barriers, may be infinitely far away.
-    bounded = {k: x for k, x in arguments.items() if k in ("x0", "barrier") or k not in states}
-    for wrong, rule, name in model_rules(bounded):
-        refuse_where(wrong, f"{rule}, but {name} = {{}}", bounded.get(name))
-    return arguments
-
-
-def expected(formulas: Formulas) -> str:
-    names = ", ".join(name for name in formulas.names if name not in ("eps", "sigma"))
-    return ". ".join(
-        [f"the parameters of {formulas.equation} are: {names or 'none'}", *formulas.remarks]
-    )
-
-
-def real_numbers(name: str, value: Any) -> Any:
-    if isinstance(value, str):
-        hint = "; a formula for the noise goes into volatility=" * (name == "sigma")
-        raise InputError(f"{name} must be a real number, not the text {value!r:.60}{hint}")
-    array = numeric(name, value)
-    if not array.ndim:
-        return float(array)
-    array = array.astype(float)  # a copy, since the law must not change with the user's array
-    array.flags.writeable = False
-    return array
-
-
-def refuse_where(wrong: Any, message: str, *values: Any) -> None:
-    """Raise an error for the first wrong element, whose values go into the message."""
-    if holds(wrong):
-        wrong, *arrays = np.broadcast_arrays(wrong, *values)
-        index = int(wrong.argmax())
-        raise InputError(
-            message.format(*(x.flat[index] for x in arrays)) + at_index(index, wrong.shape)
-        )
-
-
-def at_index(flat: int, shape: tuple[int, ...]) -> str:
-    index = tuple(map(int, np.unravel_index(flat, shape))) if shape else ()
-    return f" (at index {index[0] if len(index) == 1 else index})" if shape else ""
-
-
-def check_wall(arguments: Mapping[str, Any]) -> None:
-    start, barrier, wall = (arguments[name] for name in ("x0", "barrier", "reflect_at"))
-    refuse_where(
-        np.sign(wall - start) * np.sign(barrier - start) > 0,
-        "reflect_at = {} is on the barrier's side of x0 = {}; the wall must stand at x0 or "
-        "behind it, seen from barrier = {}",
-        *(wall, start, barrier),
-    )
-
-
-def check_exit(arguments: Mapping[str, Any]) -> None:
-    start, lower, upper = (arguments[name] for name in ("x0", "lower", "upper"))
-    refuse_where(
-        np.greater_equal(lower, upper), "lower = {} must be below upper = {}", lower, upper
-    )
-    refuse_where(
-        np.less_equal(start, lower) | np.greater_equal(start, upper),
-        "x0 = {} must lie strictly between lower = {} and upper = {}",
-        *(start, lower, upper),
-    )
-    refuse_where(
-        np.isinf(lower) & np.isinf(upper), "at least one of lower and upper must be finite"
-    )
-
-
-def columns_of(arguments: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
-    return {
-        name: np.array([x]).ravel()
-        if not shape or np.size(x) == 1
-        else np.broadcast_to(x, shape).ravel()
-        for name, x in arguments.items()
-    }
-
-
-def check_spaces(members: Members, shape: tuple[int, ...]) -> None:
-    """Refuse the first member that is singular where it must not be."""
-
-    def problem_in(cases: Array) -> InputError | None:
-        some = members.take(cases)
-        try:
-            find_space(some.process(), some.ends())
-        except InputError as problem:
-            return problem
-        return None
-
-    formulas, columns = members.formulas, members.columns
-    if not formulas.guards:  # as in ``check_ends``, but without spreading the shared columns
-        drift, noise, _ = formulas.coefficients(columns["x0"], *map(columns.get, formulas.names))
-        if np.isfinite(drift / noise).all():
-            return
-    cases = np.flatnonzero(np.isfinite(members.columns[members.barrier] + np.zeros(members.size)))
-    for first in range(0, len(cases), CHECK_BLOCK):
-        block = cases[first : first + CHECK_BLOCK]
-        if problem_in(block):
-            while len(block) > 1:
-                left, right = np.array_split(block, 2)
-                block = left if problem_in(left) else right
-            raise InputError(f"{problem_in(block)}{at_index(int(block[0]), shape)}")
-
-
-# ------------------------------------------------------------------------------------------------
-# Invert the log odds of arrival, exactly for quantiles and by a checked table for samples.
-
-# The log odds of having arrived against arriving later: at log times, each for the case given.
-Odds = Callable[[Array, Array], Array]
-
-LOG_RANGE = 650.0  # of log t; a quantile beyond it counts as 0 or infinite
-STEP_GROWTH = 1.4  # steps away from the bulk grow slowly, as far times cost more
-MAX_ROOT_STEPS = 100
-ROOT_MISS = 1e-7  # of the log odds, beyond which a quantile is refused
-SAMPLE_REACH, SAMPLE_CELLS = 12.0, 3072  # the table covers odds from exp(-12) to exp(12)
-SAMPLE_MISS = 1e-9  # of the log odds, in the middle of a cell
-CUBIC = np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True))
-
-
-def quantiles(odds: Odds, targets: Array, centre: Array, step: Array) -> Array:
-    """The times at which the log odds have these finite values. The search starts at ``centre``."""
-    cases = np.arange(len(targets))
-    near, step = centre + np.zeros(len(targets)), step + np.zeros(len(targets))
-    near_miss = odds(near, cases) - targets
-    far, far_miss, sign = near.copy(), near_miss.copy(), -np.sign(near_miss)
-    while len(cases := cases[(sign * far_miss < 0)[cases] & (abs(far[cases]) < LOG_RANGE)]):
-        near[cases], near_miss[cases] = far[cases], far_miss[cases]
-        far[cases] = (far + sign * step)[cases].clip(-LOG_RANGE, LOG_RANGE)
-        far_miss[cases] = odds(far[cases], cases) - targets[cases]
-        step *= STEP_GROWTH
-    beyond = sign * far_miss < 0
-    cases = np.flatnonzero(~beyond & (far_miss != 0))
-    # The Anderson-Björck rule: secants within a bracket, whose stale end loses weight.
-    for _ in range(MAX_ROOT_STEPS):
-        if not len(cases):
-            break
-        a, b, fa, fb = near[cases], far[cases], near_miss[cases], far_miss[cases]
-        share = fb / (fb - fa)
-        s = b + (a - b) * np.where((share > 0) & (share < 1), share, 0.5)
-        fs = odds(s, cases) - targets[cases]
-        weight = np.where(fs / fb < 1, 1 - fs / fb, 0.5)
-        crosses = fs * fb < 0
-        near[cases], near_miss[cases] = np.where(crosses, b, a), np.where(crosses, fb, fa * weight)
-        far[cases], far_miss[cases] = s, fs
-        is_near = abs(fs) <= 50 * EPSILON * (1 + abs(targets[cases]))
-        cases = cases[~is_near & (abs(s - near[cases]) > 4 * EPSILON * (1 + abs(s)))]
-    if not np.all(beyond | (abs(far_miss) <= ROOT_MISS * (1 + abs(targets)))):
-        raise AccuracyError("a quantile cannot be computed accurately; use cdf instead")
-    return np.where(beyond, np.where(sign > 0, np.inf, 0), np.exp(far))
-
-
-def sample_table(odds: Odds, exact: Callable[[Array], Array]) -> Array:
-    """[power, cell] of cubics for log t. Cells that miss, and one at either end, hold NaN."""
-    step = 2 * SAMPLE_REACH / SAMPLE_CELLS
-    targets = step * np.arange(-1, SAMPLE_CELLS + 2) - SAMPLE_REACH
-    log_t = np.log(exact(targets))
-    table = CUBIC @ np.lib.stride_tricks.sliding_window_view(log_t, 4).T
-    middle = np.nan_to_num(0.5 ** np.arange(4) @ table).clip(log_t[0], min(log_t[-1], LOG_RANGE))
-    miss = odds(middle, np.arange(len(middle))) - targets[1:-2] - step / 2
-    table[:, ~(abs(miss) <= SAMPLE_MISS)] = np.nan
-    return np.pad(table, [(0, 0), (1, 1)], constant_values=np.nan)
-
-
-def sampled(table: Array, exact: Callable[[Array], Array], targets: Array) -> Array:
-    """Like ``exact``, but from the table wherever that is accurate."""
-    position = (targets + SAMPLE_REACH) * (SAMPLE_CELLS / (2 * SAMPLE_REACH)) + 1
-    cell = position.clip(0, SAMPLE_CELLS + 1).astype(np.intp)
-    position -= cell
-    total = table[3].take(cell)
-    for coefficients in table[2::-1]:
-        total *= position
-        total += coefficients.take(cell)
-    times = np.exp(total)
-    if np.isnan(total.sum()):
-        missing = np.isnan(total)
-        times[missing] = exact(targets[missing])
-    return times
-
-
-# ------------------------------------------------------------------------------------------------
 # What can be asked of one barrier, and the form of the answer.
 
 # Answers are logarithms at [row, case]. The rows are:
@@ -1337,234 +1131,122 @@ class Request(NamedTuple):
 
 
 # ------------------------------------------------------------------------------------------------
-# Piecewise polynomial tables of smooth functions, filled in where they are asked for.
-
-CELL_NODES = chebyshev.chebpts1(24)
-CELL_FIT = np.linalg.inv(chebyshev.chebvander(CELL_NODES, len(CELL_NODES) - 1))
-SLICES, SLICE_TERMS, ROUGH_TERMS = 8, 10, 5
-SLICE_EDGES = np.arange(SLICES + 1) / SLICES
-NO_CELL = np.array([-np.inf])
-MAX_DEPTH, MAX_CELLS = 30, 4000
-MANY_POINTS = 800  # from which a binary search for each costs more than a lookup
-
-
-def slicing_map() -> Array:
-    """From a cell's Chebyshev coefficients to [power, slice] of short polynomials on its slices."""
-    local = chebyshev.chebpts1(SLICE_TERMS)
-    points = (local[:, None] + 1 + 2 * np.arange(SLICES)) / SLICES - 1
-    values = chebyshev.chebvander(points, len(CELL_NODES) - 1)
-    solved = np.linalg.solve(np.vander(local, increasing=True), values.reshape(SLICE_TERMS, -1))
-    solved = solved.reshape(values.shape)
-    solved[:, :, 0] = np.eye(SLICE_TERMS, 1)  # exactly, since the constant can be huge
-    return solved
-
-
-SLICING = slicing_map()
-
-
-Cell = tuple[float, float]  # start and size, in widths
-
-
-class Table:
-    """Interpolates ``function(s) -> (rows of values, tolerance)`` on cells halved until it fits.
-
-    The first row decides the fit; further rows get ``terms`` powers on each slice. A cell depends
-    only on its position, so results do not depend on earlier calls. Where no cell fits, the result
-    is NaN.
-    """
-
-    def __init__(
-        self, function: Callable[..., tuple[Array, float]], width: float, terms: int = ROUGH_TERMS
-    ) -> None:
-        self.function = function
-        self.width = width
-        self.terms = terms
-        self.cells: dict[Cell, Array | float] = {}  # a float: the misfit, if halved
-        # Replaced as a whole, so that threads can share a table.
-        self.index = (NO_CELL, NO_CELL, np.zeros((0, SLICE_TERMS, 1)))
-
-    def __call__(self, s: Array, count: int = 1, *context: Any) -> Array:
-        """The first ``count`` rows of values at finite points. ``function`` gets the context."""
-        s = s / self.width  # in these units all edges are exact, so no point falls between cells
-        while True:
-            starts, stops, coefficients = self.index
-            where = slices_of(starts, stops, s)
-            stop = stops.take(where)
-            if not (missing := s >= stop).any():
-                break
-            self.fill(s[missing], *context)
-        start = starts.take(where)
-        x = (2 * s - start - stop) / (stop - start)
-        rows = np.empty((count, len(s)))
-        for number, (row, table) in enumerate(zip(rows, coefficients, strict=False)):
-            top, *lower = table[self.terms - 1 :: -1] if number else table[::-1]
-            top.take(where, out=row, mode="clip")
-            for power in lower:
-                row *= x
-                row += power.take(where, mode="clip")
-        return rows
-
-    def nodes(self, start: Any, size: float) -> Array:
-        """Where a cell, or each of several, needs the function."""
-        return self.width * (np.asarray(start)[..., None] + size / 2 * (CELL_NODES + 1))
-
-    def seed(
-        self, starts: Array, size: float, values: Array, tolerances: Array, good: Array
-    ) -> None:
-        """Take cells of one size, whose values at [cell, row, node] were computed together.
-
-        Those that are not good are left to the function.
-        """
-        cells, misfits = fitted_cells(values)
-        for k, start in enumerate(starts.tolist()):
-            if good[k]:
-                self.cells[start, size] = (
-                    cells[k] if misfits[k] <= tolerances[k] else float(misfits[k])
-                )
-            for depth in range(round(-math.log2(size))):
-                self.cells[math.floor(start * 2**depth) / 2**depth, 0.5**depth] = np.inf
-        self.reindex()
-
-    def fill(self, s: Array, *context: Any) -> None:
-        roots = np.floor(s)
-        for root in np.unique(roots):
-            self.descend(root, 1.0, s[roots == root], np.inf, context)
-        self.reindex()
-
-    def reindex(self) -> None:
-        known = self.cells.copy().items()
-        cells = sorted((key, cell) for key, cell in known if isinstance(cell, np.ndarray))
-        if not cells:
-            return
-        start, size = np.array([key for key, _ in cells]).T[..., None]
-        edges = start + size * SLICE_EDGES
-        unused = np.zeros((*cells[0][1].shape[:2], 1))
-        self.index = (
-            np.concatenate([NO_CELL, edges[:, :-1].ravel()]),
-            np.concatenate([NO_CELL, edges[:, 1:].ravel()]),
-            np.concatenate([unused, *(cell for _, cell in cells)], axis=-1),
-        )
-
-    def descend(self, start: float, size: float, s: Array, before: float, context: Any) -> None:
-        if (start, size) not in self.cells:
-            self.cells[start, size] = self.fit(start, size, before, context)
-        if isinstance(misfit := self.cells[start, size], float):
-            middle = start + size / 2
-            for half, points in ((start, s[s < middle]), (middle, s[s >= middle])):
-                if len(points):
-                    self.descend(half, size / 2, points, misfit, context)
-
-    def fit(self, start: float, size: float, before: float, context: Any) -> Array | float:
-        """Coefficients [row, power, slice], or the misfit if the cell has to be halved."""
-        values, tolerance = self.function(self.nodes(start, size), *context)
-        (cell,), (misfit,) = fitted_cells(values[None])
-        is_noise = before / 4 < misfit <= 100 * tolerance  # small, and halving did not help
-        if not (misfit <= tolerance or is_noise):
-            affordable = size > 0.5**MAX_DEPTH and len(self.cells) < MAX_CELLS
-            if affordable and np.isfinite(values[0]).any():
-                return float(misfit)
-            cell[:] = np.nan
-        return cell
-
-
-def slices_of(starts: Array, stops: Array, s: Array) -> Array:
-    """The last slice that starts at or before each point.
-
-    Edges are multiples of the narrowest slice, a power of two. So for many points it is quicker to
-    search for these multiples, and to look the points up.
-    """
-    if len(s) > MANY_POINTS and len(starts) > 1:
-        step = (stops[1:] - starts[1:]).min()
-        bins = np.floor(s * (1 / step))
-        if (high := bins.max()) - (low := bins.min()) < len(s) / 2:
-            found = starts.searchsorted(np.arange(low, high + 1) * step, side="right") - 1
-            return found.take((bins - low).astype(np.intp))
-    return starts.searchsorted(s, side="right") - 1
-
-
-def fitted_cells(values: Array) -> tuple[Array, Array]:
-    """From [cell, row, node]: coefficients [cell, row, power, slice], and the misfits."""
-    middle = values[..., len(CELL_NODES) // 2, None]
-    series = (values - middle) @ CELL_FIT.T
-    series[..., :1] += middle
-    cells = (series @ SLICING.reshape(-1, len(CELL_NODES)).T).reshape(
-        *values.shape[:2], SLICE_TERMS, SLICES
-    )
-    return cells, np.abs(series[:, 0, -3:]).max(axis=1)
-
-
-# ------------------------------------------------------------------------------------------------
-# Ixaru's functions, and sums of them with coefficients that do not depend on their argument.
+# What happens at either end of a mesh.
 #
-#     η_-1 = cosh √Z,   η_0 = sinh √Z / √Z,   η_m = (η_{m-2} - (2m - 1) η_{m-1}) / Z.
-#
-# Along an axis of ETA_COUNT entries, index m + 1 belongs to η_m.
-
-ETA_COUNT = 17
-TAYLOR_REACH = 64.0  # of |Z|. Beyond it the recurrence upwards is stable for all these m
-ETA_BLOCK_BYTES = 64_000  # of z at a time, so that its powers stay in the cache
-POWER_COUNT = 24  # Taylor terms that reach rounding there
+# A sweep begins at the barrier with the solution ψ that vanishes there. The far boundary then says
+# what the paths add that get as far as the last edge: ``1/(p + w)``, where p is ψ'/ψ there, and w is
+# ``-f'/f`` of the solution that the boundary asks for.
 
 
-def eta_tables() -> Array:
-    """[kind, m + 1, power]: η_m as a series in Z, and as polynomials in 1/Z times η_-1 and η_0."""
-    tables = np.zeros((ETA_COUNT, 3, POWER_COUNT))
-    for m in range(-1, ETA_COUNT - 1):
-        for k in range(POWER_COUNT):
-            odd = math.prod(range(2 * (m + k) + 1, 0, -2))
-            tables[m + 1, 0, k] = 1 / (2**k * math.factorial(k) * odd)
-    tables[0, 1, 0] = tables[1, 2, 0] = 1
-    for m in range(1, ETA_COUNT - 1):
-        tables[m + 1, 1:, 1:] = (tables[m - 1] - (2 * m - 1) * tables[m])[1:, :-1]
-    return tables.swapaxes(0, 1).copy()
+class Barrier(NamedTuple):
+    """Arrays are [member]. The mesh stops a sliver short of a barrier on a singular point."""
+
+    gap: Any  # ψ/ψ' at the first edge
+    delay: Any  # about how long the sliver takes, which the law leaves out
 
 
-ETA_TABLES = eta_tables()
-ETA_AT_ZERO = ETA_TABLES[0, :, 0]
+class Boundary(Protocol):
+    """A far boundary. Arrays are [member], and β is [member, β]."""
+
+    @property
+    def escape(self) -> Any:
+        """w at β = 0, which is 0 if every path returns."""
+
+    @property
+    def doubt(self) -> Any:
+        """The relative error of that."""
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        """``1/(p + w)``, and its relative error."""
+
+    def hold(self, n: int) -> Any:
+        """Among the paths that return, source over value of the n-th cumulant's density; 0 where
+        the n-th moment is infinite."""
 
 
-def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
-    """``Σ weights[..., row, m + 1] η_m(z[..., point])`` at [row, ..., point].
+class Absorbing(NamedTuple):
+    """A second barrier: f vanishes."""
 
-    Where |z| is large, ``exp(√z)`` is divided out. Also returns that √z, which is 0 elsewhere, and
-    ``exp(-√z)``. For real z they are real: below -TAYLOR_REACH the sums are NaN.
+    escape: float = np.inf
+    doubt: float = 0.0
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        return np.zeros(betas.shape), 0.0
+
+    def hold(self, n: int) -> Any:
+        return np.inf
+
+
+class Reflecting(NamedTuple):
+    """A wall: f' vanishes."""
+
+    escape: float = 0.0
+    doubt: float = 0.0
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        return 1 / p, 0.0
+
+    def hold(self, n: int) -> Any:
+        return np.inf
+
+
+class Cut(Reflecting):
+    """The mesh stops where too few paths get. A wall there bounds what they add, for β > 0."""
+
+
+class Singular(NamedTuple):
+    """An end at a finite distance in y, just beyond the last edge. f is its Frobenius solution.
+
+    The drift goes like ``1/y`` there, and ``inverse`` is that 1/y, which is negative.
     """
-    if z.nbytes > ETA_BLOCK_BYTES and len(z) > 1:
-        halves = [
-            eta_sums(weights[k], z[k]) for k in (slice(len(z) // 2), slice(len(z) // 2, None))
-        ]
-        sums, rate, shrink = (np.concatenate(x, axis=-z.ndim) for x in zip(*halves, strict=True))
-        return sums, rate, shrink
-    is_large = abs(z) > TAYLOR_REACH
-    powers = np.empty((POWER_COUNT, *z.shape), z.dtype)
-    powers[0], powers[1] = 1, z
-    large = z[is_large]
-    powers[1][is_large] = 1 / large
-    known = 2
-    while known < POWER_COUNT:
-        more = min(known - 1, POWER_COUNT - known)
-        np.multiply(powers[1 : more + 1], powers[known - 1], out=powers[known : known + more])
-        known += more
-    # Real and imaginary parts lie side by side, so all of it is one real product.
-    tables = (weights[..., None, :, :] @ ETA_TABLES).reshape(*z.shape[:-1], -1, POWER_COUNT)
-    sums = np.empty((tables.shape[-2], *z.shape), z.dtype)
-    stacked = (*range(1, z.ndim), 0, z.ndim)
-    np.matmul(
-        tables, powers.view(float).transpose(stacked), out=sums.view(float).transpose(stacked)
-    )
-    result, with_cosh, with_sinh = sums.reshape(3, -1, *z.shape)
-    rate, shrink = np.zeros(z.shape, z.dtype), powers[0]
-    if len(large):
-        rate[is_large] = root = np.sqrt(large)
-        shrink[is_large] = small = np.exp(-root)
-        half = small * small / 2
-        cosh, sinh = np.zeros((2, *z.shape), z.dtype)
-        cosh[is_large], sinh[is_large] = 0.5 + half, (0.5 - half) / root
-        with_cosh *= cosh
-        with_sinh *= sinh
-        with_cosh += with_sinh
-        np.copyto(result, with_cosh, where=is_large)
-    return result, rate, shrink
+
+    escape: Any
+    restoring: Any  # hold(1)
+    inverse: Any
+    doubt: Any
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        escapes = plain(self.escape)[:, None] > 0
+        w = np.where(escapes, self.escape[:, None], 2 * betas / self.restoring[:, None])
+        doubt = self.doubt[:, None] + abs(betas) / plain(self.inverse)[:, None] ** 2
+        closing = 1 / (p + w)
+        return closing, np.minimum(doubt, 1) * abs(plain(w) * plain(closing))
+
+    def hold(self, n: int) -> Any:
+        return power_law_hold(self.restoring, self.inverse, n)
+
+
+class Infinite(NamedTuple):
+    """An end infinitely far away. f follows the local rate of the last drift, ``mu``.
+
+    If the drift fades like ``1/y``, then ``inverse`` is that 1/y, and else it is 0.
+    """
+
+    escape: Any
+    restoring: Any  # hold(1)
+    inverse: Any
+    doubt: Any  # how much the drift still changes, as a share of itself
+    mu: Any
+    fades: bool  # whether the drift tends to zero
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        mu = self.mu[:, None]
+        root = np.sqrt(mu * mu + 2 * betas)
+        w = np.where(plain(mu) < 0, 2 * betas / (root - mu), mu + root)
+        change = (self.doubt * abs(plain(self.mu)) + plain(self.inverse))[:, None]
+        closing = 1 / (p + w)
+        return closing, change * abs(plain(w) / plain(root) * plain(closing))
+
+    def hold(self, n: int) -> Any:
+        return power_law_hold(self.restoring, self.inverse, n)
+
+
+MARGINAL = 1e-9  # a power this close to the one at which a moment diverges counts as that one
+
+
+def power_law_hold(restoring: Array, inverse: Array, n: int) -> Array:
+    hold = restoring - 2 * (n - 1) * inverse
+    return np.where(hold > MARGINAL * np.maximum(inverse, 0), hold, 0)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -1865,6 +1547,405 @@ def gentle_pieces(drift: Array) -> Array:
 
 
 # ------------------------------------------------------------------------------------------------
+# Tell what kind of boundary an end of the state space is, from the power laws on the way there.
+#
+# Let ℓ count the e-folds by which the state has come nearer to a finite end, or gone further towards
+# an infinite one. For each unit of ℓ, y then grows like ``exp(gℓ)``, the scale function like
+# ``exp(-aℓ)``, and the speed measure like ``exp((a + 2g)ℓ)``. So the end attracts if a > 0, lies at a
+# finite distance if g < 0, and can be left again if also a + 2g < 0.
+
+DECIDED = 1e30  # beyond such an |a|, nothing that lies further on can matter
+NOISE_RANGE = 1e140  # a volatility beyond it, or below its inverse, would spoil its square
+SETTLED = 2e-14  # a and g count as constant once they are this close to their limits
+STEADY = 1e-6  # a number that changes by less over the last panel is taken to have a limit
+# The share of the way in y that is left to the Frobenius solution. Its error is β times the square;
+# at the far end a large β is damped, but not at the barrier.
+FAR_SLIVER, NEAR_SLIVER = 1e-8, 1e-13
+HALF_INTEGER = 1e-13  # a power of the volatility this close to a multiple of ½ is that multiple
+
+
+class Approach(NamedTuple):
+    """Of the outline's panels on the way to an end."""
+
+    needed: int  # how many are
+    settled: int  # after how many the process is a power law; all, if it never is
+    is_power_law: bool
+    deepest: Mesh  # the last two that floating point can follow
+    points: Array  # in those
+    is_one_sided: bool  # whether the end repels all along the second half of the way
+
+
+class Powers(NamedTuple):
+    """Arrays are [point, member]."""
+
+    pull: Array  # a ± 1
+    stretch: Array  # 1 ∓ g: the power of the volatility
+    span: Array  # dy/dℓ
+    outward: float  # 1 towards infinity, and -1 towards a finite end
+
+    @property
+    def a(self) -> Array:
+        return self.pull - self.outward
+
+    @property
+    def g(self) -> Array:
+        return self.outward - self.stretch
+
+
+def powers_at(interval: Interval, points: Array, found: Densities, is_barrier: bool) -> Powers:
+    is_finite = is_barrier or interval.is_bounded
+    behind = (interval.marks[-2] - interval.marks[-1]) / interval.spans[-1]
+    reach = -points[:, None] if is_finite else points[:, None] + behind
+    pull = 2 * found.pull * reach
+    pull = np.where(abs(pull) > DECIDED**1.5, np.sign(pull.real) * DECIDED**1.5, pull)
+    return Powers(
+        pull, found.stretch * reach, found.length * reach * np.sign(reach.real), 1.0 - 2 * is_finite
+    )
+
+
+def approach(
+    interval: Interval, mesh: Mesh, points: Array, found: Densities, is_barrier: bool
+) -> Approach:
+    """From one point in each panel, in the order of the way to the end."""
+    powers = powers_at(interval, points, found, is_barrier)
+    a, g, span = powers.a, powers.g, powers.span
+    is_known = np.isfinite(a + g) & (span > 0) & (span < NOISE_RANGE * 1e10)
+    if not interval.process.formulas.is_uniform:
+        noise = abs(interval.spans[mesh.segment[0]]) / found.length
+        is_known &= (noise < NOISE_RANGE) & (noise > 1 / NOISE_RANGE)
+    count = max(first_true(~is_known.all(axis=1)) - 1, 1)
+    count = min(count, first_true(abs(a).min(axis=1) > DECIDED) + 1)
+    change = (abs(a[:count] - a[count - 1]) + abs(g[:count] - g[count - 1])) / (
+        1 + abs(a[count - 1])
+    )
+    settled = count + 1 - first_true(change.max(axis=1)[::-1] > SETTLED)
+    last = np.array([max(count - 2, 0), count - 1])
+    is_power_law, is_one_sided = settled < count, bool((a[count // 2 : count] < 0).all())
+    if is_power_law and (g[count - 1] < -HALF_INTEGER).all():
+        sliver = NEAR_SLIVER if is_barrier else FAR_SLIVER
+        count = settled = min(
+            max(settled, first_true((span < sliver * span[0]).all(axis=1))), count
+        )
+    elif is_power_law and (g[count - 1] < HALF_INTEGER).all():
+        count = settled  # the drift of y is constant from here on
+    return Approach(
+        count, min(settled, count), is_power_law, mesh.part(last), points[last], is_one_sided
+    )
+
+
+def first_true(mask: Array) -> int:
+    """The index of the first true entry, or the length."""
+    index = int(mask.argmax())
+    return index if mask[index] else len(mask)
+
+
+class Limits(NamedTuple):
+    """How the process goes on beyond an edge. Arrays are [member]."""
+
+    a: Array
+    g: Array
+    speed: Array  # a + 2g, to its own relative accuracy
+    span: Array  # dy/dℓ at the edge
+    doubt: Array
+    fades: bool
+
+
+def limits_beyond(interval: Interval, way: Approach, panel: Mesh, is_barrier: bool) -> Limits:
+    """``panel`` is the last one on the way."""
+    edge = panel.low if is_barrier else panel.high
+    if way.is_power_law:
+        probes, points = way.deepest, way.points
+    else:
+        probes, points = panel.part(np.zeros(2, int)), np.append((panel.low + panel.high) / 2, edge)
+    mesh = Mesh(*map(np.append, probes, panel))
+    points = np.append(points, edge)
+    found = Densities(*(field[..., 0] for field in densities(interval, mesh, points[:, None])))
+    powers = powers_at(interval, points, found, is_barrier)
+    (before, pull, _), stretch, outward = powers.pull, powers.stretch[1], powers.outward
+    is_steady = abs(pull - before) <= STEADY * abs(pull)
+    grows = bool(common(~is_steady & (abs(pull) > abs(before)) & (abs(pull) > 1)))
+    if way.is_power_law:
+        pull = np.where(is_steady, pull, 0)
+    stretch = rounded(stretch, np.round(2 * stretch.real) / 2, HALF_INTEGER)
+    a = rounded(pull - outward, 0, 8 * EPSILON)
+    g, span = outward - stretch, powers.span[2]
+    speed = rounded(pull + (outward - 2 * stretch), 0, 8 * EPSILON * abs(pull))
+    mu = (powers.pull - powers.stretch).real / powers.span.real
+    if grows and (g.real >= 0).all():  # a drift that outlasts 1/y is taken as constant
+        doubt = abs(mu[1] - mu[0]) / abs(mu[1])
+        fades = bool((abs(mu[1]) < (1 - STEADY) * abs(mu[0])).all())
+        return Limits(a + g, 0 * g, a + g, span, doubt, fades)
+    doubt = abs(powers.a[1] - powers.a[0]) / (abs(a) + (a == 0)) * (not way.is_power_law)
+    return Limits(a, g, speed, span, doubt, bool(((g.real > 0) | (a == 0)).all()))
+
+
+def rounded(x: Array, target: Array | float, within: Array | float) -> Array:
+    """The target where x is that close to it, but with x's derivative."""
+    return np.where(abs(x.real - target) <= within, target + (x - x.real), x)
+
+
+def far_boundary(limits: Limits, absorbs: bool) -> Boundary:
+    """The process reflects at an end that it can reach and leave, unless that ``absorbs``."""
+    a, g, speed, span, doubt, fades = limits
+    is_finite = bool(common(g.real < 0))
+    escapes = (a.real > 0) & (absorbs | (speed.real >= 0) | (not is_finite))
+    escape = np.where(escapes, a / span, 0)
+    restoring = np.where(escapes, a - 2 * g, -speed) / span
+    if is_finite:
+        return Singular(escape, restoring, g / span, doubt)
+    return Infinite(escape, restoring, g / span, doubt, (a + g) / (2 * span), fades)
+
+
+def is_attainable(limits: Limits) -> bool:
+    """Whether the end attracts, and is at a finite distance or draws paths in ever faster."""
+    is_near = (limits.g.real < 0) | (abs(limits.a) > DECIDED**0.5)
+    return bool(common((limits.a.real > 0) & is_near))
+
+
+def can_be_left(limits: Limits) -> bool:
+    """Whether the end reflects, or pushes paths out in a finite time."""
+    reflects = (limits.g.real < 0) & (limits.speed.real < 0)
+    return bool(common(reflects | (limits.a.real < -(DECIDED**0.5))))
+
+
+def singular_barrier(limits: Limits) -> Barrier:
+    a, span = abs(limits.a.real), limits.span.real
+    return Barrier(limits.span / limits.a, span * span / np.maximum(a, 1))
+
+
+WINDOW_START = 1 / 3  # the share of an oscillating drift that is left out of its mean
+# A mean drift times the length that it was taken over: below the first it is 0, and between the
+# two its sign is in doubt.
+NO_MEAN, CLEAR_MEAN = 1e-7, 20.0
+
+
+def averaged_boundary(drifts: Drifts) -> Boundary:
+    """For a drift that keeps oscillating. A smooth window makes its mean converge quickly."""
+    length = drifts.length.sum(axis=0)
+    y = drifts.length.cumsum(axis=0)[..., None] - drifts.length[..., None] * (1 - GAUSS_NODES)
+    share = ((y.real / length.real[:, None] - WINDOW_START) / (1 - WINDOW_START)).clip(
+        1e-9, 1 - 1e-9
+    )
+    window = np.exp(-4 / (share * (1 - share))) * GAUSS_WEIGHTS
+    values = drifts.series @ TO_VALUES
+    mu = (window * values).sum(axis=(0, 2)) / (window * drifts.length[..., None]).sum(axis=(0, 2))
+    none = np.zeros(len(mu))
+    if common(abs(mu * length) < NO_MEAN):
+        return Infinite(none, -1 / length, 1 / length, none, none, fades=True)
+    if (abs(mu * length) < CLEAR_MEAN).any():
+        raise AccuracyError("the drift oscillates too long about too small a mean to find its tail")
+    return Infinite(2 * mu * (mu.real > 0), 2 * mu * np.sign(mu.real), none, none + 1, mu, False)
+
+
+# ------------------------------------------------------------------------------------------------
+# A first, coarse mesh over the whole interval, and how much of it a time needs.
+
+# e-folds of the distance from the barrier, or from a singular point, at which panels end: a factor
+# 1.7 apart where nearly all models are decided, then ever further, up to 1e150.
+OUTLINE_STEPS = np.minimum(np.log(1.7) * 1.15 ** np.maximum(np.arange(-25, 80), 0), np.log(256))
+OUTLINE_LOGS = np.append(0, OUTLINE_STEPS.cumsum()[OUTLINE_STEPS.cumsum() < np.log(1e150)])
+OUTWARDS, TOWARDS = np.expm1(OUTLINE_LOGS), np.exp(-OUTLINE_LOGS)
+PARTS = 4  # of each panel: the process is probed at their middles, and a mesh may end at any
+OUTLINE_SHARES = np.arange(1, 2 * PARTS + 1) / (2 * PARTS)
+DAMPING = 46.0  # e-folds by which the far boundary's influence must have faded
+MAX_GROWTH = 0.56  # e-folds of the distance to a pole that one panel resolves
+LEAST_SHARE = 1e-3  # to which the outline behind the start may shrink
+FADED = 16.0  # at time t, that is reckoned at β = FADED/t
+
+
+class Outline(NamedTuple):
+    """An extent counts the parts of panels from the barrier on."""
+
+    mesh: Mesh
+    inner: int  # how many panels lie between the barrier and the start
+    cuts: Array  # [panel, part]: where each part ends
+    growth: Array  # [panel]: the e-folds by which the distance to a singular point changes
+    length: Array  # [panel, member, part], in y
+    drift: Array  # the same, times the drift
+    typical: Array  # [member]: about how long it takes to cross, by drift or by diffusion
+    near: Approach | None  # to a singular barrier
+    far: Approach | None  # to a far end that is no regular wall
+
+    @property
+    def whole(self) -> int:
+        return self.cuts.size
+
+    @property
+    def settled(self) -> int:
+        """The extent from which the far boundary is known well enough for β = 0."""
+        return self.whole - (
+            0 if self.far is None else PARTS * (self.far.needed - self.far.settled)
+        )
+
+    def between(self, first: int, stop: int) -> Mesh:
+        """The mesh from one extent to a greater one."""
+        segment, low, high = self.mesh.part(slice(first // PARTS, -(-stop // PARTS)))
+        low, high = low.copy(), high.copy()
+        if first % PARTS:
+            low[0] = self.cuts.flat[first - 1]
+        if stop % PARTS:
+            high[-1] = self.cuts.flat[stop - 1]
+        return Mesh(segment, low, high)
+
+    def likely_pieces(self, extent: int) -> Array:
+        """Into how many pieces the panels up to an extent will have to be cut."""
+        drift, parts = self.drift[: -(-extent // PARTS)].copy(), (extent - 1) % PARTS + 1
+        drift[-1, :, max(parts, 2) :] = drift[-1, :, max(parts, 2) - 1, None]
+        pieces = np.maximum(gentle_pieces(drift), self.growth[: len(drift)] / MAX_GROWTH)
+        pieces[-1] *= parts / PARTS
+        return np.where(pieces <= 2 * GENTLE_PIECES, np.maximum(np.ceil(pieces), 1), 1).astype(int)
+
+    def damping(self, t: Array) -> Array:
+        """How many e-folds a path loses by going to the end of each outer part and back."""
+        length, drift = self.length[self.inner :], self.drift[self.inner :]
+        rates = np.sqrt(drift * drift + length * length * (2 * FADED / t[:, None]))
+        return 2 * np.fmax(rates, 0).swapaxes(0, 1).reshape(len(t), -1).cumsum(axis=1).min(axis=0)
+
+    def extent(self, t: Array, damping: float = DAMPING) -> int:
+        """How far it takes, for these times of the members."""
+        if self.inner == len(self.cuts):
+            return self.whole
+        return min(PARTS * self.inner + 1 + int(self.damping(t).searchsorted(damping)), self.whole)
+
+
+def outline(interval: Interval) -> Outline:
+    """It stops where the process has no more to show at either end."""
+    count = len(interval.spans)
+    edges = [segment_edges(interval, k) for k in range(count)]
+    low, high = np.concatenate(edges, axis=1)
+    mesh = Mesh(np.arange(count).repeat([each.shape[1] for each in edges]), low, high)
+    points, rate = place(interval, mesh, OUTLINE_SHARES)
+    growth = abs(np.log(rate[:, -1] / rate[:, PARTS - 1])) * 2
+    cuts, points, rate = points[:, 1::2], points[:, ::2], rate[:, None, ::2] / PARTS
+    found = densities(interval, mesh, points)
+    near = far = None
+    first, stop = 0, len(low)
+
+    def towards(panels: Array, point: int) -> Approach:
+        there = Densities(*(field[panels, :, point] for field in found))
+        return approach(interval, mesh.part(panels), points[panels, point], there, point == 0)
+
+    if interval.singular[0]:
+        near = towards(np.arange(len(TOWARDS) - 1)[::-1], 0)
+        first = len(TOWARDS) - 1 - near.needed
+    if interval.singular[1] or not interval.is_bounded:
+        size = len(TOWARDS if interval.is_bounded else OUTWARDS) - 1
+        far = towards(np.arange(stop - size, stop), -1)
+        stop += far.needed - size
+    used = slice(first, stop)
+    length, drift = (found.length * rate)[used], ((found.pull - found.stretch / 2) * rate)[used]
+    inner = int(mesh.segment.searchsorted(interval.start)) - first
+    times = length[:inner] / (
+        abs(drift[:inner]) / length[:inner] + 1 / length[:inner].sum(axis=(0, 2))[:, None]
+    )
+    typical = np.fmax(times, 0).sum(axis=(0, 2))
+    return Outline(
+        mesh.part(used), inner, cuts[used], growth[used], length, drift, typical, near, far
+    )
+
+
+def segment_edges(interval: Interval, k: int) -> Array:
+    """The low and the high edges of a segment's panels."""
+    is_last = k == len(interval.spans) - 1
+    if k == 0 and interval.singular[0]:
+        edges = np.append(TOWARDS[::-1] / 2, 1)
+    elif k < interval.start or interval.spans[k, 0] == 0:
+        edges = np.array([0.0, 1.0])
+    else:
+        edges = OUTWARDS * abs((interval.marks[k, 0] - interval.marks[0, 0]) / interval.spans[k, 0])
+        edges *= first_share(interval) if k == interval.start else 1
+        if interval.is_bounded or not is_last:
+            edges = np.concatenate([edges[edges < 0.5], [1.0]])
+    pairs = np.array([edges[:-1], edges[1:]])
+    if is_last and interval.singular[1]:
+        edges = (edges[-2] - 1) * TOWARDS
+        return np.concatenate([pairs[:, :-1], [edges[:-1], edges[1:]]], axis=1)
+    return pairs
+
+
+def first_share(interval: Interval) -> float:
+    """Against a strong drift the first panel behind the start shrinks, to twice what it takes."""
+    start = interval.marks[interval.start, :, None]
+    drift, noise, _ = interval.process.at(start)
+    strength = abs(drift / noise / noise * (start - interval.marks[0, :, None])).min()
+    return float(np.fmin(max(DAMPING / (OUTWARDS[1] * strength), LEAST_SHARE), 1))
+
+
+# ------------------------------------------------------------------------------------------------
+# Ixaru's functions, and sums of them with coefficients that do not depend on their argument.
+#
+#     η_-1 = cosh √Z,   η_0 = sinh √Z / √Z,   η_m = (η_{m-2} - (2m - 1) η_{m-1}) / Z.
+#
+# Along an axis of ETA_COUNT entries, index m + 1 belongs to η_m.
+
+ETA_COUNT = 17
+TAYLOR_REACH = 64.0  # of |Z|. Beyond it the recurrence upwards is stable for all these m
+ETA_BLOCK_BYTES = 64_000  # of z at a time, so that its powers stay in the cache
+POWER_COUNT = 24  # Taylor terms that reach rounding there
+
+
+def eta_tables() -> Array:
+    """[kind, m + 1, power]: η_m as a series in Z, and as polynomials in 1/Z times η_-1 and η_0."""
+    tables = np.zeros((ETA_COUNT, 3, POWER_COUNT))
+    for m in range(-1, ETA_COUNT - 1):
+        for k in range(POWER_COUNT):
+            odd = math.prod(range(2 * (m + k) + 1, 0, -2))
+            tables[m + 1, 0, k] = 1 / (2**k * math.factorial(k) * odd)
+    tables[0, 1, 0] = tables[1, 2, 0] = 1
+    for m in range(1, ETA_COUNT - 1):
+        tables[m + 1, 1:, 1:] = (tables[m - 1] - (2 * m - 1) * tables[m])[1:, :-1]
+    return tables.swapaxes(0, 1).copy()
+
+
+ETA_TABLES = eta_tables()
+ETA_AT_ZERO = ETA_TABLES[0, :, 0]
+
+
+def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
+    """``Σ weights[..., row, m + 1] η_m(z[..., point])`` at [row, ..., point].
+
+    Where |z| is large, ``exp(√z)`` is divided out. Also returns that √z, which is 0 elsewhere, and
+    ``exp(-√z)``. For real z they are real: below -TAYLOR_REACH the sums are NaN.
+    """
+    if z.nbytes > ETA_BLOCK_BYTES and len(z) > 1:
+        halves = [
+            eta_sums(weights[k], z[k]) for k in (slice(len(z) // 2), slice(len(z) // 2, None))
+        ]
+        sums, rate, shrink = (np.concatenate(x, axis=-z.ndim) for x in zip(*halves, strict=True))
+        return sums, rate, shrink
+    is_large = abs(z) > TAYLOR_REACH
+    powers = np.empty((POWER_COUNT, *z.shape), z.dtype)
+    powers[0], powers[1] = 1, z
+    large = z[is_large]
+    powers[1][is_large] = 1 / large
+    known = 2
+    while known < POWER_COUNT:
+        more = min(known - 1, POWER_COUNT - known)
+        np.multiply(powers[1 : more + 1], powers[known - 1], out=powers[known : known + more])
+        known += more
+    # Real and imaginary parts lie side by side, so all of it is one real product.
+    tables = (weights[..., None, :, :] @ ETA_TABLES).reshape(*z.shape[:-1], -1, POWER_COUNT)
+    sums = np.empty((tables.shape[-2], *z.shape), z.dtype)
+    stacked = (*range(1, z.ndim), 0, z.ndim)
+    np.matmul(
+        tables, powers.view(float).transpose(stacked), out=sums.view(float).transpose(stacked)
+    )
+    result, with_cosh, with_sinh = sums.reshape(3, -1, *z.shape)
+    rate, shrink = np.zeros(z.shape, z.dtype), powers[0]
+    if len(large):
+        rate[is_large] = root = np.sqrt(large)
+        shrink[is_large] = small = np.exp(-root)
+        half = small * small / 2
+        cosh, sinh = np.zeros((2, *z.shape), z.dtype)
+        cosh[is_large], sinh[is_large] = 0.5 + half, (0.5 - half) / root
+        with_cosh *= cosh
+        with_sinh *= sinh
+        with_cosh += with_sinh
+        np.copyto(result, with_cosh, where=is_large)
+    return result, rate, shrink
+
+
+# ------------------------------------------------------------------------------------------------
 # The series on each gentle panel: Ixaru's expansion about a constant. Nothing here depends on β.
 #
 # With ``u = exp(∫m) f`` and ``v = exp(∫m) f'``, both obey ``w'' = (Z + q) w``, where
@@ -1964,125 +2045,6 @@ def orders_at_one(factors: Array) -> Array:
         np.multiply(factors, order, multiples)
         np.matmul(step, columns, following)
     return (AT_ONE @ real).view(factors.dtype)
-
-
-# ------------------------------------------------------------------------------------------------
-# What happens at either end of a mesh.
-#
-# A sweep begins at the barrier with the solution ψ that vanishes there. The far boundary then says
-# what the paths add that get as far as the last edge: ``1/(p + w)``, where p is ψ'/ψ there, and w is
-# ``-f'/f`` of the solution that the boundary asks for.
-
-
-class Barrier(NamedTuple):
-    """Arrays are [member]. The mesh stops a sliver short of a barrier on a singular point."""
-
-    gap: Any  # ψ/ψ' at the first edge
-    delay: Any  # about how long the sliver takes, which the law leaves out
-
-
-class Boundary(Protocol):
-    """A far boundary. Arrays are [member], and β is [member, β]."""
-
-    @property
-    def escape(self) -> Any:
-        """w at β = 0, which is 0 if every path returns."""
-
-    @property
-    def doubt(self) -> Any:
-        """The relative error of that."""
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        """``1/(p + w)``, and its relative error."""
-
-    def hold(self, n: int) -> Any:
-        """Among the paths that return, source over value of the n-th cumulant's density; 0 where
-        the n-th moment is infinite."""
-
-
-class Absorbing(NamedTuple):
-    """A second barrier: f vanishes."""
-
-    escape: float = np.inf
-    doubt: float = 0.0
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        return np.zeros(betas.shape), 0.0
-
-    def hold(self, n: int) -> Any:
-        return np.inf
-
-
-class Reflecting(NamedTuple):
-    """A wall: f' vanishes."""
-
-    escape: float = 0.0
-    doubt: float = 0.0
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        return 1 / p, 0.0
-
-    def hold(self, n: int) -> Any:
-        return np.inf
-
-
-class Cut(Reflecting):
-    """The mesh stops where too few paths get. A wall there bounds what they add, for β > 0."""
-
-
-class Singular(NamedTuple):
-    """An end at a finite distance in y, just beyond the last edge. f is its Frobenius solution.
-
-    The drift goes like ``1/y`` there, and ``inverse`` is that 1/y, which is negative.
-    """
-
-    escape: Any
-    restoring: Any  # hold(1)
-    inverse: Any
-    doubt: Any
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        escapes = plain(self.escape)[:, None] > 0
-        w = np.where(escapes, self.escape[:, None], 2 * betas / self.restoring[:, None])
-        doubt = self.doubt[:, None] + abs(betas) / plain(self.inverse)[:, None] ** 2
-        closing = 1 / (p + w)
-        return closing, np.minimum(doubt, 1) * abs(plain(w) * plain(closing))
-
-    def hold(self, n: int) -> Any:
-        return power_law_hold(self.restoring, self.inverse, n)
-
-
-class Infinite(NamedTuple):
-    """An end infinitely far away. f follows the local rate of the last drift, ``mu``.
-
-    If the drift fades like ``1/y``, then ``inverse`` is that 1/y, and else it is 0.
-    """
-
-    escape: Any
-    restoring: Any  # hold(1)
-    inverse: Any
-    doubt: Any  # how much the drift still changes, as a share of itself
-    mu: Any
-    fades: bool  # whether the drift tends to zero
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        mu = self.mu[:, None]
-        root = np.sqrt(mu * mu + 2 * betas)
-        w = np.where(plain(mu) < 0, 2 * betas / (root - mu), mu + root)
-        change = (self.doubt * abs(plain(self.mu)) + plain(self.inverse))[:, None]
-        closing = 1 / (p + w)
-        return closing, change * abs(plain(w) / plain(root) * plain(closing))
-
-    def hold(self, n: int) -> Any:
-        return power_law_hold(self.restoring, self.inverse, n)
-
-
-MARGINAL = 1e-9  # a power this close to the one at which a moment diverges counts as that one
-
-
-def power_law_hold(restoring: Array, inverse: Array, n: int) -> Array:
-    hold = restoring - 2 * (n - 1) * inverse
-    return np.where(hold > MARGINAL * np.maximum(inverse, 0), hold, 0)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -2338,6 +2300,416 @@ def log_terms(problem: Problem, swept: Sweep) -> Array:
     logs[:-1] += 0 * steps[inner:]
     logs[1:] -= 2 * steps[inner:].cumsum(0)
     return np.where(np.isnan(logs), np.inf, logs)
+
+
+# ------------------------------------------------------------------------------------------------
+# The chances of getting so far before the barrier, from the scale function S.
+#
+# S is the solution for β = 0. Its logarithm is summed, so no chance is too small.
+
+
+class Chances(NamedTuple):
+    """Logarithms of probabilities."""
+
+    terms: Any  # [panel, member]: of arriving after a furthest point there, as in ``Paths``
+    miss: Any  # [member]: of never arriving
+
+    @property
+    def rows(self) -> Any:
+        """Of ever arriving, and of never doing so."""
+        return np.stack([running_log_sum(self.terms)[-1], self.miss])
+
+
+def scale_steps(panels: Panels, origin: int) -> tuple[Any, Any]:
+    """The logarithms of S's increase on each panel, and of its slope at each edge.
+
+    The slope is 1 at the edge ``origin``.
+    """
+    mean = panels.mean
+    none = np.zeros((1, plain(mean).shape[1]))
+    matrices = transfer(panels, none.T)
+    before = (2 * mean[:origin])[::-1].cumsum(0)[::-1]
+    slopes = np.concatenate([before, none, (-2 * mean[origin:]).cumsum(0)])
+    # Taken from the edge at which S is steeper, as the other may be any number of e-folds below.
+    top = np.where(plain(mean) > 0, slopes[:-1], slopes[1:])
+    return np.log(matrices.b[..., 0]) + matrices.excess[..., 0] + top, slopes
+
+
+def running_log_sum(logs: Any) -> Any:
+    if logs is plain(logs):
+        return np.logaddexp.accumulate(logs, axis=0)
+    totals = [logs[0]]
+    for k in range(1, len(logs)):
+        totals.append(np.logaddexp(totals[-1], logs[k]))
+    return np.stack(totals)
+
+
+def log_scale_beyond(panels: Panels, log_beyond: Any) -> tuple[Any, Array]:
+    """The logarithm of all that S has yet to grow, over its slope: at the first edge, given it at
+    the last. Also the share of that which lies beyond the last edge."""
+    steps, slopes = scale_steps(panels, 0)
+    rest = slopes[-1] + log_beyond
+    total = running_log_sum(np.concatenate([steps, rest[None]]))[-1]
+    return total, np.exp(plain(rest) - plain(total))
+
+
+def chances(problem: Problem, log_beyond: Any) -> Chances:
+    """``log_beyond`` is as above, at the last edge; infinite if every path returns from there."""
+    inner = problem.inner
+    steps, slopes = scale_steps(problem.panels, inner)
+    sliver = slopes[0] + np.log(problem.barrier.gap)
+    steps = np.concatenate([sliver[None], steps, (slopes[-1] + log_beyond)[None]])
+    totals = running_log_sum(steps)[inner:]
+    returns = np.where(plain(steps[inner + 1 :]) == np.inf, 0, steps[inner + 1 :] - totals[1:])
+    return Chances(totals[0] - totals[:-1] + returns, totals[0] - totals[-1])
+
+
+# ------------------------------------------------------------------------------------------------
+# One barrier of one process: meshes of growing extent, and the problems that they pose.
+
+FIRST_REACH = 100.0  # the typical times that the first mesh serves, even if nothing confines paths
+MAX_LEVELS = 120  # meshes for one request, each of which is longer or closer to a turning point
+DISTANCE_RANGE = 1e100  # of y between start and barrier, and of its inverse: times must be finite
+
+
+class Level(NamedTuple):
+    """A resolved mesh over some extent of the outline, and the problem on it."""
+
+    extent: int
+    resolved: Resolved
+    problem: Problem  # with derivatives, if they are wanted
+    plain: Problem  # without them
+
+    @property
+    def outer(self) -> int:
+        """How many panels lie behind the start."""
+        return len(self.resolved.mesh.low) - self.plain.inner
+
+    @property
+    def is_cut(self) -> bool:
+        return isinstance(self.problem.far, Cut)
+
+
+def within(level: Level) -> Paths:
+    """The paths that the level's mesh follows."""
+    first, stop = level.problem.everything
+    return Paths(first, stop - level.is_cut)
+
+
+def first_extent(outline: Outline) -> int:
+    """Of the mesh that every law begins with."""
+    return outline.extent(outline.typical * FIRST_REACH)
+
+
+def passage_of(members: Members, keys: tuple[str, ...] | None = None) -> "Passage":
+    """With ``keys``, its problems carry the derivatives in those arguments."""
+    interval = find_interval(members.process(), members.ends())
+    return Passage(interval, None if keys is None else motion_of(members, interval, keys))
+
+
+class Passage:
+    """Levels are made when first asked for, and depend on nothing but their extent."""
+
+    def __init__(self, interval: Interval, motion: Motion | None = None) -> None:
+        self.outline: Outline = outline(interval)
+        self.motion = motion
+        self.interval = interval if motion is None else motion.interval
+        self.levels: dict[int, Level] = {}
+        self.known_chances: tuple[Level, Chances] | None = None
+        distance = self.outline.length[: self.outline.inner].sum(axis=(0, 2))
+        if ((distance > DISTANCE_RANGE) | (distance < 1 / DISTANCE_RANGE)).any():
+            raise InputError("(x0 - barrier)/sigma is too extreme; change the units")
+        is_start = interval.start == len(interval.spans)
+        if interval.singular[1] and (is_start or interval.far == "reflecting"):
+            self.check_end(interval, is_start)
+
+    def check_end(self, interval: Interval, is_start: bool) -> None:
+        """The start, or a wall, is on a singular end."""
+        limits, state = self.far_limits(self.outline.whole), f"{interval.marks[-1, 0] + 0.0:.10g}"
+        if is_start and not can_be_left(limits):
+            raise InputError(
+                f"x0 = {state} is outside the state space, on an end that the process cannot "
+                "leave; move x0 inside, as close to it as you like, or check the parameters"
+            )
+        if is_attainable(limits) and not can_be_left(limits):
+            raise InputError(
+                f"nothing can reflect at reflect_at = {state}, as the process cannot leave that "
+                "point; move the wall inside, or leave it out"
+            )
+
+    def lifted(self, record: Record, axis: int) -> Record:
+        return record if self.motion is None else self.motion.lifted(record, axis)
+
+    @kept
+    def near_limits(self) -> Limits | None:
+        way, first = self.outline.near, self.outline.mesh.part(slice(1))
+        return way and limits_beyond(self.interval, way, first, is_barrier=True)
+
+    @property
+    def is_attainable(self) -> bool:
+        return self.near_limits is None or is_attainable(self.near_limits)
+
+    def barrier(self) -> Barrier:
+        if self.near_limits is None:
+            return self.lifted(Barrier(*np.zeros((2, self.interval.marks.shape[1]))), 0)
+        return self.lifted(singular_barrier(self.near_limits), 0)
+
+    def boundary(self, extent: int) -> Boundary:
+        """The true one, at the end of the outline or once the process has settled."""
+        absorbs = self.interval.far == "absorbing"
+        if self.outline.far is None:
+            return Absorbing() if absorbs else Reflecting()
+        return self.lifted(far_boundary(self.far_limits(extent), absorbs), 0)
+
+    def far_limits(self, extent: int) -> Limits:
+        assert self.outline.far is not None
+        last = self.outline.between((extent - 1) // PARTS * PARTS, extent)
+        return limits_beyond(self.interval, self.outline.far, last, is_barrier=False)
+
+    def level(self, extent: int, work: Work) -> Level:
+        if extent not in self.levels:
+            mesh, pieces = self.outline.between(0, extent), self.outline.likely_pieces(extent)
+            mesh = split(self.interval, mesh, pieces) if pieces.max() > 1 else mesh
+            self.levels[extent] = self.posed(extent, resolve(self.interval, mesh, work))
+        return self.levels[extent]
+
+    def refined(self, level: Level, coarse: Array, work: Work, pieces: int = 2) -> Level:
+        """With these panels cut."""
+        mesh = split(self.interval, level.resolved.mesh, np.where(coarse, pieces, 1))
+        finer = resolve(self.interval, mesh, work)
+        is_whole = finer.is_whole and level.resolved.is_whole
+        return self.posed(level.extent, finer._replace(is_whole=is_whole))
+
+    def posed(self, extent: int, resolved: Resolved) -> Level:
+        mesh, drifts, is_whole, is_stuck = resolved
+        inner = int(mesh.segment.searchsorted(self.interval.start))
+        is_short = inner == len(mesh.low) and not is_whole
+        if is_short and is_stuck:
+            if self.motion is not None:
+                raise stuck_error(self.interval, mesh)
+            raise singular_between(last_state(self.interval, mesh))
+        if is_short or (drifts.series[:inner, :, 0].real >= INSTANT).any():
+            raise AccuracyError(
+                "the drift varies too quickly, or is too large, between x0 and barrier; "
+                "move them closer together"
+            )
+        far = self.boundary(extent) if is_whole and extent == self.outline.whole else Cut()
+        problem = Problem(self.lifted(expand(drifts), 1), inner, self.barrier(), far)
+        return Level(extent, resolved, problem, plain_record(problem) if self.motion else problem)
+
+    def true_boundary(self, extent: int, resolved: Resolved) -> Boundary:
+        """What lies beyond a mesh that was meant to reach ``extent``, at least ``settled``."""
+        if resolved.is_whole:
+            return self.boundary(extent)
+        if resolved.is_stuck or self.interval.is_bounded:
+            raise stuck_error(self.interval, resolved.mesh)
+        return self.lifted(averaged_boundary(resolved.drifts), 0)
+
+    @property
+    def is_recurrent(self) -> bool:
+        """Whether the outline alone shows that every path arrives."""
+        way = self.outline.far
+        return self.interval.far == "reflecting" if way is None else way.is_one_sided
+
+    def chances(self, level: Level, work: Work) -> Chances:
+        if (known := self.known_chances) is None or known[0] is not level:
+            known = self.known_chances = level, chances(level.problem, self.log_beyond(level, work))
+        return known[1]
+
+    def log_beyond(self, level: Level, work: Work) -> Any:
+        """See ``log_scale_beyond``."""
+        none = np.zeros(len(self.outline.typical))
+        if self.is_recurrent:
+            return none + np.inf
+        resolved, panels = level.resolved, level.problem.panels
+        is_short = resolved.is_whole and level.extent < self.outline.settled
+        if is_short:
+            rest = self.outline.between(level.extent, self.outline.settled)
+            resolved = resolve(self.interval, rest, work)
+            if not len(resolved.mesh.low):
+                raise stuck_error(self.interval, level.resolved.mesh)
+            panels = self.lifted(expand(resolved.drifts), 1)
+        far = self.true_boundary(max(level.extent, self.outline.settled), resolved)
+        log_beyond = -np.log(far.escape + none)
+        if is_short or np.any(far.doubt):
+            total, share = log_scale_beyond(panels, log_beyond)
+            if (share * far.doubt > LIMIT).any():
+                raise AccuracyError(
+                    "the drift changes too slowly far out to tell how many paths escape"
+                )
+        return total if is_short else log_beyond
+
+
+def last_state(interval: Interval, mesh: Mesh) -> str:
+    if not len(mesh.low):
+        return interval.state(0, 0)
+    high = mesh.high[-1]
+    return interval.state(mesh.segment[-1] + (mesh.low[-1] < 0 <= high), high)
+
+
+def stuck_error(interval: Interval, mesh: Mesh) -> AccuracyError:
+    return AccuracyError(
+        "the drift or the volatility has a singularity of unknown kind, or oscillates without end, "
+        f"near x = {last_state(interval, mesh)}; write what vanishes there as a product or power, "
+        "such as (x-1)^2 or 2*cos(x/2)^2"
+    )
+
+
+# ------------------------------------------------------------------------------------------------
+# Piecewise polynomial tables of smooth functions, filled in where they are asked for.
+
+CELL_NODES = chebyshev.chebpts1(24)
+CELL_FIT = np.linalg.inv(chebyshev.chebvander(CELL_NODES, len(CELL_NODES) - 1))
+SLICES, SLICE_TERMS, ROUGH_TERMS = 8, 10, 5
+SLICE_EDGES = np.arange(SLICES + 1) / SLICES
+NO_CELL = np.array([-np.inf])
+MAX_DEPTH, MAX_CELLS = 30, 4000
+MANY_POINTS = 800  # from which a binary search for each costs more than a lookup
+
+
+def slicing_map() -> Array:
+    """From a cell's Chebyshev coefficients to [power, slice] of short polynomials on its slices."""
+    local = chebyshev.chebpts1(SLICE_TERMS)
+    points = (local[:, None] + 1 + 2 * np.arange(SLICES)) / SLICES - 1
+    values = chebyshev.chebvander(points, len(CELL_NODES) - 1)
+    solved = np.linalg.solve(np.vander(local, increasing=True), values.reshape(SLICE_TERMS, -1))
+    solved = solved.reshape(values.shape)
+    solved[:, :, 0] = np.eye(SLICE_TERMS, 1)  # exactly, since the constant can be huge
+    return solved
+
+
+SLICING = slicing_map()
+
+
+Cell = tuple[float, float]  # start and size, in widths
+
+
+class Table:
+    """Interpolates ``function(s) -> (rows of values, tolerance)`` on cells halved until it fits.
+
+    The first row decides the fit; further rows get ``terms`` powers on each slice. A cell depends
+    only on its position, so results do not depend on earlier calls. Where no cell fits, the result
+    is NaN.
+    """
+
+    def __init__(
+        self, function: Callable[..., tuple[Array, float]], width: float, terms: int = ROUGH_TERMS
+    ) -> None:
+        self.function = function
+        self.width = width
+        self.terms = terms
+        self.cells: dict[Cell, Array | float] = {}  # a float: the misfit, if halved
+        # Replaced as a whole, so that threads can share a table.
+        self.index = (NO_CELL, NO_CELL, np.zeros((0, SLICE_TERMS, 1)))
+
+    def __call__(self, s: Array, count: int = 1, *context: Any) -> Array:
+        """The first ``count`` rows of values at finite points. ``function`` gets the context."""
+        s = s / self.width  # in these units all edges are exact, so no point falls between cells
+        while True:
+            starts, stops, coefficients = self.index
+            where = slices_of(starts, stops, s)
+            stop = stops.take(where)
+            if not (missing := s >= stop).any():
+                break
+            self.fill(s[missing], *context)
+        start = starts.take(where)
+        x = (2 * s - start - stop) / (stop - start)
+        rows = np.empty((count, len(s)))
+        for number, (row, table) in enumerate(zip(rows, coefficients, strict=False)):
+            top, *lower = table[self.terms - 1 :: -1] if number else table[::-1]
+            top.take(where, out=row, mode="clip")
+            for power in lower:
+                row *= x
+                row += power.take(where, mode="clip")
+        return rows
+
+    def nodes(self, start: Any, size: float) -> Array:
+        """Where a cell, or each of several, needs the function."""
+        return self.width * (np.asarray(start)[..., None] + size / 2 * (CELL_NODES + 1))
+
+    def seed(
+        self, starts: Array, size: float, values: Array, tolerances: Array, good: Array
+    ) -> None:
+        """Take cells of one size, whose values at [cell, row, node] were computed together.
+
+        Those that are not good are left to the function.
+        """
+        cells, misfits = fitted_cells(values)
+        for k, start in enumerate(starts.tolist()):
+            if good[k]:
+                self.cells[start, size] = (
+                    cells[k] if misfits[k] <= tolerances[k] else float(misfits[k])
+                )
+            for depth in range(round(-math.log2(size))):
+                self.cells[math.floor(start * 2**depth) / 2**depth, 0.5**depth] = np.inf
+        self.reindex()
+
+    def fill(self, s: Array, *context: Any) -> None:
+        roots = np.floor(s)
+        for root in np.unique(roots):
+            self.descend(root, 1.0, s[roots == root], np.inf, context)
+        self.reindex()
+
+    def reindex(self) -> None:
+        known = self.cells.copy().items()
+        cells = sorted((key, cell) for key, cell in known if isinstance(cell, np.ndarray))
+        if not cells:
+            return
+        start, size = np.array([key for key, _ in cells]).T[..., None]
+        edges = start + size * SLICE_EDGES
+        unused = np.zeros((*cells[0][1].shape[:2], 1))
+        self.index = (
+            np.concatenate([NO_CELL, edges[:, :-1].ravel()]),
+            np.concatenate([NO_CELL, edges[:, 1:].ravel()]),
+            np.concatenate([unused, *(cell for _, cell in cells)], axis=-1),
+        )
+
+    def descend(self, start: float, size: float, s: Array, before: float, context: Any) -> None:
+        if (start, size) not in self.cells:
+            self.cells[start, size] = self.fit(start, size, before, context)
+        if isinstance(misfit := self.cells[start, size], float):
+            middle = start + size / 2
+            for half, points in ((start, s[s < middle]), (middle, s[s >= middle])):
+                if len(points):
+                    self.descend(half, size / 2, points, misfit, context)
+
+    def fit(self, start: float, size: float, before: float, context: Any) -> Array | float:
+        """Coefficients [row, power, slice], or the misfit if the cell has to be halved."""
+        values, tolerance = self.function(self.nodes(start, size), *context)
+        (cell,), (misfit,) = fitted_cells(values[None])
+        is_noise = before / 4 < misfit <= 100 * tolerance  # small, and halving did not help
+        if not (misfit <= tolerance or is_noise):
+            affordable = size > 0.5**MAX_DEPTH and len(self.cells) < MAX_CELLS
+            if affordable and np.isfinite(values[0]).any():
+                return float(misfit)
+            cell[:] = np.nan
+        return cell
+
+
+def slices_of(starts: Array, stops: Array, s: Array) -> Array:
+    """The last slice that starts at or before each point.
+
+    Edges are multiples of the narrowest slice, a power of two. So for many points it is quicker to
+    search for these multiples, and to look the points up.
+    """
+    if len(s) > MANY_POINTS and len(starts) > 1:
+        step = (stops[1:] - starts[1:]).min()
+        bins = np.floor(s * (1 / step))
+        if (high := bins.max()) - (low := bins.min()) < len(s) / 2:
+            found = starts.searchsorted(np.arange(low, high + 1) * step, side="right") - 1
+            return found.take((bins - low).astype(np.intp))
+    return starts.searchsorted(s, side="right") - 1
+
+
+def fitted_cells(values: Array) -> tuple[Array, Array]:
+    """From [cell, row, node]: coefficients [cell, row, power, slice], and the misfits."""
+    middle = values[..., len(CELL_NODES) // 2, None]
+    series = (values - middle) @ CELL_FIT.T
+    series[..., :1] += middle
+    cells = (series @ SLICING.reshape(-1, len(CELL_NODES)).T).reshape(
+        *values.shape[:2], SLICE_TERMS, SLICES
+    )
+    return cells, np.abs(series[:, 0, -3:]).max(axis=1)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -2683,68 +3055,6 @@ def integrate(path: Contours, logs: Array, noise: Array, bias: Array, t: Array) 
 
 
 # ------------------------------------------------------------------------------------------------
-# The chances of getting so far before the barrier, from the scale function S.
-#
-# S is the solution for β = 0. Its logarithm is summed, so no chance is too small.
-
-
-class Chances(NamedTuple):
-    """Logarithms of probabilities."""
-
-    terms: Any  # [panel, member]: of arriving after a furthest point there, as in ``Paths``
-    miss: Any  # [member]: of never arriving
-
-    @property
-    def rows(self) -> Any:
-        """Of ever arriving, and of never doing so."""
-        return np.stack([running_log_sum(self.terms)[-1], self.miss])
-
-
-def scale_steps(panels: Panels, origin: int) -> tuple[Any, Any]:
-    """The logarithms of S's increase on each panel, and of its slope at each edge.
-
-    The slope is 1 at the edge ``origin``.
-    """
-    mean = panels.mean
-    none = np.zeros((1, plain(mean).shape[1]))
-    matrices = transfer(panels, none.T)
-    before = (2 * mean[:origin])[::-1].cumsum(0)[::-1]
-    slopes = np.concatenate([before, none, (-2 * mean[origin:]).cumsum(0)])
-    # Taken from the edge at which S is steeper, as the other may be any number of e-folds below.
-    top = np.where(plain(mean) > 0, slopes[:-1], slopes[1:])
-    return np.log(matrices.b[..., 0]) + matrices.excess[..., 0] + top, slopes
-
-
-def running_log_sum(logs: Any) -> Any:
-    if logs is plain(logs):
-        return np.logaddexp.accumulate(logs, axis=0)
-    totals = [logs[0]]
-    for k in range(1, len(logs)):
-        totals.append(np.logaddexp(totals[-1], logs[k]))
-    return np.stack(totals)
-
-
-def log_scale_beyond(panels: Panels, log_beyond: Any) -> tuple[Any, Array]:
-    """The logarithm of all that S has yet to grow, over its slope: at the first edge, given it at
-    the last. Also the share of that which lies beyond the last edge."""
-    steps, slopes = scale_steps(panels, 0)
-    rest = slopes[-1] + log_beyond
-    total = running_log_sum(np.concatenate([steps, rest[None]]))[-1]
-    return total, np.exp(plain(rest) - plain(total))
-
-
-def chances(problem: Problem, log_beyond: Any) -> Chances:
-    """``log_beyond`` is as above, at the last edge; infinite if every path returns from there."""
-    inner = problem.inner
-    steps, slopes = scale_steps(problem.panels, inner)
-    sliver = slopes[0] + np.log(problem.barrier.gap)
-    steps = np.concatenate([sliver[None], steps, (slopes[-1] + log_beyond)[None]])
-    totals = running_log_sum(steps)[inner:]
-    returns = np.where(plain(steps[inner + 1 :]) == np.inf, 0, steps[inner + 1 :] - totals[1:])
-    return Chances(totals[0] - totals[:-1] + returns, totals[0] - totals[-1])
-
-
-# ------------------------------------------------------------------------------------------------
 # The density, or the masses, of one set of paths at given times, with the error of each value.
 #
 # Times are [member, time], and ascend for each member.
@@ -2892,509 +3202,6 @@ def mass_of(problem: Problem, paths: Paths, log_masses: Any) -> Any:
 
 
 # ------------------------------------------------------------------------------------------------
-# Tell what kind of boundary an end of the state space is, from the power laws on the way there.
-#
-# Let ℓ count the e-folds by which the state has come nearer to a finite end, or gone further towards
-# an infinite one. For each unit of ℓ, y then grows like ``exp(gℓ)``, the scale function like
-# ``exp(-aℓ)``, and the speed measure like ``exp((a + 2g)ℓ)``. So the end attracts if a > 0, lies at a
-# finite distance if g < 0, and can be left again if also a + 2g < 0.
-
-DECIDED = 1e30  # beyond such an |a|, nothing that lies further on can matter
-NOISE_RANGE = 1e140  # a volatility beyond it, or below its inverse, would spoil its square
-SETTLED = 2e-14  # a and g count as constant once they are this close to their limits
-STEADY = 1e-6  # a number that changes by less over the last panel is taken to have a limit
-# The share of the way in y that is left to the Frobenius solution. Its error is β times the square;
-# at the far end a large β is damped, but not at the barrier.
-FAR_SLIVER, NEAR_SLIVER = 1e-8, 1e-13
-HALF_INTEGER = 1e-13  # a power of the volatility this close to a multiple of ½ is that multiple
-
-
-class Approach(NamedTuple):
-    """Of the outline's panels on the way to an end."""
-
-    needed: int  # how many are
-    settled: int  # after how many the process is a power law; all, if it never is
-    is_power_law: bool
-    deepest: Mesh  # the last two that floating point can follow
-    points: Array  # in those
-    is_one_sided: bool  # whether the end repels all along the second half of the way
-
-
-class Powers(NamedTuple):
-    """Arrays are [point, member]."""
-
-    pull: Array  # a ± 1
-    stretch: Array  # 1 ∓ g: the power of the volatility
-    span: Array  # dy/dℓ
-    outward: float  # 1 towards infinity, and -1 towards a finite end
-
-    @property
-    def a(self) -> Array:
-        return self.pull - self.outward
-
-    @property
-    def g(self) -> Array:
-        return self.outward - self.stretch
-
-
-def powers_at(interval: Interval, points: Array, found: Densities, is_barrier: bool) -> Powers:
-    is_finite = is_barrier or interval.is_bounded
-    behind = (interval.marks[-2] - interval.marks[-1]) / interval.spans[-1]
-    reach = -points[:, None] if is_finite else points[:, None] + behind
-    pull = 2 * found.pull * reach
-    pull = np.where(abs(pull) > DECIDED**1.5, np.sign(pull.real) * DECIDED**1.5, pull)
-    return Powers(
-        pull, found.stretch * reach, found.length * reach * np.sign(reach.real), 1.0 - 2 * is_finite
-    )
-
-
-def approach(
-    interval: Interval, mesh: Mesh, points: Array, found: Densities, is_barrier: bool
-) -> Approach:
-    """From one point in each panel, in the order of the way to the end."""
-    powers = powers_at(interval, points, found, is_barrier)
-    a, g, span = powers.a, powers.g, powers.span
-    is_known = np.isfinite(a + g) & (span > 0) & (span < NOISE_RANGE * 1e10)
-    if not interval.process.formulas.is_uniform:
-        noise = abs(interval.spans[mesh.segment[0]]) / found.length
-        is_known &= (noise < NOISE_RANGE) & (noise > 1 / NOISE_RANGE)
-    count = max(first_true(~is_known.all(axis=1)) - 1, 1)
-    count = min(count, first_true(abs(a).min(axis=1) > DECIDED) + 1)
-    change = (abs(a[:count] - a[count - 1]) + abs(g[:count] - g[count - 1])) / (
-        1 + abs(a[count - 1])
-    )
-    settled = count + 1 - first_true(change.max(axis=1)[::-1] > SETTLED)
-    last = np.array([max(count - 2, 0), count - 1])
-    is_power_law, is_one_sided = settled < count, bool((a[count // 2 : count] < 0).all())
-    if is_power_law and (g[count - 1] < -HALF_INTEGER).all():
-        sliver = NEAR_SLIVER if is_barrier else FAR_SLIVER
-        count = settled = min(
-            max(settled, first_true((span < sliver * span[0]).all(axis=1))), count
-        )
-    elif is_power_law and (g[count - 1] < HALF_INTEGER).all():
-        count = settled  # the drift of y is constant from here on
-    return Approach(
-        count, min(settled, count), is_power_law, mesh.part(last), points[last], is_one_sided
-    )
-
-
-def first_true(mask: Array) -> int:
-    """The index of the first true entry, or the length."""
-    index = int(mask.argmax())
-    return index if mask[index] else len(mask)
-
-
-class Limits(NamedTuple):
-    """How the process goes on beyond an edge. Arrays are [member]."""
-
-    a: Array
-    g: Array
-    speed: Array  # a + 2g, to its own relative accuracy
-    span: Array  # dy/dℓ at the edge
-    doubt: Array
-    fades: bool
-
-
-def limits_beyond(interval: Interval, way: Approach, panel: Mesh, is_barrier: bool) -> Limits:
-    """``panel`` is the last one on the way."""
-    edge = panel.low if is_barrier else panel.high
-    if way.is_power_law:
-        probes, points = way.deepest, way.points
-    else:
-        probes, points = panel.part(np.zeros(2, int)), np.append((panel.low + panel.high) / 2, edge)
-    mesh = Mesh(*map(np.append, probes, panel))
-    points = np.append(points, edge)
-    found = Densities(*(field[..., 0] for field in densities(interval, mesh, points[:, None])))
-    powers = powers_at(interval, points, found, is_barrier)
-    (before, pull, _), stretch, outward = powers.pull, powers.stretch[1], powers.outward
-    is_steady = abs(pull - before) <= STEADY * abs(pull)
-    grows = bool(common(~is_steady & (abs(pull) > abs(before)) & (abs(pull) > 1)))
-    if way.is_power_law:
-        pull = np.where(is_steady, pull, 0)
-    stretch = rounded(stretch, np.round(2 * stretch.real) / 2, HALF_INTEGER)
-    a = rounded(pull - outward, 0, 8 * EPSILON)
-    g, span = outward - stretch, powers.span[2]
-    speed = rounded(pull + (outward - 2 * stretch), 0, 8 * EPSILON * abs(pull))
-    mu = (powers.pull - powers.stretch).real / powers.span.real
-    if grows and (g.real >= 0).all():  # a drift that outlasts 1/y is taken as constant
-        doubt = abs(mu[1] - mu[0]) / abs(mu[1])
-        fades = bool((abs(mu[1]) < (1 - STEADY) * abs(mu[0])).all())
-        return Limits(a + g, 0 * g, a + g, span, doubt, fades)
-    doubt = abs(powers.a[1] - powers.a[0]) / (abs(a) + (a == 0)) * (not way.is_power_law)
-    return Limits(a, g, speed, span, doubt, bool(((g.real > 0) | (a == 0)).all()))
-
-
-def rounded(x: Array, target: Array | float, within: Array | float) -> Array:
-    """The target where x is that close to it, but with x's derivative."""
-    return np.where(abs(x.real - target) <= within, target + (x - x.real), x)
-
-
-def far_boundary(limits: Limits, absorbs: bool) -> Boundary:
-    """The process reflects at an end that it can reach and leave, unless that ``absorbs``."""
-    a, g, speed, span, doubt, fades = limits
-    is_finite = bool(common(g.real < 0))
-    escapes = (a.real > 0) & (absorbs | (speed.real >= 0) | (not is_finite))
-    escape = np.where(escapes, a / span, 0)
-    restoring = np.where(escapes, a - 2 * g, -speed) / span
-    if is_finite:
-        return Singular(escape, restoring, g / span, doubt)
-    return Infinite(escape, restoring, g / span, doubt, (a + g) / (2 * span), fades)
-
-
-def is_attainable(limits: Limits) -> bool:
-    """Whether the end attracts, and is at a finite distance or draws paths in ever faster."""
-    is_near = (limits.g.real < 0) | (abs(limits.a) > DECIDED**0.5)
-    return bool(common((limits.a.real > 0) & is_near))
-
-
-def can_be_left(limits: Limits) -> bool:
-    """Whether the end reflects, or pushes paths out in a finite time."""
-    reflects = (limits.g.real < 0) & (limits.speed.real < 0)
-    return bool(common(reflects | (limits.a.real < -(DECIDED**0.5))))
-
-
-def singular_barrier(limits: Limits) -> Barrier:
-    a, span = abs(limits.a.real), limits.span.real
-    return Barrier(limits.span / limits.a, span * span / np.maximum(a, 1))
-
-
-WINDOW_START = 1 / 3  # the share of an oscillating drift that is left out of its mean
-# A mean drift times the length that it was taken over: below the first it is 0, and between the
-# two its sign is in doubt.
-NO_MEAN, CLEAR_MEAN = 1e-7, 20.0
-
-
-def averaged_boundary(drifts: Drifts) -> Boundary:
-    """For a drift that keeps oscillating. A smooth window makes its mean converge quickly."""
-    length = drifts.length.sum(axis=0)
-    y = drifts.length.cumsum(axis=0)[..., None] - drifts.length[..., None] * (1 - GAUSS_NODES)
-    share = ((y.real / length.real[:, None] - WINDOW_START) / (1 - WINDOW_START)).clip(
-        1e-9, 1 - 1e-9
-    )
-    window = np.exp(-4 / (share * (1 - share))) * GAUSS_WEIGHTS
-    values = drifts.series @ TO_VALUES
-    mu = (window * values).sum(axis=(0, 2)) / (window * drifts.length[..., None]).sum(axis=(0, 2))
-    none = np.zeros(len(mu))
-    if common(abs(mu * length) < NO_MEAN):
-        return Infinite(none, -1 / length, 1 / length, none, none, fades=True)
-    if (abs(mu * length) < CLEAR_MEAN).any():
-        raise AccuracyError("the drift oscillates too long about too small a mean to find its tail")
-    return Infinite(2 * mu * (mu.real > 0), 2 * mu * np.sign(mu.real), none, none + 1, mu, False)
-
-
-# ------------------------------------------------------------------------------------------------
-# A first, coarse mesh over the whole interval, and how much of it a time needs.
-
-# e-folds of the distance from the barrier, or from a singular point, at which panels end: a factor
-# 1.7 apart where nearly all models are decided, then ever further, up to 1e150.
-OUTLINE_STEPS = np.minimum(np.log(1.7) * 1.15 ** np.maximum(np.arange(-25, 80), 0), np.log(256))
-OUTLINE_LOGS = np.append(0, OUTLINE_STEPS.cumsum()[OUTLINE_STEPS.cumsum() < np.log(1e150)])
-OUTWARDS, TOWARDS = np.expm1(OUTLINE_LOGS), np.exp(-OUTLINE_LOGS)
-PARTS = 4  # of each panel: the process is probed at their middles, and a mesh may end at any
-OUTLINE_SHARES = np.arange(1, 2 * PARTS + 1) / (2 * PARTS)
-DAMPING = 46.0  # e-folds by which the far boundary's influence must have faded
-MAX_GROWTH = 0.56  # e-folds of the distance to a pole that one panel resolves
-LEAST_SHARE = 1e-3  # to which the outline behind the start may shrink
-FADED = 16.0  # at time t, that is reckoned at β = FADED/t
-
-
-class Outline(NamedTuple):
-    """An extent counts the parts of panels from the barrier on."""
-
-    mesh: Mesh
-    inner: int  # how many panels lie between the barrier and the start
-    cuts: Array  # [panel, part]: where each part ends
-    growth: Array  # [panel]: the e-folds by which the distance to a singular point changes
-    length: Array  # [panel, member, part], in y
-    drift: Array  # the same, times the drift
-    typical: Array  # [member]: about how long it takes to cross, by drift or by diffusion
-    near: Approach | None  # to a singular barrier
-    far: Approach | None  # to a far end that is no regular wall
-
-    @property
-    def whole(self) -> int:
-        return self.cuts.size
-
-    @property
-    def settled(self) -> int:
-        """The extent from which the far boundary is known well enough for β = 0."""
-        return self.whole - (
-            0 if self.far is None else PARTS * (self.far.needed - self.far.settled)
-        )
-
-    def between(self, first: int, stop: int) -> Mesh:
-        """The mesh from one extent to a greater one."""
-        segment, low, high = self.mesh.part(slice(first // PARTS, -(-stop // PARTS)))
-        low, high = low.copy(), high.copy()
-        if first % PARTS:
-            low[0] = self.cuts.flat[first - 1]
-        if stop % PARTS:
-            high[-1] = self.cuts.flat[stop - 1]
-        return Mesh(segment, low, high)
-
-    def likely_pieces(self, extent: int) -> Array:
-        """Into how many pieces the panels up to an extent will have to be cut."""
-        drift, parts = self.drift[: -(-extent // PARTS)].copy(), (extent - 1) % PARTS + 1
-        drift[-1, :, max(parts, 2) :] = drift[-1, :, max(parts, 2) - 1, None]
-        pieces = np.maximum(gentle_pieces(drift), self.growth[: len(drift)] / MAX_GROWTH)
-        pieces[-1] *= parts / PARTS
-        return np.where(pieces <= 2 * GENTLE_PIECES, np.maximum(np.ceil(pieces), 1), 1).astype(int)
-
-    def damping(self, t: Array) -> Array:
-        """How many e-folds a path loses by going to the end of each outer part and back."""
-        length, drift = self.length[self.inner :], self.drift[self.inner :]
-        rates = np.sqrt(drift * drift + length * length * (2 * FADED / t[:, None]))
-        return 2 * np.fmax(rates, 0).swapaxes(0, 1).reshape(len(t), -1).cumsum(axis=1).min(axis=0)
-
-    def extent(self, t: Array, damping: float = DAMPING) -> int:
-        """How far it takes, for these times of the members."""
-        if self.inner == len(self.cuts):
-            return self.whole
-        return min(PARTS * self.inner + 1 + int(self.damping(t).searchsorted(damping)), self.whole)
-
-
-def outline(interval: Interval) -> Outline:
-    """It stops where the process has no more to show at either end."""
-    count = len(interval.spans)
-    edges = [segment_edges(interval, k) for k in range(count)]
-    low, high = np.concatenate(edges, axis=1)
-    mesh = Mesh(np.arange(count).repeat([each.shape[1] for each in edges]), low, high)
-    points, rate = place(interval, mesh, OUTLINE_SHARES)
-    growth = abs(np.log(rate[:, -1] / rate[:, PARTS - 1])) * 2
-    cuts, points, rate = points[:, 1::2], points[:, ::2], rate[:, None, ::2] / PARTS
-    found = densities(interval, mesh, points)
-    near = far = None
-    first, stop = 0, len(low)
-
-    def towards(panels: Array, point: int) -> Approach:
-        there = Densities(*(field[panels, :, point] for field in found))
-        return approach(interval, mesh.part(panels), points[panels, point], there, point == 0)
-
-    if interval.singular[0]:
-        near = towards(np.arange(len(TOWARDS) - 1)[::-1], 0)
-        first = len(TOWARDS) - 1 - near.needed
-    if interval.singular[1] or not interval.is_bounded:
-        size = len(TOWARDS if interval.is_bounded else OUTWARDS) - 1
-        far = towards(np.arange(stop - size, stop), -1)
-        stop += far.needed - size
-    used = slice(first, stop)
-    length, drift = (found.length * rate)[used], ((found.pull - found.stretch / 2) * rate)[used]
-    inner = int(mesh.segment.searchsorted(interval.start)) - first
-    times = length[:inner] / (
-        abs(drift[:inner]) / length[:inner] + 1 / length[:inner].sum(axis=(0, 2))[:, None]
-    )
-    typical = np.fmax(times, 0).sum(axis=(0, 2))
-    return Outline(
-        mesh.part(used), inner, cuts[used], growth[used], length, drift, typical, near, far
-    )
-
-
-def segment_edges(interval: Interval, k: int) -> Array:
-    """The low and the high edges of a segment's panels."""
-    is_last = k == len(interval.spans) - 1
-    if k == 0 and interval.singular[0]:
-        edges = np.append(TOWARDS[::-1] / 2, 1)
-    elif k < interval.start or interval.spans[k, 0] == 0:
-        edges = np.array([0.0, 1.0])
-    else:
-        edges = OUTWARDS * abs((interval.marks[k, 0] - interval.marks[0, 0]) / interval.spans[k, 0])
-        edges *= first_share(interval) if k == interval.start else 1
-        if interval.is_bounded or not is_last:
-            edges = np.concatenate([edges[edges < 0.5], [1.0]])
-    pairs = np.array([edges[:-1], edges[1:]])
-    if is_last and interval.singular[1]:
-        edges = (edges[-2] - 1) * TOWARDS
-        return np.concatenate([pairs[:, :-1], [edges[:-1], edges[1:]]], axis=1)
-    return pairs
-
-
-def first_share(interval: Interval) -> float:
-    """Against a strong drift the first panel behind the start shrinks, to twice what it takes."""
-    start = interval.marks[interval.start, :, None]
-    drift, noise, _ = interval.process.at(start)
-    strength = abs(drift / noise / noise * (start - interval.marks[0, :, None])).min()
-    return float(np.fmin(max(DAMPING / (OUTWARDS[1] * strength), LEAST_SHARE), 1))
-
-
-# ------------------------------------------------------------------------------------------------
-# One barrier of one process: meshes of growing extent, and the problems that they pose.
-
-DISTANCE_RANGE = 1e100  # of y between start and barrier, and of its inverse: times must be finite
-
-
-class Level(NamedTuple):
-    """A resolved mesh over some extent of the outline, and the problem on it."""
-
-    extent: int
-    resolved: Resolved
-    problem: Problem  # with derivatives, if they are wanted
-    plain: Problem  # without them
-
-    @property
-    def outer(self) -> int:
-        """How many panels lie behind the start."""
-        return len(self.resolved.mesh.low) - self.plain.inner
-
-    @property
-    def is_cut(self) -> bool:
-        return isinstance(self.problem.far, Cut)
-
-
-def passage_of(members: Members, keys: tuple[str, ...] | None = None) -> "Passage":
-    """With ``keys``, its problems carry the derivatives in those arguments."""
-    interval = find_interval(members.process(), members.ends())
-    return Passage(interval, None if keys is None else motion_of(members, interval, keys))
-
-
-class Passage:
-    """Levels are made when first asked for, and depend on nothing but their extent."""
-
-    def __init__(self, interval: Interval, motion: Motion | None = None) -> None:
-        self.outline: Outline = outline(interval)
-        self.motion = motion
-        self.interval = interval if motion is None else motion.interval
-        self.levels: dict[int, Level] = {}
-        self.known_chances: tuple[Level, Chances] | None = None
-        distance = self.outline.length[: self.outline.inner].sum(axis=(0, 2))
-        if ((distance > DISTANCE_RANGE) | (distance < 1 / DISTANCE_RANGE)).any():
-            raise InputError("(x0 - barrier)/sigma is too extreme; change the units")
-        is_start = interval.start == len(interval.spans)
-        if interval.singular[1] and (is_start or interval.far == "reflecting"):
-            self.check_end(interval, is_start)
-
-    def check_end(self, interval: Interval, is_start: bool) -> None:
-        """The start, or a wall, is on a singular end."""
-        limits, state = self.far_limits(self.outline.whole), f"{interval.marks[-1, 0] + 0.0:.10g}"
-        if is_start and not can_be_left(limits):
-            raise InputError(
-                f"x0 = {state} is outside the state space, on an end that the process cannot "
-                "leave; move x0 inside, as close to it as you like, or check the parameters"
-            )
-        if is_attainable(limits) and not can_be_left(limits):
-            raise InputError(
-                f"nothing can reflect at reflect_at = {state}, as the process cannot leave that "
-                "point; move the wall inside, or leave it out"
-            )
-
-    def lifted(self, record: Record, axis: int) -> Record:
-        return record if self.motion is None else self.motion.lifted(record, axis)
-
-    @kept
-    def near_limits(self) -> Limits | None:
-        way, first = self.outline.near, self.outline.mesh.part(slice(1))
-        return way and limits_beyond(self.interval, way, first, is_barrier=True)
-
-    @property
-    def is_attainable(self) -> bool:
-        return self.near_limits is None or is_attainable(self.near_limits)
-
-    def barrier(self) -> Barrier:
-        if self.near_limits is None:
-            return self.lifted(Barrier(*np.zeros((2, self.interval.marks.shape[1]))), 0)
-        return self.lifted(singular_barrier(self.near_limits), 0)
-
-    def boundary(self, extent: int) -> Boundary:
-        """The true one, at the end of the outline or once the process has settled."""
-        absorbs = self.interval.far == "absorbing"
-        if self.outline.far is None:
-            return Absorbing() if absorbs else Reflecting()
-        return self.lifted(far_boundary(self.far_limits(extent), absorbs), 0)
-
-    def far_limits(self, extent: int) -> Limits:
-        assert self.outline.far is not None
-        last = self.outline.between((extent - 1) // PARTS * PARTS, extent)
-        return limits_beyond(self.interval, self.outline.far, last, is_barrier=False)
-
-    def level(self, extent: int, work: Work) -> Level:
-        if extent not in self.levels:
-            mesh, pieces = self.outline.between(0, extent), self.outline.likely_pieces(extent)
-            mesh = split(self.interval, mesh, pieces) if pieces.max() > 1 else mesh
-            self.levels[extent] = self.posed(extent, resolve(self.interval, mesh, work))
-        return self.levels[extent]
-
-    def refined(self, level: Level, coarse: Array, work: Work, pieces: int = 2) -> Level:
-        """With these panels cut."""
-        mesh = split(self.interval, level.resolved.mesh, np.where(coarse, pieces, 1))
-        finer = resolve(self.interval, mesh, work)
-        is_whole = finer.is_whole and level.resolved.is_whole
-        return self.posed(level.extent, finer._replace(is_whole=is_whole))
-
-    def posed(self, extent: int, resolved: Resolved) -> Level:
-        mesh, drifts, is_whole, is_stuck = resolved
-        inner = int(mesh.segment.searchsorted(self.interval.start))
-        is_short = inner == len(mesh.low) and not is_whole
-        if is_short and is_stuck:
-            if self.motion is not None:
-                raise stuck_error(self.interval, mesh)
-            raise singular_between(last_state(self.interval, mesh))
-        if is_short or (drifts.series[:inner, :, 0].real >= INSTANT).any():
-            raise AccuracyError(
-                "the drift varies too quickly, or is too large, between x0 and barrier; "
-                "move them closer together"
-            )
-        far = self.boundary(extent) if is_whole and extent == self.outline.whole else Cut()
-        problem = Problem(self.lifted(expand(drifts), 1), inner, self.barrier(), far)
-        return Level(extent, resolved, problem, plain_record(problem) if self.motion else problem)
-
-    def true_boundary(self, extent: int, resolved: Resolved) -> Boundary:
-        """What lies beyond a mesh that was meant to reach ``extent``, at least ``settled``."""
-        if resolved.is_whole:
-            return self.boundary(extent)
-        if resolved.is_stuck or self.interval.is_bounded:
-            raise stuck_error(self.interval, resolved.mesh)
-        return self.lifted(averaged_boundary(resolved.drifts), 0)
-
-    @property
-    def is_recurrent(self) -> bool:
-        """Whether the outline alone shows that every path arrives."""
-        way = self.outline.far
-        return self.interval.far == "reflecting" if way is None else way.is_one_sided
-
-    def chances(self, level: Level, work: Work) -> Chances:
-        if (known := self.known_chances) is None or known[0] is not level:
-            known = self.known_chances = level, chances(level.problem, self.log_beyond(level, work))
-        return known[1]
-
-    def log_beyond(self, level: Level, work: Work) -> Any:
-        """See ``log_scale_beyond``."""
-        none = np.zeros(len(self.outline.typical))
-        if self.is_recurrent:
-            return none + np.inf
-        resolved, panels = level.resolved, level.problem.panels
-        is_short = resolved.is_whole and level.extent < self.outline.settled
-        if is_short:
-            rest = self.outline.between(level.extent, self.outline.settled)
-            resolved = resolve(self.interval, rest, work)
-            if not len(resolved.mesh.low):
-                raise stuck_error(self.interval, level.resolved.mesh)
-            panels = self.lifted(expand(resolved.drifts), 1)
-        far = self.true_boundary(max(level.extent, self.outline.settled), resolved)
-        log_beyond = -np.log(far.escape + none)
-        if is_short or np.any(far.doubt):
-            total, share = log_scale_beyond(panels, log_beyond)
-            if (share * far.doubt > LIMIT).any():
-                raise AccuracyError(
-                    "the drift changes too slowly far out to tell how many paths escape"
-                )
-        return total if is_short else log_beyond
-
-
-def last_state(interval: Interval, mesh: Mesh) -> str:
-    if not len(mesh.low):
-        return interval.state(0, 0)
-    high = mesh.high[-1]
-    return interval.state(mesh.segment[-1] + (mesh.low[-1] < 0 <= high), high)
-
-
-def stuck_error(interval: Interval, mesh: Mesh) -> AccuracyError:
-    return AccuracyError(
-        "the drift or the volatility has a singularity of unknown kind, or oscillates without end, "
-        f"near x = {last_state(interval, mesh)}; write what vanishes there as a product or power, "
-        "such as (x-1)^2 or 2*cos(x/2)^2"
-    )
-
-
-# ------------------------------------------------------------------------------------------------
 # Sort the paths by their furthest point, into sets that one contour can invert.
 #
 # A faint tail can lie below the rounding error of any contour for all paths, as when a few of them
@@ -3466,7 +3273,6 @@ def sets_of(problem: Problem, bounds: Bounds, t: Array, is_mass: bool) -> list[t
 # ------------------------------------------------------------------------------------------------
 # Invert the transform at some times, improving whatever spoils the result most.
 
-MAX_LEVELS = 120  # meshes for one request, each of which is longer or closer to a turning point
 MAX_REPAIRS = 60  # on one mesh
 SHARPEN_ROUNDS = 24  # each narrows a saddle down eightfold, and 18 exhaust floating point
 MORE_CARE, MAX_CARE = 1.6, 4.5
@@ -3495,12 +3301,6 @@ class Retry(Exception):
 
 def masses_on(passage: Passage, level: Level, kind: Kind, work: Work) -> Any:
     return passage.chances(level, work).terms if kind == "masses" else None
-
-
-def within(level: Level) -> Paths:
-    """The paths that the level's mesh follows."""
-    first, stop = level.problem.everything
-    return Paths(first, stop - level.is_cut)
 
 
 def attempt(
@@ -3669,7 +3469,6 @@ class Repairs:
 CELL_WIDTH = float(np.log(4))  # of a table's cells in log t, outside the bulk
 # The bulk holds all but exp(-BULK_DROP) of the paths on either side, within these typical times.
 BULK_DROP, BULK_RANGE = 11.5, (1 / 100, 1000.0)
-FIRST_REACH = 100.0  # the typical times that the first mesh serves, even if nothing confines paths
 CUT_DROP = 36.0  # the bulk ends where the paths beyond that mesh may add exp(-CUT_DROP)
 FEW_PANELS, EARLIER_DROP = 5, 25.0  # on so small a mesh, earlier times cost next to nothing
 MIN_BULK_CELLS, BULK_WIDTH = 4, 1.9  # the bulk is smoother than the tails, unless it is narrow
@@ -3696,11 +3495,6 @@ class Bulk(NamedTuple):
         problem, betas = self.level.plain, self.known.betas[0]
         logs = self.known.logs(problem, problem.everything)[0] + np.log1p(abs(betas))
         return float(np.fmax.reduce(((-GONE - logs) / betas)[betas > 0], initial=0))
-
-
-def first_extent(outline: Outline) -> int:
-    """Of the mesh that every law begins with."""
-    return outline.extent(outline.typical * FIRST_REACH)
 
 
 def find_bulk(level: Level, typical: Array, work: Work) -> Bulk:
@@ -4154,61 +3948,6 @@ def integrated_slope(x: Array, h: Array) -> Array:
 
 
 # ------------------------------------------------------------------------------------------------
-# The Laplace transform at arbitrary points.
-
-SWEEP_SIZE = 8000  # transfer matrices at a time, so that temporaries stay in the cache
-SAME_EXTENT = 2  # parts of the outline, whose sweeps cost less than a mesh without them
-CUT_TOLERANCE = 1e-14  # of the paths beyond a cut, as a share of the transform
-NUDGE = 1e-7  # left of the imaginary axis, s is moved by this share to see how near a pole is
-UNDERFLOW = -800.0
-
-
-def log_transform(passage: Passage, s: Array, work: Work) -> Array:
-    """For one member, at complex s other than 0. Off the real axis it is the continuation."""
-    result, pending = np.empty(len(s), complex), np.arange(len(s))
-    usual = first_extent(passage.outline)  # whose mesh is there already
-    extent = passage.outline.extent(FADED / np.median(abs(s), keepdims=True))
-    level = passage.level(usual if abs(extent - usual) <= SAME_EXTENT else extent, work)
-    for _ in range(MAX_LEVELS):
-        size = max(SWEEP_SIZE // len(level.problem.panels.length), 32)
-        blocks = [
-            on_level(level, s[pending[k : k + size]], work) for k in range(0, len(pending), size)
-        ]
-        logs, errors, cut, curable = (np.concatenate(x, axis=-1) for x in zip(*blocks, strict=True))
-        result[pending], slack = logs, LOG_ROUNDING * abs(logs) + 1.0 * (logs.real < UNDERFLOW)
-        is_short, coarse = ~(cut <= CUT_TOLERANCE), ~(curable <= np.fmax(TARGET / 100, slack))
-        is_open = is_short | coarse.any(axis=0)
-        if (wrong := ~is_open & ~(errors <= LIMIT + slack)).any():
-            pending = pending[wrong]
-            break
-        if not len(pending := pending[is_open]):
-            return result
-        if coarse.any():
-            level = passage.refined(level, coarse.any(axis=1), work)
-        elif level.resolved.is_whole:
-            extent = level.extent + max(PARTS, (level.extent - PARTS * passage.outline.inner) // 2)
-            level = passage.level(min(max(extent, usual), passage.outline.whole), work)
-        else:
-            break
-    raise AccuracyError(f"s = {s[pending[0]]:.6g} is too close to its singularities")
-
-
-def on_level(level: Level, s: Array, work: Work) -> tuple[Array, Array, Array, Array]:
-    """Logarithms, their errors, the share of the paths beyond a cut, and the curable errors."""
-    problem, paths, is_left = level.problem, within(level), s.real < 0
-    betas = np.append(s, s[is_left] * (1 - NUDGE))[None]
-    swept = sweep(problem, betas, work)
-    logs, noise, bias, curable = transform(problem, swept, betas, paths)
-    logs, nudged, errors = logs[0, : len(s)], logs[0, len(s) :], (noise + bias)[0, : len(s)]
-    errors[is_left] *= 1 + abs(np.expm1(nudged - logs[is_left])) / NUDGE / (1 + abs(nudged))
-    cut = np.zeros(len(s))
-    if level.is_cut:
-        beyond = transform(problem, swept, betas, Paths(paths.stop, paths.stop + 1)).log
-        cut = np.exp((beyond[0, : len(s)] - logs).real)
-    return logs, errors, cut, curable[:, 0, : len(s)]
-
-
-# ------------------------------------------------------------------------------------------------
 # The bottom of the spectrum, which is the rate at which the density decays.
 #
 # A rate λ is below it exactly if the solution for ``β = -λ`` has no zero (Sturm).
@@ -4277,6 +4016,61 @@ def trial_rates(low: float, high: float, turn: int) -> Array:
     if low == 0:  # the steps grow, as an escape from a well can be slower than any power
         return np.maximum(high * 0.5 ** (16 * TRIALS[::-1] * turn**2), SMALLEST_RATE / 2)
     return low * (high / low) ** TRIALS if high > 4 * low else low + (high - low) * TRIALS
+
+
+# ------------------------------------------------------------------------------------------------
+# The Laplace transform at arbitrary points.
+
+SWEEP_SIZE = 8000  # transfer matrices at a time, so that temporaries stay in the cache
+SAME_EXTENT = 2  # parts of the outline, whose sweeps cost less than a mesh without them
+CUT_TOLERANCE = 1e-14  # of the paths beyond a cut, as a share of the transform
+NUDGE = 1e-7  # left of the imaginary axis, s is moved by this share to see how near a pole is
+UNDERFLOW = -800.0
+
+
+def log_transform(passage: Passage, s: Array, work: Work) -> Array:
+    """For one member, at complex s other than 0. Off the real axis it is the continuation."""
+    result, pending = np.empty(len(s), complex), np.arange(len(s))
+    usual = first_extent(passage.outline)  # whose mesh is there already
+    extent = passage.outline.extent(FADED / np.median(abs(s), keepdims=True))
+    level = passage.level(usual if abs(extent - usual) <= SAME_EXTENT else extent, work)
+    for _ in range(MAX_LEVELS):
+        size = max(SWEEP_SIZE // len(level.problem.panels.length), 32)
+        blocks = [
+            on_level(level, s[pending[k : k + size]], work) for k in range(0, len(pending), size)
+        ]
+        logs, errors, cut, curable = (np.concatenate(x, axis=-1) for x in zip(*blocks, strict=True))
+        result[pending], slack = logs, LOG_ROUNDING * abs(logs) + 1.0 * (logs.real < UNDERFLOW)
+        is_short, coarse = ~(cut <= CUT_TOLERANCE), ~(curable <= np.fmax(TARGET / 100, slack))
+        is_open = is_short | coarse.any(axis=0)
+        if (wrong := ~is_open & ~(errors <= LIMIT + slack)).any():
+            pending = pending[wrong]
+            break
+        if not len(pending := pending[is_open]):
+            return result
+        if coarse.any():
+            level = passage.refined(level, coarse.any(axis=1), work)
+        elif level.resolved.is_whole:
+            extent = level.extent + max(PARTS, (level.extent - PARTS * passage.outline.inner) // 2)
+            level = passage.level(min(max(extent, usual), passage.outline.whole), work)
+        else:
+            break
+    raise AccuracyError(f"s = {s[pending[0]]:.6g} is too close to its singularities")
+
+
+def on_level(level: Level, s: Array, work: Work) -> tuple[Array, Array, Array, Array]:
+    """Logarithms, their errors, the share of the paths beyond a cut, and the curable errors."""
+    problem, paths, is_left = level.problem, within(level), s.real < 0
+    betas = np.append(s, s[is_left] * (1 - NUDGE))[None]
+    swept = sweep(problem, betas, work)
+    logs, noise, bias, curable = transform(problem, swept, betas, paths)
+    logs, nudged, errors = logs[0, : len(s)], logs[0, len(s) :], (noise + bias)[0, : len(s)]
+    errors[is_left] *= 1 + abs(np.expm1(nudged - logs[is_left])) / NUDGE / (1 + abs(nudged))
+    cut = np.zeros(len(s))
+    if level.is_cut:
+        beyond = transform(problem, swept, betas, Paths(paths.stop, paths.stop + 1)).log
+        cut = np.exp((beyond[0, : len(s)] - logs).real)
+    return logs, errors, cut, curable[:, 0, : len(s)]
 
 
 # ------------------------------------------------------------------------------------------------
@@ -4623,6 +4417,212 @@ def closed_answers(members: Members, model: Brownian, t: Array, request: Request
 
 
 # ------------------------------------------------------------------------------------------------
+# Check the numbers that complete a law, and say which element of an array is wrong.
+
+CHECK_BLOCK = 8192  # members whose state spaces are found at a time
+
+
+def checked_arguments(
+    formulas: Formulas, states: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The states, and the values that the formulas take, as floats or read-only arrays.
+
+    A ``sigma`` of None stands for its default.
+    """
+    given = {name + "_" * keyword.iskeyword(name): value for name, value in given.items()}
+    if given.get("sigma") is None:
+        given.pop("sigma", None)
+    elif "sigma" not in formulas.names:
+        raise InputError("sigma has no effect, as the volatility formula replaces it; leave it out")
+    for name in sorted(given.keys() - set(formulas.names)):
+        close = difflib.get_close_matches(name, [*states, *formulas.names], 1)
+        guess = "".join(f" (did you mean {other}?)" for other in close)
+        raise InputError(f"unknown parameter {name}{guess}; {expected(formulas)}")
+    given = {"eps": 1.0, "sigma": 1.0} | given
+    if missing := [name for name in formulas.names if name not in given]:
+        raise InputError(f"no value for {', '.join(missing)}; {expected(formulas)}")
+    arguments = {name: real_numbers(name, value) for name, value in states.items()}
+    arguments |= {name: real_numbers(name, given[name]) for name in formulas.names}
+    shape_of(arguments)
+    for name, value in arguments.items():
+        refuse_where(value != value, f"{name} must be finite, not nan")
+    # A wall, or one of two barriers, may be infinitely far away.
+    bounded = {k: x for k, x in arguments.items() if k in ("x0", "barrier") or k not in states}
+    for wrong, rule, name in model_rules(bounded):
+        refuse_where(wrong, f"{rule}, but {name} = {{}}", bounded.get(name))
+    return arguments
+
+
+def expected(formulas: Formulas) -> str:
+    names = ", ".join(name for name in formulas.names if name not in ("eps", "sigma"))
+    return ". ".join(
+        [f"the parameters of {formulas.equation} are: {names or 'none'}", *formulas.remarks]
+    )
+
+
+def real_numbers(name: str, value: Any) -> Any:
+    if isinstance(value, str):
+        hint = "; a formula for the noise goes into volatility=" * (name == "sigma")
+        raise InputError(f"{name} must be a real number, not the text {value!r:.60}{hint}")
+    array = numeric(name, value)
+    if not array.ndim:
+        return float(array)
+    array = array.astype(float)  # a copy, since the law must not change with the user's array
+    array.flags.writeable = False
+    return array
+
+
+def refuse_where(wrong: Any, message: str, *values: Any) -> None:
+    """Raise an error for the first wrong element, whose values go into the message."""
+    if holds(wrong):
+        wrong, *arrays = np.broadcast_arrays(wrong, *values)
+        index = int(wrong.argmax())
+        raise InputError(
+            message.format(*(x.flat[index] for x in arrays)) + at_index(index, wrong.shape)
+        )
+
+
+def at_index(flat: int, shape: tuple[int, ...]) -> str:
+    index = tuple(map(int, np.unravel_index(flat, shape))) if shape else ()
+    return f" (at index {index[0] if len(index) == 1 else index})" if shape else ""
+
+
+def check_wall(arguments: Mapping[str, Any]) -> None:
+    start, barrier, wall = (arguments[name] for name in ("x0", "barrier", "reflect_at"))
+    refuse_where(
+        np.sign(wall - start) * np.sign(barrier - start) > 0,
+        "reflect_at = {} is on the barrier's side of x0 = {}; the wall must stand at x0 or "
+        "behind it, seen from barrier = {}",
+        *(wall, start, barrier),
+    )
+
+
+def check_exit(arguments: Mapping[str, Any]) -> None:
+    start, lower, upper = (arguments[name] for name in ("x0", "lower", "upper"))
+    refuse_where(
+        np.greater_equal(lower, upper), "lower = {} must be below upper = {}", lower, upper
+    )
+    refuse_where(
+        np.less_equal(start, lower) | np.greater_equal(start, upper),
+        "x0 = {} must lie strictly between lower = {} and upper = {}",
+        *(start, lower, upper),
+    )
+    refuse_where(
+        np.isinf(lower) & np.isinf(upper), "at least one of lower and upper must be finite"
+    )
+
+
+def columns_of(arguments: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
+    return {
+        name: np.array([x]).ravel()
+        if not shape or np.size(x) == 1
+        else np.broadcast_to(x, shape).ravel()
+        for name, x in arguments.items()
+    }
+
+
+def check_spaces(members: Members, shape: tuple[int, ...]) -> None:
+    """Refuse the first member that is singular where it must not be."""
+
+    def problem_in(cases: Array) -> InputError | None:
+        some = members.take(cases)
+        try:
+            find_space(some.process(), some.ends())
+        except InputError as problem:
+            return problem
+        return None
+
+    formulas, columns = members.formulas, members.columns
+    if not formulas.guards:  # as in ``check_ends``, but without spreading the shared columns
+        drift, noise, _ = formulas.coefficients(columns["x0"], *map(columns.get, formulas.names))
+        if np.isfinite(drift / noise).all():
+            return
+    cases = np.flatnonzero(np.isfinite(members.columns[members.barrier] + np.zeros(members.size)))
+    for first in range(0, len(cases), CHECK_BLOCK):
+        block = cases[first : first + CHECK_BLOCK]
+        if problem_in(block):
+            while len(block) > 1:
+                left, right = np.array_split(block, 2)
+                block = left if problem_in(left) else right
+            raise InputError(f"{problem_in(block)}{at_index(int(block[0]), shape)}")
+
+
+# ------------------------------------------------------------------------------------------------
+# Invert the log odds of arrival, exactly for quantiles and by a checked table for samples.
+
+# The log odds of having arrived against arriving later: at log times, each for the case given.
+Odds = Callable[[Array, Array], Array]
+
+LOG_RANGE = 650.0  # of log t; a quantile beyond it counts as 0 or infinite
+STEP_GROWTH = 1.4  # steps away from the bulk grow slowly, as far times cost more
+MAX_ROOT_STEPS = 100
+ROOT_MISS = 1e-7  # of the log odds, beyond which a quantile is refused
+SAMPLE_REACH, SAMPLE_CELLS = 12.0, 3072  # the table covers odds from exp(-12) to exp(12)
+SAMPLE_MISS = 1e-9  # of the log odds, in the middle of a cell
+CUBIC = np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True))
+
+
+def quantiles(odds: Odds, targets: Array, centre: Array, step: Array) -> Array:
+    """The times at which the log odds have these finite values. The search starts at ``centre``."""
+    cases = np.arange(len(targets))
+    near, step = centre + np.zeros(len(targets)), step + np.zeros(len(targets))
+    near_miss = odds(near, cases) - targets
+    far, far_miss, sign = near.copy(), near_miss.copy(), -np.sign(near_miss)
+    while len(cases := cases[(sign * far_miss < 0)[cases] & (abs(far[cases]) < LOG_RANGE)]):
+        near[cases], near_miss[cases] = far[cases], far_miss[cases]
+        far[cases] = (far + sign * step)[cases].clip(-LOG_RANGE, LOG_RANGE)
+        far_miss[cases] = odds(far[cases], cases) - targets[cases]
+        step *= STEP_GROWTH
+    beyond = sign * far_miss < 0
+    cases = np.flatnonzero(~beyond & (far_miss != 0))
+    # The Anderson-Björck rule: secants within a bracket, whose stale end loses weight.
+    for _ in range(MAX_ROOT_STEPS):
+        if not len(cases):
+            break
+        a, b, fa, fb = near[cases], far[cases], near_miss[cases], far_miss[cases]
+        share = fb / (fb - fa)
+        s = b + (a - b) * np.where((share > 0) & (share < 1), share, 0.5)
+        fs = odds(s, cases) - targets[cases]
+        weight = np.where(fs / fb < 1, 1 - fs / fb, 0.5)
+        crosses = fs * fb < 0
+        near[cases], near_miss[cases] = np.where(crosses, b, a), np.where(crosses, fb, fa * weight)
+        far[cases], far_miss[cases] = s, fs
+        is_near = abs(fs) <= 50 * EPSILON * (1 + abs(targets[cases]))
+        cases = cases[~is_near & (abs(s - near[cases]) > 4 * EPSILON * (1 + abs(s)))]
+    if not np.all(beyond | (abs(far_miss) <= ROOT_MISS * (1 + abs(targets)))):
+        raise AccuracyError("a quantile cannot be computed accurately; use cdf instead")
+    return np.where(beyond, np.where(sign > 0, np.inf, 0), np.exp(far))
+
+
+def sample_table(odds: Odds, exact: Callable[[Array], Array]) -> Array:
+    """[power, cell] of cubics for log t. Cells that miss, and one at either end, hold NaN."""
+    step = 2 * SAMPLE_REACH / SAMPLE_CELLS
+    targets = step * np.arange(-1, SAMPLE_CELLS + 2) - SAMPLE_REACH
+    log_t = np.log(exact(targets))
+    table = CUBIC @ np.lib.stride_tricks.sliding_window_view(log_t, 4).T
+    middle = np.nan_to_num(0.5 ** np.arange(4) @ table).clip(log_t[0], min(log_t[-1], LOG_RANGE))
+    miss = odds(middle, np.arange(len(middle))) - targets[1:-2] - step / 2
+    table[:, ~(abs(miss) <= SAMPLE_MISS)] = np.nan
+    return np.pad(table, [(0, 0), (1, 1)], constant_values=np.nan)
+
+
+def sampled(table: Array, exact: Callable[[Array], Array], targets: Array) -> Array:
+    """Like ``exact``, but from the table wherever that is accurate."""
+    position = (targets + SAMPLE_REACH) * (SAMPLE_CELLS / (2 * SAMPLE_REACH)) + 1
+    cell = position.clip(0, SAMPLE_CELLS + 1).astype(np.intp)
+    position -= cell
+    total = table[3].take(cell)
+    for coefficients in table[2::-1]:
+        total *= position
+        total += coefficients.take(cell)
+    times = np.exp(total)
+    if np.isnan(total.sum()):
+        missing = np.isnan(total)
+        times[missing] = exact(targets[missing])
+    return times
+
+
+# ------------------------------------------------------------------------------------------------
 # A law's functions of time and of probability, from the answers of its barriers.
 
 LOG_HALF = float(np.log(0.5))
@@ -4853,6 +4853,67 @@ def uniforms(source: Any, size: Any, shape: tuple[int, ...]) -> Array:
 
 
 # ------------------------------------------------------------------------------------------------
+# Integrals against one member's density, over log t.
+
+QUADRATURE_RTOL = 1e-11  # of each piece, against the integral of the absolute value
+REST_RTOL = 1e-13  # of what is left out at either end
+MAX_HALVINGS = 45  # enough for a jump in the integrand
+MAX_PIECES_AT_ONCE = 4000
+WIDEST_PIECE = 8.0
+
+
+class Integrand(NamedTuple):
+    """Both functions take log times."""
+
+    density: Callable[[Array], Array]  # of the integral, for each unit of log t
+    rest: Callable[[Array, int], float]  # about what lies before (-1) or after (1) one of them
+
+
+def integral(integrand: Integrand, centre: float, step: float, low: float, high: float) -> float:
+    """From ``low`` to ``high``, which may be infinite, outwards from a point in the bulk."""
+    centre = min(max(centre, low), high)
+    total = size = 0.0
+    for sign, end in ((-1, low), (1, high)):
+        s, width = centre, step
+        while s != end and size < np.inf:
+            if abs(s) > LOG_RANGE:
+                raise AccuracyError("the integral does not converge; give it bounds")
+            stop = end if sign * (end - s) < width else s + sign * width
+            value, absolute = piece(integrand.density, min(s, stop), max(s, stop), size)
+            total, size, s = total + value, size + absolute, stop
+            width = min(width * STEP_GROWTH, WIDEST_PIECE)
+            if s != end and integrand.rest(np.array([s]), sign) <= REST_RTOL * size:
+                break
+    return total
+
+
+def piece(
+    density: Callable[[Array], Array], low: float, high: float, size: float
+) -> tuple[float, float]:
+    """By halving until the halves agree with the whole. Also the integral of the absolute value."""
+
+    def rule(lows: Array, width: float) -> Array:
+        values = density((lows[:, None] + width * GAUSS_NODES).ravel()).reshape(len(lows), -1)
+        return np.array([values, abs(values)]) @ GAUSS_WEIGHTS * width
+
+    lows, width, done = np.array([low]), high - low, np.zeros(2)
+    wholes = rule(lows, width)
+    for _ in range(MAX_HALVINGS):
+        width /= 2
+        lows = (lows[:, None] + (0, width)).ravel()
+        halves = rule(lows, width)
+        sums = halves[:, ::2] + halves[:, 1::2]
+        is_open = abs(sums[0] - wholes[0]) > QUADRATURE_RTOL * (size + done[1] + sums[1].sum())
+        done += sums[:, ~is_open].sum(axis=1)
+        lows, wholes = lows[is_open.repeat(2)], halves[:, is_open.repeat(2)]
+        if not len(lows):
+            return float(done[0]), float(done[1])
+        if len(lows) > MAX_PIECES_AT_ONCE:
+            break
+    raise AccuracyError("the function varies too quickly to be integrated")
+
+
+# ------------------------------------------------------------------------------------------------
 # The Radau rule, with which collocation solves linear equations of any stiffness.
 
 NODE_COUNT = 16
@@ -5037,67 +5098,6 @@ def raw_moment(cumulants: list[float]) -> float:
             sum(math.comb(n - 1, k) * cumulants[k] * moments[n - 1 - k] for k in range(n))
         )
     return moments[-1]
-
-
-# ------------------------------------------------------------------------------------------------
-# Integrals against one member's density, over log t.
-
-QUADRATURE_RTOL = 1e-11  # of each piece, against the integral of the absolute value
-REST_RTOL = 1e-13  # of what is left out at either end
-MAX_HALVINGS = 45  # enough for a jump in the integrand
-MAX_PIECES_AT_ONCE = 4000
-WIDEST_PIECE = 8.0
-
-
-class Integrand(NamedTuple):
-    """Both functions take log times."""
-
-    density: Callable[[Array], Array]  # of the integral, for each unit of log t
-    rest: Callable[[Array, int], float]  # about what lies before (-1) or after (1) one of them
-
-
-def integral(integrand: Integrand, centre: float, step: float, low: float, high: float) -> float:
-    """From ``low`` to ``high``, which may be infinite, outwards from a point in the bulk."""
-    centre = min(max(centre, low), high)
-    total = size = 0.0
-    for sign, end in ((-1, low), (1, high)):
-        s, width = centre, step
-        while s != end and size < np.inf:
-            if abs(s) > LOG_RANGE:
-                raise AccuracyError("the integral does not converge; give it bounds")
-            stop = end if sign * (end - s) < width else s + sign * width
-            value, absolute = piece(integrand.density, min(s, stop), max(s, stop), size)
-            total, size, s = total + value, size + absolute, stop
-            width = min(width * STEP_GROWTH, WIDEST_PIECE)
-            if s != end and integrand.rest(np.array([s]), sign) <= REST_RTOL * size:
-                break
-    return total
-
-
-def piece(
-    density: Callable[[Array], Array], low: float, high: float, size: float
-) -> tuple[float, float]:
-    """By halving until the halves agree with the whole. Also the integral of the absolute value."""
-
-    def rule(lows: Array, width: float) -> Array:
-        values = density((lows[:, None] + width * GAUSS_NODES).ravel()).reshape(len(lows), -1)
-        return np.array([values, abs(values)]) @ GAUSS_WEIGHTS * width
-
-    lows, width, done = np.array([low]), high - low, np.zeros(2)
-    wholes = rule(lows, width)
-    for _ in range(MAX_HALVINGS):
-        width /= 2
-        lows = (lows[:, None] + (0, width)).ravel()
-        halves = rule(lows, width)
-        sums = halves[:, ::2] + halves[:, 1::2]
-        is_open = abs(sums[0] - wholes[0]) > QUADRATURE_RTOL * (size + done[1] + sums[1].sum())
-        done += sums[:, ~is_open].sum(axis=1)
-        lows, wholes = lows[is_open.repeat(2)], halves[:, is_open.repeat(2)]
-        if not len(lows):
-            return float(done[0]), float(done[1])
-        if len(lows) > MAX_PIECES_AT_ONCE:
-            break
-    raise AccuracyError("the function varies too quickly to be integrated")
 
 
 # ------------------------------------------------------------------------------------------------

@@ -25,8 +25,8 @@ _STRONG = 100  # an example's drift times the distance, over the squared noise, 
 def law_source(model: Model) -> str:
     """The module's text. Equal models give equal text."""
     formulas, kernels = formulas_source(model), Kernels()
-    kernels.add("law.barriers")
-    kernels.add("law.functions")
+    kernels.add("law.distribution.barriers")
+    kernels.add("law.distribution.functions")
     kernels.named["numpy"] |= formulas.numpy_names
     return render(
         "law.py.jinja",

@@ -9,9 +9,9 @@ import numpy as np
 from ..emit.formulas import formulas_source
 from ..errors import InputError
 from ..model.diffusion import Formula, Model, read_model
-from ..runtime.law.arguments import checked_arguments
-from ..runtime.law.offsets import _side
-from ..runtime.law.process import Formulas, Guard
+from ..runtime.law.distribution.arguments import checked_arguments
+from ..runtime.law.domain.process import Formulas, Guard
+from ..runtime.law.numerics.offsets import _side
 
 _KEPT_MODELS = 64
 _read_text = lru_cache(maxsize=_KEPT_MODELS)(read_model)

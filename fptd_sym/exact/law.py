@@ -6,8 +6,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..model.diffusion import Formula
-from ..runtime.law.barriers import ExitLaw, Maker, PassageLaw
-from ..runtime.law.process import Formulas
+from ..runtime.law.distribution.barriers import ExitLaw, Maker, PassageLaw
+from ..runtime.law.domain.process import Formulas
 from .compiled import formulas_of, model_of
 
 

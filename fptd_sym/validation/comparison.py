@@ -8,7 +8,7 @@ import numpy as np
 from ..derivation import Derivation
 from ..exact.law import FirstPassage
 from ..runtime.arrays import Array
-from ..runtime.law.passage import passage_of
+from ..runtime.law.transform.meshes import passage_of
 
 _POINTS = 600
 

@@ -9,20 +9,22 @@ from scipy.integrate import quad, solve_ivp
 from support import close
 
 from fptd_sym import AccuracyError, FirstExit, FirstPassage
-from fptd_sym.runtime.law import boundaries, contours, eta, survey
-from fptd_sym.runtime.law.duals import Dual
-from fptd_sym.runtime.law.inversion import MORE_CARE
-from fptd_sym.runtime.law.limits import LIMIT, TARGET, Work
-from fptd_sym.runtime.law.offsets import at_offsets
-from fptd_sym.runtime.law.panels import expand
-from fptd_sym.runtime.law.passage import passage_of
-from fptd_sym.runtime.law.quadrature import Integrand, integral
-from fptd_sym.runtime.law.quantiles import quantiles
-from fptd_sym.runtime.law.resolution import Drifts
-from fptd_sym.runtime.law.sorting import panel_bounds, sets_of
-from fptd_sym.runtime.law.sweep import Paths, sweep, transform
-from fptd_sym.runtime.law.transfer import transfer
-from fptd_sym.runtime.law.zeros import find_zeros
+from fptd_sym.runtime.law.domain.zeros import find_zeros
+from fptd_sym.runtime.law.inversion import contours, survey
+from fptd_sym.runtime.law.inversion.excursions import panel_bounds, sets_of
+from fptd_sym.runtime.law.inversion.repairs import MORE_CARE
+from fptd_sym.runtime.law.mesh import boundaries
+from fptd_sym.runtime.law.mesh.resolution import Drifts
+from fptd_sym.runtime.law.numerics.accuracy import LIMIT, TARGET, Work
+from fptd_sym.runtime.law.numerics.duals import Dual
+from fptd_sym.runtime.law.numerics.offsets import at_offsets
+from fptd_sym.runtime.law.numerics.quadrature import Integrand, integral
+from fptd_sym.runtime.law.numerics.quantiles import quantiles
+from fptd_sym.runtime.law.transform import eta
+from fptd_sym.runtime.law.transform.meshes import passage_of
+from fptd_sym.runtime.law.transform.series import expand
+from fptd_sym.runtime.law.transform.sweep import Paths, sweep, transform
+from fptd_sym.runtime.law.transform.transfer import transfer
 from fptd_sym.validation import talbot
 
 

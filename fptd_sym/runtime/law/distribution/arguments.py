@@ -1,0 +1,141 @@
+"""Check the numbers that complete a law, and say which element of an array is wrong."""
+
+import difflib
+import keyword
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, holds, model_rules, numeric, shape_of
+from ...errors import InputError
+from ..domain.interval import find_space
+from ..domain.parameters import Members
+from ..domain.process import Formulas
+
+CHECK_BLOCK = 8192  # members whose state spaces are found at a time
+
+
+def checked_arguments(
+    formulas: Formulas, states: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The states, and the values that the formulas take, as floats or read-only arrays.
+
+    A ``sigma`` of None stands for its default.
+    """
+    given = {name + "_" * keyword.iskeyword(name): value for name, value in given.items()}
+    if given.get("sigma") is None:
+        given.pop("sigma", None)
+    elif "sigma" not in formulas.names:
+        raise InputError("sigma has no effect, as the volatility formula replaces it; leave it out")
+    for name in sorted(given.keys() - set(formulas.names)):
+        close = difflib.get_close_matches(name, [*states, *formulas.names], 1)
+        guess = "".join(f" (did you mean {other}?)" for other in close)
+        raise InputError(f"unknown parameter {name}{guess}; {expected(formulas)}")
+    given = {"eps": 1.0, "sigma": 1.0} | given
+    if missing := [name for name in formulas.names if name not in given]:
+        raise InputError(f"no value for {', '.join(missing)}; {expected(formulas)}")
+    arguments = {name: real_numbers(name, value) for name, value in states.items()}
+    arguments |= {name: real_numbers(name, given[name]) for name in formulas.names}
+    shape_of(arguments)
+    for name, value in arguments.items():
+        refuse_where(value != value, f"{name} must be finite, not nan")
+    # A wall, or one of two barriers, may be infinitely far away.
+    bounded = {k: x for k, x in arguments.items() if k in ("x0", "barrier") or k not in states}
+    for wrong, rule, name in model_rules(bounded):
+        refuse_where(wrong, f"{rule}, but {name} = {{}}", bounded.get(name))
+    return arguments
+
+
+def expected(formulas: Formulas) -> str:
+    names = ", ".join(name for name in formulas.names if name not in ("eps", "sigma"))
+    return ". ".join(
+        [f"the parameters of {formulas.equation} are: {names or 'none'}", *formulas.remarks]
+    )
+
+
+def real_numbers(name: str, value: Any) -> Any:
+    if isinstance(value, str):
+        hint = "; a formula for the noise goes into volatility=" * (name == "sigma")
+        raise InputError(f"{name} must be a real number, not the text {value!r:.60}{hint}")
+    array = numeric(name, value)
+    if not array.ndim:
+        return float(array)
+    array = array.astype(float)  # a copy, since the law must not change with the user's array
+    array.flags.writeable = False
+    return array
+
+
+def refuse_where(wrong: Any, message: str, *values: Any) -> None:
+    """Raise an error for the first wrong element, whose values go into the message."""
+    if holds(wrong):
+        wrong, *arrays = np.broadcast_arrays(wrong, *values)
+        index = int(wrong.argmax())
+        raise InputError(
+            message.format(*(x.flat[index] for x in arrays)) + at_index(index, wrong.shape)
+        )
+
+
+def at_index(flat: int, shape: tuple[int, ...]) -> str:
+    index = tuple(map(int, np.unravel_index(flat, shape))) if shape else ()
+    return f" (at index {index[0] if len(index) == 1 else index})" if shape else ""
+
+
+def check_wall(arguments: Mapping[str, Any]) -> None:
+    start, barrier, wall = (arguments[name] for name in ("x0", "barrier", "reflect_at"))
+    refuse_where(
+        np.sign(wall - start) * np.sign(barrier - start) > 0,
+        "reflect_at = {} is on the barrier's side of x0 = {}; the wall must stand at x0 or "
+        "behind it, seen from barrier = {}",
+        *(wall, start, barrier),
+    )
+
+
+def check_exit(arguments: Mapping[str, Any]) -> None:
+    start, lower, upper = (arguments[name] for name in ("x0", "lower", "upper"))
+    refuse_where(
+        np.greater_equal(lower, upper), "lower = {} must be below upper = {}", lower, upper
+    )
+    refuse_where(
+        np.less_equal(start, lower) | np.greater_equal(start, upper),
+        "x0 = {} must lie strictly between lower = {} and upper = {}",
+        *(start, lower, upper),
+    )
+    refuse_where(
+        np.isinf(lower) & np.isinf(upper), "at least one of lower and upper must be finite"
+    )
+
+
+def columns_of(arguments: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
+    return {
+        name: np.array([x]).ravel()
+        if not shape or np.size(x) == 1
+        else np.broadcast_to(x, shape).ravel()
+        for name, x in arguments.items()
+    }
+
+
+def check_spaces(members: Members, shape: tuple[int, ...]) -> None:
+    """Refuse the first member that is singular where it must not be."""
+
+    def problem_in(cases: Array) -> InputError | None:
+        some = members.take(cases)
+        try:
+            find_space(some.process(), some.ends())
+        except InputError as problem:
+            return problem
+        return None
+
+    formulas, columns = members.formulas, members.columns
+    if not formulas.guards:  # as in ``check_ends``, but without spreading the shared columns
+        drift, noise, _ = formulas.coefficients(columns["x0"], *map(columns.get, formulas.names))
+        if np.isfinite(drift / noise).all():
+            return
+    cases = np.flatnonzero(np.isfinite(members.columns[members.barrier] + np.zeros(members.size)))
+    for first in range(0, len(cases), CHECK_BLOCK):
+        block = cases[first : first + CHECK_BLOCK]
+        if problem_in(block):
+            while len(block) > 1:
+                left, right = np.array_split(block, 2)
+                block = left if problem_in(left) else right
+            raise InputError(f"{problem_in(block)}{at_index(int(block[0]), shape)}")

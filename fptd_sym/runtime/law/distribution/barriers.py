@@ -1,0 +1,123 @@
+"""Make the laws of one barrier and of two from a model's formulas and the user's arguments."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...arrays import shape_of
+from ...errors import InputError
+from ..domain.parameters import Members
+from ..domain.process import Formulas
+from ..numerics.accuracy import Work
+from ..solvers.sides import Side
+from .arguments import (
+    check_exit,
+    check_spaces,
+    check_wall,
+    checked_arguments,
+    columns_of,
+)
+from .curves import Curves
+from .laws import Law
+from .sampling import source_of, uniforms
+
+# What a law is pickled and shown as: a function, and the arguments that come before the numbers.
+Maker = partial[Any]
+
+
+class PassageLaw(Law):
+    """The time to reach one barrier."""
+
+    def __init__(
+        self, formulas: Formulas, maker: Maker, x0: Any, barrier: Any, given: Mapping[str, Any]
+    ) -> None:
+        states, given = {"x0": x0, "barrier": barrier}, dict(given)
+        if (
+            "reflect_at" not in formulas.names
+            and (wall := given.pop("reflect_at", None)) is not None
+        ):
+            states["reflect_at"] = wall
+        arguments = checked_arguments(formulas, states, given)
+        members = Members(
+            formulas, columns_of(arguments, shape_of(arguments)), "barrier", None, "natural"
+        )
+        if "reflect_at" in states:
+            check_wall(arguments)
+            members = members._replace(wall="reflect_at", far="reflecting")
+        super().__init__(curves_of([members], arguments), arguments, *described(maker, arguments))
+
+
+class ExitLaw(Law):
+    """The time to reach either of two barriers."""
+
+    def __init__(
+        self,
+        formulas: Formulas,
+        maker: Maker,
+        x0: Any,
+        lower: Any,
+        upper: Any,
+        given: Mapping[str, Any],
+    ) -> None:
+        for name in {"lower", "upper"} & set(formulas.names):
+            raise InputError(
+                f"{name} is one of the barriers; give the parameter another name, such as level"
+            )
+        arguments = checked_arguments(formulas, {"x0": x0, "lower": lower, "upper": upper}, given)
+        check_exit(arguments)
+        columns = columns_of(arguments, shape_of(arguments))
+        sides = [
+            Members(formulas, columns, *pair, "absorbing")
+            for pair in (("lower", "upper"), ("upper", "lower"))
+        ]
+        super().__init__(curves_of(sides, arguments), arguments, *described(maker, arguments))
+
+    @property
+    def lower(self) -> Law:
+        """The time to leave at ``lower``. Paths that leave at ``upper`` never arrive."""
+        return self._side(0, "lower")
+
+    @property
+    def upper(self) -> Law:
+        """The time to leave at ``upper``. Paths that leave at ``lower`` never arrive."""
+        return self._side(1, "upper")
+
+    def sample(
+        self, size: int | tuple[int, ...] | None = None, random_state: Any = None
+    ) -> tuple[Any, Any]:
+        """Times, as from ``rvs``, and whether each path left at ``upper``."""
+        source = source_of(random_state)
+        times = self._sampled(uniforms(source, size, self._shape))
+        with np.errstate(all="ignore"):
+            chance = 1 / (1 + np.exp(self.lower.logpdf(times) - self.upper.logpdf(times)))
+        return times, (uniforms(source, size, self._shape) < chance)[()]
+
+    def _side(self, k: int, name: str) -> Law:
+        curves = Curves(self._curves.sides[k : k + 1])
+        return Law(
+            curves, self._arguments, partial(getattr, self, name), lambda: f"{self!r}.{name}"
+        )
+
+
+def curves_of(sides: list[Members], arguments: Mapping[str, Any]) -> Curves:
+    """A model that is singular where it must not be is refused here, and not at its first use."""
+    curves, shape = Curves(tuple(map(Side, sides))), shape_of(arguments)
+    with np.errstate(all="ignore"):
+        for side in curves.sides:
+            if not shape and side.brownian is None:
+                side.single(side.members, Work())
+            elif not shape or 0 not in shape:
+                check_spaces(side.members, shape)
+    return curves
+
+
+def described(maker: Maker, arguments: Mapping[str, Any]) -> tuple[Maker, Callable[[], str]]:
+    recipe = partial(maker, **arguments)
+
+    def text() -> str:
+        keywords = (f"{name}={value!r}" for name, value in recipe.keywords.items())
+        return f"{recipe.func.__name__}({', '.join([*map(repr, recipe.args), *keywords])})"
+
+    return recipe, text

@@ -1,0 +1,1 @@
+"""In: formulas and parameter sets. Out: the ``Interval`` of states that a path can visit."""

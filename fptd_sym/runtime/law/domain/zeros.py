@@ -1,0 +1,133 @@
+"""Where a process is singular, and where it only has a kink."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ..numerics.accuracy import EPSILON
+from .process import Guard, Process
+
+# Where a guard that is no polynomial is searched, in distances between start and barrier.
+FAR_SEARCH = np.geomspace(1e-6, 1e15, 1500)
+SEARCH = np.unique(np.concatenate([-FAR_SEARCH, np.linspace(-40, 40, 4001), 1 + FAR_SEARCH]))
+MAX_ZEROS = 200  # of one guard, the nearest first; the mesh finds further kinks by itself
+BISECTIONS = 120  # enough for a zero that is 1e20 times nearer to 0 than its bracket is wide
+ZOOMS, ZOOM_POINTS = 10, 65  # into a minimum: each zoom is by a factor of 32
+DOUBLE_ROOT = 1e-7  # rounding can push a double root this far off the real axis
+APPROACH = np.array([[-1.0], [1.0]]) * [1e-20, 1e-40, 1e-60]  # offsets that reveal the weakest pole
+NOISE = 1e-9  # smaller relative changes along that approach are taken for rounding
+
+
+class Zeros(NamedTuple):
+    """Arrays are [zero, member], with NaN where a member has fewer zeros."""
+
+    states: Array
+    is_singular: Array
+    guards: Array  # [zero]: whose zero it is
+
+
+def find_zeros(process: Process, barrier: Array, start: Array) -> Zeros:
+    """A zero is singular if the drift or 1/volatility is undefined or unbounded beside it.
+
+    So ``abs(x)``, ``sin(x)/x``, and ``k/x`` with k = 0, only have a kink.
+    """
+    found = [zeros_of(guard, process, barrier, start) for guard in process.formulas.guards]
+    if not found:
+        return Zeros(np.zeros((0, len(start))), np.zeros((0, len(start)), bool), np.zeros(0, int))
+    states = np.concatenate(found)
+    owners = np.arange(len(found)).repeat([len(each) for each in found])
+    if ((states - barrier) * (start - barrier) < -EPSILON * abs(states * (start - barrier))).all():
+        return Zeros(
+            states, states == states, owners
+        )  # beyond the barrier, the kind is of no matter
+    is_singular = grows(sizes_beside(process, states, abs(start - barrier))) & ~np.isnan(states)
+    return Zeros(states, is_singular, owners)
+
+
+def sizes_beside(process: Process, states: Array, distance: Array) -> Array:
+    """The drift and 1/volatility, at [which, zero, member, side, step towards the zero]."""
+    offsets = np.maximum(distance, abs(states))[..., None] * APPROACH.ravel()
+    drift, noise, _ = process.near(states[..., None], offsets, np.array(True))
+    sizes = np.array([drift + 0 * offsets, 1 / noise + 0 * offsets])
+    return sizes.reshape(*sizes.shape[:-1], *APPROACH.shape)
+
+
+def grows(sizes: Array, floor: Array | float = 0.0) -> Array:
+    """[zero, member]: whether these fail to converge."""
+    first, second = abs(sizes[..., 1] - sizes[..., 0]), abs(sizes[..., 2] - sizes[..., 1])
+    noise = (NOISE * abs(sizes) + abs(floor))[..., 1]
+    return ~((second <= first / 2) | (second <= noise)).min(axis=(0, -1))
+
+
+def zeros_of(guard: Guard, process: Process, barrier: Array, start: Array) -> Array:
+    if guard.polynomial is not None:
+        zero = np.zeros((len(start), 1))
+        table = np.concatenate([c + zero for c in guard.polynomial(*process.values)], axis=1)
+        if table.shape[1] == 2:
+            return np.where(table[:, 0] == 0, np.nan, -table[:, 1] / table[:, 0] + 0.0)[None]
+        rows = [real_roots(row) for row in table]
+    else:
+        rows = [
+            searched(guard.function, [value[k, 0] for value in process.values], *ends)
+            for k, ends in enumerate(zip(barrier, start, strict=True))
+        ]
+    states = np.full((max(map(len, rows)), len(rows)), np.nan)
+    for column, row in zip(states.T, rows, strict=True):
+        column[: len(row)] = row
+    return states
+
+
+def real_roots(coefficients: Array) -> Array:
+    if not np.isfinite(coefficients).all():
+        return np.zeros(0)
+    roots = np.roots(coefficients)
+    roots = np.unique(roots.real[abs(roots.imag) <= DOUBLE_ROOT * abs(roots)])
+    step = np.polyval(coefficients, roots) / np.polyval(np.polyder(coefficients), roots)
+    return np.where(abs(step) <= DOUBLE_ROOT * abs(roots), roots - step, roots)
+
+
+def searched(
+    function: Callable[..., Any], values: list[Any], barrier: float, start: float
+) -> Array:
+    """Zeros from sign changes and sharp minima on a grid."""
+
+    def curve(x: Array) -> Array:
+        return function(x, *values)
+
+    grid = np.union1d(barrier + (start - barrier) * SEARCH, [0.0, start])
+    zeros = np.unique(np.concatenate([np.zeros(0), *grid_zeros(curve, grid, barrier, ZOOMS)]))
+    return zeros[np.argsort(abs(zeros - barrier))[:MAX_ZEROS]]
+
+
+def grid_zeros(
+    curve: Callable[[Array], Array], grid: Array, centre: float, zooms: int
+) -> Iterator[Array]:
+    def nearest(mask: Array, count: int) -> Array:
+        places = np.flatnonzero(mask)
+        return places[np.argsort(abs(grid[places] - centre))[:count]]
+
+    values = curve(grid)
+    sign, size = np.sign(values), abs(values)
+    beside = np.maximum(size[:-2], size[2:])
+    yield grid[1:-1][(size[1:-1] == 0) & (beside > 0)]
+    crossings = nearest(sign[:-1] * sign[1:] < 0, MAX_ZEROS)
+    yield bisected(curve, grid[crossings], grid[crossings + 1])
+    is_dip = (size[1:-1] <= np.minimum(size[:-2], size[2:])) & (size[1:-1] < beside / 2)
+    is_dip &= (sign[:-2] == sign[1:-1]) & (sign[2:] == sign[1:-1])
+    # A minimum may hide a double zero, or two close ones.
+    for k in nearest(is_dip, MAX_ZEROS // ZOOMS):
+        finer = np.linspace(grid[k], grid[k + 2], ZOOM_POINTS)
+        yield from grid_zeros(curve, finer, centre, zooms - 1) if zooms else [grid[k + 1 : k + 2]]
+
+
+def bisected(curve: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    if not len(low):
+        return low
+    sign = np.sign(curve(low))
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        stays = np.sign(curve(middle)) == sign
+        low, high = np.where(stays, middle, low), np.where(stays, high, middle)
+    return np.where(abs(curve(low)) < abs(curve(high)), low, high)

@@ -1,0 +1,79 @@
+"""The bottom of the spectrum, which is the rate at which the density decays.
+
+A rate λ is below it exactly if the solution for ``β = -λ`` has no zero (Sturm).
+"""
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import AccuracyError
+from ..mesh.boundaries import Infinite
+from ..numerics.accuracy import Work
+from ..transform.meshes import Level, Passage, stuck_error
+from ..transform.sweep import Paths
+from .survey import ceiling, survey
+
+TRIALS = np.arange(1, 16) / 16
+SMALLEST_RATE = 1e-290  # a rate below this is 0
+RATE_RTOL = 1e-14
+WALLED_RTOL = 1e-9  # the extrapolation from two walls is less accurate than this
+EDGE_MARGIN = 1e-12  # how far below the continuous spectrum a last eigenvalue is looked for
+ZERO_SHARE = 0.03  # an extrapolated rate below this share of the walled one is 0
+MAX_TRIAL_ROUNDS = 400
+
+
+def decay_rate(passage: Passage, work: Work) -> float:
+    """For one member."""
+    level = passage.level(passage.outline.whole, work)
+    if level.resolved.is_stuck:
+        raise stuck_error(passage.interval, level.resolved.mesh)
+    problem = level.problem
+    top = float(ceiling(problem.panels, len(problem.panels.length))[0])
+    if level.is_cut:
+        return endless_rate(passage, level, top, work)
+    if isinstance(problem.far, Infinite):
+        top = 0.0 if problem.far.fades else min(top, float(problem.far.mu[0]) ** 2 / 2)
+    return lowest_rate(passage, level, np.inf, top, RATE_RTOL, work)
+
+
+def endless_rate(passage: Passage, level: Level, top: float, work: Work) -> float:
+    """For a drift that never stops oscillating: a wall at L raises the rate by about ``c/L²``."""
+    length = float(level.problem.panels.length.sum())
+    near, far = (
+        lowest_rate(passage, level, wall, top, WALLED_RTOL, work) for wall in (length / 2, length)
+    )
+    rate = far - (near - far) / 3
+    return rate if rate > ZERO_SHARE * far else 0.0
+
+
+def lowest_rate(
+    passage: Passage, level: Level, wall: float, top: float, rtol: float, work: Work
+) -> float:
+    """Of the paths that stay within ``wall`` of the barrier. It is at most ``top``."""
+    low, high = 0.0, top
+    for turn in range(1, MAX_TRIAL_ROUNDS):
+        if high - low <= max(rtol * high, SMALLEST_RATE):
+            return low
+        problem, rates = level.problem, trial_rates(low, high, turn)
+        if high == top:
+            rates[-1] = top * (1 - EDGE_MARGIN)
+        known = survey(problem, -rates[None, ::-1], work)
+        stop = int(problem.panels.length.cumsum().searchsorted(wall)) + (wall == np.inf)
+        is_below = (
+            known.logs(problem, Paths(problem.inner, max(stop, problem.inner + 1)))[0] < np.inf
+        )
+        count = int(is_below.sum())
+        if count == len(rates) and high == top:
+            return top
+        low = float(np.append(low, rates)[count])
+        if count < len(rates) and (coarse := known.blocked[:, 0, -1 - count]).any():
+            level = passage.refined(level, coarse, work)
+        else:
+            high = float(np.append(rates, high)[count])
+    raise AccuracyError("the decay rate does not converge")
+
+
+def trial_rates(low: float, high: float, turn: int) -> Array:
+    if low == 0:  # the steps grow, as an escape from a well can be slower than any power
+        return np.maximum(high * 0.5 ** (16 * TRIALS[::-1] * turn**2), SMALLEST_RATE / 2)
+    return low * (high / low) ** TRIALS if high > 4 * low else low + (high - low) * TRIALS

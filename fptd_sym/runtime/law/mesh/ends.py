@@ -1,0 +1,202 @@
+"""Tell what kind of boundary an end of the state space is, from the power laws on the way there.
+
+Let ℓ count the e-folds by which the state has come nearer to a finite end, or gone further towards
+an infinite one. For each unit of ℓ, y then grows like ``exp(gℓ)``, the scale function like
+``exp(-aℓ)``, and the speed measure like ``exp((a + 2g)ℓ)``. So the end attracts if a > 0, lies at a
+finite distance if g < 0, and can be left again if also a + 2g < 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import AccuracyError
+from ..domain.interval import Interval
+from ..numerics.accuracy import EPSILON, common
+from ..numerics.nodes import GAUSS_NODES, GAUSS_WEIGHTS, TO_VALUES
+from .boundaries import Barrier, Boundary, Infinite, Singular
+from .geometry import Densities, Mesh, densities
+from .resolution import Drifts
+
+DECIDED = 1e30  # beyond such an |a|, nothing that lies further on can matter
+NOISE_RANGE = 1e140  # a volatility beyond it, or below its inverse, would spoil its square
+SETTLED = 2e-14  # a and g count as constant once they are this close to their limits
+STEADY = 1e-6  # a number that changes by less over the last panel is taken to have a limit
+# The share of the way in y that is left to the Frobenius solution. Its error is β times the square;
+# at the far end a large β is damped, but not at the barrier.
+FAR_SLIVER, NEAR_SLIVER = 1e-8, 1e-13
+HALF_INTEGER = 1e-13  # a power of the volatility this close to a multiple of ½ is that multiple
+
+
+class Approach(NamedTuple):
+    """Of the outline's panels on the way to an end."""
+
+    needed: int  # how many are
+    settled: int  # after how many the process is a power law; all, if it never is
+    is_power_law: bool
+    deepest: Mesh  # the last two that floating point can follow
+    points: Array  # in those
+    is_one_sided: bool  # whether the end repels all along the second half of the way
+
+
+class Powers(NamedTuple):
+    """Arrays are [point, member]."""
+
+    pull: Array  # a ± 1
+    stretch: Array  # 1 ∓ g: the power of the volatility
+    span: Array  # dy/dℓ
+    outward: float  # 1 towards infinity, and -1 towards a finite end
+
+    @property
+    def a(self) -> Array:
+        return self.pull - self.outward
+
+    @property
+    def g(self) -> Array:
+        return self.outward - self.stretch
+
+
+def powers_at(interval: Interval, points: Array, found: Densities, is_barrier: bool) -> Powers:
+    is_finite = is_barrier or interval.is_bounded
+    behind = (interval.marks[-2] - interval.marks[-1]) / interval.spans[-1]
+    reach = -points[:, None] if is_finite else points[:, None] + behind
+    pull = 2 * found.pull * reach
+    pull = np.where(abs(pull) > DECIDED**1.5, np.sign(pull.real) * DECIDED**1.5, pull)
+    return Powers(
+        pull, found.stretch * reach, found.length * reach * np.sign(reach.real), 1.0 - 2 * is_finite
+    )
+
+
+def approach(
+    interval: Interval, mesh: Mesh, points: Array, found: Densities, is_barrier: bool
+) -> Approach:
+    """From one point in each panel, in the order of the way to the end."""
+    powers = powers_at(interval, points, found, is_barrier)
+    a, g, span = powers.a, powers.g, powers.span
+    is_known = np.isfinite(a + g) & (span > 0) & (span < NOISE_RANGE * 1e10)
+    if not interval.process.formulas.is_uniform:
+        noise = abs(interval.spans[mesh.segment[0]]) / found.length
+        is_known &= (noise < NOISE_RANGE) & (noise > 1 / NOISE_RANGE)
+    count = max(first_true(~is_known.all(axis=1)) - 1, 1)
+    count = min(count, first_true(abs(a).min(axis=1) > DECIDED) + 1)
+    change = (abs(a[:count] - a[count - 1]) + abs(g[:count] - g[count - 1])) / (
+        1 + abs(a[count - 1])
+    )
+    settled = count + 1 - first_true(change.max(axis=1)[::-1] > SETTLED)
+    last = np.array([max(count - 2, 0), count - 1])
+    is_power_law, is_one_sided = settled < count, bool((a[count // 2 : count] < 0).all())
+    if is_power_law and (g[count - 1] < -HALF_INTEGER).all():
+        sliver = NEAR_SLIVER if is_barrier else FAR_SLIVER
+        count = settled = min(
+            max(settled, first_true((span < sliver * span[0]).all(axis=1))), count
+        )
+    elif is_power_law and (g[count - 1] < HALF_INTEGER).all():
+        count = settled  # the drift of y is constant from here on
+    return Approach(
+        count, min(settled, count), is_power_law, mesh.part(last), points[last], is_one_sided
+    )
+
+
+def first_true(mask: Array) -> int:
+    """The index of the first true entry, or the length."""
+    index = int(mask.argmax())
+    return index if mask[index] else len(mask)
+
+
+class Limits(NamedTuple):
+    """How the process goes on beyond an edge. Arrays are [member]."""
+
+    a: Array
+    g: Array
+    speed: Array  # a + 2g, to its own relative accuracy
+    span: Array  # dy/dℓ at the edge
+    doubt: Array
+    fades: bool
+
+
+def limits_beyond(interval: Interval, way: Approach, panel: Mesh, is_barrier: bool) -> Limits:
+    """``panel`` is the last one on the way."""
+    edge = panel.low if is_barrier else panel.high
+    if way.is_power_law:
+        probes, points = way.deepest, way.points
+    else:
+        probes, points = panel.part(np.zeros(2, int)), np.append((panel.low + panel.high) / 2, edge)
+    mesh = Mesh(*map(np.append, probes, panel))
+    points = np.append(points, edge)
+    found = Densities(*(field[..., 0] for field in densities(interval, mesh, points[:, None])))
+    powers = powers_at(interval, points, found, is_barrier)
+    (before, pull, _), stretch, outward = powers.pull, powers.stretch[1], powers.outward
+    is_steady = abs(pull - before) <= STEADY * abs(pull)
+    grows = bool(common(~is_steady & (abs(pull) > abs(before)) & (abs(pull) > 1)))
+    if way.is_power_law:
+        pull = np.where(is_steady, pull, 0)
+    stretch = rounded(stretch, np.round(2 * stretch.real) / 2, HALF_INTEGER)
+    a = rounded(pull - outward, 0, 8 * EPSILON)
+    g, span = outward - stretch, powers.span[2]
+    speed = rounded(pull + (outward - 2 * stretch), 0, 8 * EPSILON * abs(pull))
+    mu = (powers.pull - powers.stretch).real / powers.span.real
+    if grows and (g.real >= 0).all():  # a drift that outlasts 1/y is taken as constant
+        doubt = abs(mu[1] - mu[0]) / abs(mu[1])
+        fades = bool((abs(mu[1]) < (1 - STEADY) * abs(mu[0])).all())
+        return Limits(a + g, 0 * g, a + g, span, doubt, fades)
+    doubt = abs(powers.a[1] - powers.a[0]) / (abs(a) + (a == 0)) * (not way.is_power_law)
+    return Limits(a, g, speed, span, doubt, bool(((g.real > 0) | (a == 0)).all()))
+
+
+def rounded(x: Array, target: Array | float, within: Array | float) -> Array:
+    """The target where x is that close to it, but with x's derivative."""
+    return np.where(abs(x.real - target) <= within, target + (x - x.real), x)
+
+
+def far_boundary(limits: Limits, absorbs: bool) -> Boundary:
+    """The process reflects at an end that it can reach and leave, unless that ``absorbs``."""
+    a, g, speed, span, doubt, fades = limits
+    is_finite = bool(common(g.real < 0))
+    escapes = (a.real > 0) & (absorbs | (speed.real >= 0) | (not is_finite))
+    escape = np.where(escapes, a / span, 0)
+    restoring = np.where(escapes, a - 2 * g, -speed) / span
+    if is_finite:
+        return Singular(escape, restoring, g / span, doubt)
+    return Infinite(escape, restoring, g / span, doubt, (a + g) / (2 * span), fades)
+
+
+def is_attainable(limits: Limits) -> bool:
+    """Whether the end attracts, and is at a finite distance or draws paths in ever faster."""
+    is_near = (limits.g.real < 0) | (abs(limits.a) > DECIDED**0.5)
+    return bool(common((limits.a.real > 0) & is_near))
+
+
+def can_be_left(limits: Limits) -> bool:
+    """Whether the end reflects, or pushes paths out in a finite time."""
+    reflects = (limits.g.real < 0) & (limits.speed.real < 0)
+    return bool(common(reflects | (limits.a.real < -(DECIDED**0.5))))
+
+
+def singular_barrier(limits: Limits) -> Barrier:
+    a, span = abs(limits.a.real), limits.span.real
+    return Barrier(limits.span / limits.a, span * span / np.maximum(a, 1))
+
+
+WINDOW_START = 1 / 3  # the share of an oscillating drift that is left out of its mean
+# A mean drift times the length that it was taken over: below the first it is 0, and between the
+# two its sign is in doubt.
+NO_MEAN, CLEAR_MEAN = 1e-7, 20.0
+
+
+def averaged_boundary(drifts: Drifts) -> Boundary:
+    """For a drift that keeps oscillating. A smooth window makes its mean converge quickly."""
+    length = drifts.length.sum(axis=0)
+    y = drifts.length.cumsum(axis=0)[..., None] - drifts.length[..., None] * (1 - GAUSS_NODES)
+    share = ((y.real / length.real[:, None] - WINDOW_START) / (1 - WINDOW_START)).clip(
+        1e-9, 1 - 1e-9
+    )
+    window = np.exp(-4 / (share * (1 - share))) * GAUSS_WEIGHTS
+    values = drifts.series @ TO_VALUES
+    mu = (window * values).sum(axis=(0, 2)) / (window * drifts.length[..., None]).sum(axis=(0, 2))
+    none = np.zeros(len(mu))
+    if common(abs(mu * length) < NO_MEAN):
+        return Infinite(none, -1 / length, 1 / length, none, none, fades=True)
+    if (abs(mu * length) < CLEAR_MEAN).any():
+        raise AccuracyError("the drift oscillates too long about too small a mean to find its tail")
+    return Infinite(2 * mu * (mu.real > 0), 2 * mu * np.sign(mu.real), none, none + 1, mu, False)

@@ -1,0 +1,90 @@
+"""Meshes: where the panels lie, and the process at points inside them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ..domain.interval import Interval
+
+PLAIN_ANCHOR = 1e3  # in panel widths; a state that is larger has too few digits to be rounded
+STEP_SIDES = np.array([-1e-40, 1e-40])  # beside a jump of the volatility, in distances to cross
+
+
+class Mesh(NamedTuple):
+    """Consecutive panels, outwards. All members share them.
+
+    Edges are shares of a segment's span. They count from its first mark, or, if the panel's
+    ``low`` is negative, from its last, so that they keep their digits close to either.
+    """
+
+    segment: Array
+    low: Array
+    high: Array
+
+    def part(self, which: slice | Array) -> "Mesh":
+        return Mesh(self.segment[which], self.low[which], self.high[which])
+
+
+class Densities(NamedTuple):
+    """Arrays are [panel, member, point], for each unit of the share of a span.
+
+    With ``y = ∫ dx/volatility``, the drift of y outwards times dy is ``pull - stretch/2``.
+    """
+
+    length: Array  # dy
+    pull: Array  # drift dx/volatility²
+    stretch: Array  # d log(volatility)
+
+
+def place(interval: Interval, mesh: Mesh, shares: Array) -> tuple[Array, Array]:
+    """Points [panel, point] at shares of each panel, and their derivative by those shares.
+
+    Spacing is geometric about the nearer singular point, so that power laws are smooth.
+    """
+    from_last, width = mesh.low < 0, mesh.high - mesh.low
+    before, behind = interval.gaps[mesh.segment].T
+    before, behind = before + (from_last + mesh.low), behind + (~from_last - mesh.high)
+    turned = (behind < before)[:, None]
+    gap = np.minimum(before, behind)[:, None]
+    growth = np.log1p(width[:, None] / gap)
+    steps = gap * np.expm1(growth * np.where(turned, 1 - shares, shares))
+    points = np.where(turned, mesh.high[:, None] - steps, mesh.low[:, None] + steps)
+    return points, (gap + steps) * growth
+
+
+def split(interval: Interval, mesh: Mesh, pieces: Array) -> Mesh:
+    """Cut each panel into its number of pieces."""
+    parent = np.arange(len(pieces)).repeat(pieces)
+    index = np.arange(1, len(parent) + 1) - (pieces.cumsum() - pieces)[parent]
+    whole, count = mesh.part(parent), pieces[parent]
+    high = place(interval, whole, (index / count)[:, None])[0][:, 0]
+    high = np.where(index == count, whole.high, high)
+    low = whole.low.copy()
+    low[1:][index[1:] > 1] = high[:-1][index[1:] > 1]
+    is_late = (low >= 0.5) & (interval.is_bounded | (whole.segment < len(interval.spans) - 1))
+    return Mesh(whole.segment, low - is_late, high - is_late)
+
+
+def densities(interval: Interval, mesh: Mesh, points: Array) -> Densities:
+    """The process at [panel, point], given like the edges of these panels."""
+    mark = mesh.segment + (mesh.low < 0)
+    anchor, span = interval.marks[mark, :, None], interval.spans[mesh.segment, :, None]
+    offset, is_zero = span * points[:, None], interval.is_zero[mark, None, None]
+    size = abs(anchor) / abs(span) + is_zero
+    if (size[..., 0] > PLAIN_ANCHOR * (mesh.high - mesh.low)[:, None]).any():
+        drift, noise, slope = interval.process.near(anchor, offset, is_zero)
+    else:
+        drift, noise, slope = interval.process.at(anchor + offset)
+    length, zero = span / noise, np.zeros(offset.shape)
+    return Densities(
+        length * np.sign(length.real) + zero, drift / noise * length + zero, slope * length + zero
+    )
+
+
+def step_drifts(interval: Interval, segments: Array) -> Array:
+    """A jump of the volatility acts as a panel without length, with this drift times length."""
+    across = interval.marks[interval.start] - interval.marks[0]
+    offset = across[:, None] * STEP_SIDES + np.zeros((len(segments), 1, 1))
+    noise = interval.process.near(interval.marks[segments, :, None], offset, np.array(True))[1]
+    return -np.log((noise[..., 1] / noise[..., 0]) ** 2) / 4

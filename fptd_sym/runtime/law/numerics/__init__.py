@@ -1,0 +1,1 @@
+"""Tools that know nothing of diffusions: polynomials, derivatives, roots and integrals."""

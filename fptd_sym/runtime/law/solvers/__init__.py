@@ -1,0 +1,1 @@
+"""In: parameter sets. Out: the passage to one barrier."""

@@ -1,0 +1,1 @@
+"""In: panels and their boundaries. Out: the Laplace transform, chances and moments."""

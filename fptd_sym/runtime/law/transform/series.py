@@ -1,0 +1,120 @@
+"""The series on each gentle panel: Ixaru's expansion about a constant. Nothing here depends on β.
+
+With ``u = exp(∫m) f`` and ``v = exp(∫m) f'``, both obey ``w'' = (Z + q) w``, where
+``Z = mean(m²) + 2βh²`` and ``q = m² - mean(m²) ± m'``. The solution with w(0) = 0 and w'(0) = 1 is
+
+    Σ C_k(s) s^(2k+1) η_k(Z s²),   C_0 = 1,   C_k = ½ s^-k ∫_0^s r^(k-1) (q C_{k-1} - C''_{k-1}) dr.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ...arrays import Array
+from ..mesh.resolution import Drifts, chopped
+from ..numerics.accuracy import EPSILON
+from ..numerics.nodes import (
+    GAUSS_COUNT,
+    SERIES_EDGES,
+    SERIES_MEAN,
+    SERIES_SLOPE,
+    TO_SERIES,
+    TO_VALUES,
+    from_series,
+    series_slope,
+)
+from .eta import ETA_AT_ZERO, ETA_COUNT
+
+TERM_COUNT = 24  # Chebyshev terms of each C_k
+NEXT_ORDER = 3.0  # what is left out is at most about this many times the last order
+CACHE_BYTES = 400_000  # of the products of one order
+LAST_ORDER = ETA_COUNT - 3  # the highest k; a derivative in Z needs one more η
+
+
+def order_maps() -> Array:
+    """For each k, the matrix that gives the series of C_k.
+
+    It takes that of C_{k-1}, followed by its multiples by each term of q's series.
+    """
+    products = np.zeros((GAUSS_COUNT, TERM_COUNT, TERM_COUNT + GAUSS_COUNT))
+    i, j = np.indices(products.shape[:2])
+    products[i, j, i + j] += 0.5
+    products[i, j, abs(i - j)] += 0.5
+    second = np.linalg.matrix_power(series_slope(TERM_COUNT), 2)
+    sources = np.concatenate([-second, *products[..., :TERM_COUNT]])
+    x, weights = legendre.leggauss(TERM_COUNT)
+    s = (x + 1) / 2
+    rules = s ** np.arange(LAST_ORDER)[:, None] * weights / 4
+    means = rules @ from_series(np.outer(s, s), TERM_COUNT).swapaxes(1, 2)
+    integrals = np.tril(means.transpose(1, 2, 0) @ np.linalg.inv(from_series(s, TERM_COUNT)))
+    return (sources @ integrals).swapaxes(1, 2).copy()
+
+
+ORDER_MAPS = order_maps()
+AT_ONE = np.array([np.ones(TERM_COUNT), series_slope(TERM_COUNT).sum(axis=1)])  # value, slope
+TO_DEVIATIONS = TO_VALUES[1:] - SERIES_MEAN[1:, None]
+BOTH_SIGNS = np.array([1.0, -1.0])[:, None, None, None]
+
+
+class Panels(NamedTuple):
+    """Arrays are [panel, member, ...], but ``is_steep`` is [panel]."""
+
+    length: Array
+    mean: Array  # of m
+    variance: Array  # of m
+    values: Array  # m at the nodes
+    weights: Array  # of the η in each entry of the transfer matrix; see ``transfer``
+    error: Array
+    is_steep: Array
+
+
+def expand(drifts: Drifts) -> Panels:
+    series = drifts.series
+    mean = series @ SERIES_MEAN
+    deviation = series[..., 1:] @ TO_DEVIATIONS
+    square = chopped((deviation * deviation) @ TO_SERIES)
+    variance = square @ SERIES_MEAN
+    even = square + 2 * mean[..., None] * series
+    even[..., 0] = -even[..., 1:] @ SERIES_MEAN[1:]
+    q = (even + BOTH_SIGNS * (series @ SERIES_SLOPE)) * ~drifts.is_steep[:, None, None]
+    (u, v), (du, dv) = solutions(q)
+    drift_at_end, length = series @ SERIES_EDGES[:, 1:], drifts.length[..., None]
+    weights = np.array([dv + drift_at_end * v, length * u, 2 * length * v, du - drift_at_end * u])
+    weights = weights.transpose(1, 2, 0, 3)
+    last_orders = (abs(u[..., -2].real) + abs(v[..., -2].real)) * (ETA_AT_ZERO[-2] * NEXT_ORDER)
+    error = drifts.error + last_orders + EPSILON
+    values = deviation + mean[..., None]
+    return Panels(drifts.length, mean, variance, values, weights, error, drifts.is_steep)
+
+
+def solutions(q: Array) -> Array:
+    """The weights of the η in w(1) and in w'(1), at [which of these, ..., η]."""
+    flat = q.reshape(-1, GAUSS_COUNT)
+    count = GAUSS_COUNT - int(
+        (flat != 0).max(axis=0)[::-1].argmax()
+    )  # a polynomial drift has few terms
+    factors = np.ones((count + 1, 1, len(flat)), q.dtype)
+    factors[1:, 0] = flat.T[:count]
+    result = np.zeros((2, len(flat), ETA_COUNT), q.dtype)
+    step = CACHE_BYTES // (len(factors) * TERM_COUNT * q.itemsize)
+    for first in range(0, len(flat), step):
+        cases = slice(first, first + step)
+        result[:, cases, 1:-1] = orders_at_one(factors[..., cases]).transpose(1, 2, 0)
+    result[1, :, :-1] += result[0, :, 1:]
+    return result.reshape(2, *q.shape[:-1], ETA_COUNT)
+
+
+def orders_at_one(factors: Array) -> Array:
+    """[k, value or slope, case] of C_k, given 1 and the terms of q at [term, 1, case]."""
+    orders = np.zeros((LAST_ORDER + 1, TERM_COUNT, factors.shape[-1]), factors.dtype)
+    orders[0, 0] = 1
+    multiples = np.empty((len(factors), *orders.shape[1:]), factors.dtype)
+    # Real and imaginary parts lie side by side, so that the products are real.
+    columns, real = multiples.view(float).reshape(len(factors) * TERM_COUNT, -1), orders.view(float)
+    for order, step, following in zip(
+        orders, ORDER_MAPS[..., : len(columns)], real[1:], strict=False
+    ):
+        np.multiply(factors, order, multiples)
+        np.matmul(step, columns, following)
+    return (AT_ONE @ real).view(factors.dtype)

@@ -1,0 +1,137 @@
+"""Carry the solution ψ that vanishes at the barrier outwards, and sum the Laplace transform.
+
+With u as in ``transfer``, ``E[exp(-βτ)] = exp(-∫mu) u(x0) ∫ dy/u²``, from the start outwards. Each
+panel's part of that integral is the transform of the paths whose furthest point lies on it. So one
+sweep serves every set of such paths, and for real β nothing cancels.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ..mesh.boundaries import Barrier, Boundary
+from ..numerics.accuracy import EPSILON, Work
+from ..numerics.duals import complex_log, plain, stacked
+from .series import Panels
+from .transfer import Transfer, transfer
+
+ROUNDING = 3 * EPSILON  # of one panel's step
+STEEP_WORK = 25  # a steep panel, in gentle ones
+LOOP_WORK = 30  # each step of the loop over the panels, in transfer matrices
+SWEEP_WORK = 2000  # and the sweep's own overhead
+
+
+class Problem(NamedTuple):
+    """What a sweep needs."""
+
+    panels: Panels
+    inner: int  # how many panels lie between the barrier and the start
+    barrier: Barrier
+    far: Boundary
+
+    @property
+    def effort(self) -> int:
+        """The work for each β."""
+        return len(self.panels.is_steep) + STEEP_WORK * int(self.panels.is_steep.sum())
+
+    @property
+    def everything(self) -> "Paths":
+        return Paths(self.inner, len(self.panels.length) + 1)
+
+
+class Paths(NamedTuple):
+    """Those whose furthest point is on a panel from ``first`` to before ``stop``.
+
+    What lies beyond the last edge counts as one more panel.
+    """
+
+    first: int
+    stop: int
+
+
+class Sweep(NamedTuple):
+    """Arrays are [panel, member, β]."""
+
+    matrices: Transfer
+    growth: Any  # of u across each panel, times ``shrink``
+    terms: Any  # ∫ dy/u² over each panel and beyond the last, where u is 1 at its first edge
+    doubt: Any  # [member, β]: the relative error of the last of these
+
+
+def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
+    """``betas`` is [member, β]."""
+    work.spend(problem.effort * betas.size + len(problem.panels.length) * LOOP_WORK + SWEEP_WORK)
+    matrices = transfer(problem.panels, betas)
+    a, b, c, d = matrices[:4]
+    gap = problem.barrier.gap[:, None]
+    growths = [a[0] * gap + b[0]]
+    p = (c[0] * gap + d[0]) / growths[0]
+    for a_k, b_k, c_k, d_k in zip(a[1:], b[1:], c[1:], d[1:], strict=True):
+        growths.append(growth := a_k + b_k * p)
+        p = (c_k + d_k * p) / growth
+    growth = stacked(growths)
+    closing, doubt = problem.far.closing(p, betas)
+    return Sweep(matrices, growth, np.concatenate([b / growth, closing[None]]), doubt)
+
+
+class Transform(NamedTuple):
+    """Arrays are [member, β]."""
+
+    log: Any
+    noise: Array  # the error of the logarithm that changes from one β to the next
+    bias: Array  # and the one that a slightly different process would explain
+    curable: Array  # [panel, member, β]: the part of the noise that splitting a panel would remove
+
+
+def transform(problem: Problem, swept: Sweep, betas: Array, paths: Paths) -> Transform:
+    """``log E[exp(-βτ)]`` over a set of paths, at complex β."""
+    matrices, (first, stop), inner = swept.matrices, paths, problem.inner
+    rises = log_rises(problem, matrices, first)
+    steps = rises + complex_log(swept.growth[:first])
+    fading = matrices.shrink[first : stop - 1] / swept.growth[first : stop - 1]
+    terms = swept.terms[first + 1 : stop] * (fading * fading).cumprod(0)
+    terms = np.concatenate([swept.terms[first : first + 1], terms])
+    total = terms.sum(0)
+    log = complex_log(total) - steps[:inner].sum(0) - 2 * steps[inner:].sum(0)
+    # A panel's error counts in proportion to the terms that it enters.
+    shares = (abs(plain(terms))[::-1].cumsum(0) / abs(plain(total)))[::-1]
+    count = min(stop, len(matrices.miss))
+    influence = np.concatenate([1 + abs(plain(rises)), shares])[:count]
+    bias = (influence * problem.panels.error[:count, :, None]).sum(0)
+    noise = ROUNDING * np.sqrt((influence * influence).sum(0)) + EPSILON * abs(plain(log))
+    curable = np.zeros(influence.shape)
+    if problem.panels.is_steep.any():
+        influence[:first] = 1
+        miss = np.fmax(influence, EPSILON) * matrices.miss[:count]
+        noise, bias = noise + miss.sum(0), bias + miss.sum(0)
+        curable = np.where(matrices.curable[:count] > 0, miss, 0)
+    if problem.barrier.delay.any():
+        left_out = abs(betas) * problem.barrier.delay[:, None]
+        bias += np.minimum(left_out, np.sqrt(left_out))
+    if stop > count:
+        bias += shares[-1] * swept.doubt
+    return Transform(log, np.where(np.isnan(noise + bias), np.inf, noise), bias, curable)
+
+
+def log_rises(problem: Problem, matrices: Transfer, count: int) -> Any:
+    """``-log(shrink)`` on the first panels; up to the start, plus the mean of m."""
+    mean = problem.panels.mean[:count]
+    is_inner = np.arange(count)[:, None] < problem.inner
+    strength = mean * (np.sign(plain(mean)) + is_inner)
+    return matrices.excess[:count] + strength[..., None]
+
+
+def log_terms(problem: Problem, swept: Sweep) -> Array:
+    """At real β, the logarithm of each term from the start outwards.
+
+    It is infinite from the first zero of ψ on: by Sturm's theorem, β is then beyond the decay rate
+    of those paths.
+    """
+    inner, count = problem.inner, len(swept.growth)
+    steps = log_rises(problem, swept.matrices, count) + np.log(swept.growth)
+    steps[swept.matrices.has_zero] = np.nan
+    logs = np.log(swept.terms[inner:]) - steps[:inner].sum(0)
+    logs[:-1] += 0 * steps[inner:]
+    logs[1:] -= 2 * steps[inner:].cumsum(0)
+    return np.where(np.isnan(logs), np.inf, logs)
