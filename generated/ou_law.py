@@ -326,7 +326,7 @@ LOG_ROUNDING = 2e-13  # far out in a tail, this share of the logarithm is allowe
 BLOCK = 16384  # cases at a time, so that temporaries stay in the cache
 # Work is counted in transfer matrices, of which about five million take a second.
 CALL_WORK = 150_000_000
-MEMBER_WORK = 2_000_000  # on top of that, for each parameter set
+SET_WORK = 2_000_000  # on top of that, for each parameter set
 CELL_WORK = 20_000_000  # one cell of a table gives up much sooner than a whole call
 
 Kept = TypeVar("Kept")
@@ -347,7 +347,7 @@ class Work:
             raise AccuracyError("the work that it takes is beyond the limit")
 
 
-class UnlikeMembers(AccuracyError):
+class UnlikeSets(AccuracyError):
     """Parameter sets that differ too much to be solved on one mesh."""
 
     def __init__(self) -> None:
@@ -355,9 +355,9 @@ class UnlikeMembers(AccuracyError):
 
 
 def common(values: Any) -> Any:
-    """The value that all members share along the last axis."""
+    """The value that all sets share along the last axis."""
     if values.shape[-1] > 1 and (values != values[..., :1]).any():
-        raise UnlikeMembers
+        raise UnlikeSets
     return values[..., 0]
 
 
@@ -632,7 +632,7 @@ class Formulas(NamedTuple):
 
 
 class Process(NamedTuple):
-    """Each value is a column, with a row for each member: a parameter set that is being solved.
+    """Each value is a column, with a row for each set: a parameter set that is being solved.
 
     Values may have infinitesimal imaginary parts, which carry derivatives.
     """
@@ -663,7 +663,7 @@ NOISE = 1e-9  # smaller relative changes along that approach are taken for round
 
 
 class Zeros(NamedTuple):
-    """Arrays are [zero, member], with NaN where a member has fewer zeros."""
+    """Arrays are [zero, set], with NaN where a set has fewer zeros."""
 
     states: Array
     is_singular: Array
@@ -689,7 +689,7 @@ def find_zeros(process: Process, barrier: Array, start: Array) -> Zeros:
 
 
 def sizes_beside(process: Process, states: Array, distance: Array) -> Array:
-    """The drift and 1/volatility, at [which, zero, member, side, step towards the zero]."""
+    """The drift and 1/volatility, at [which, zero, set, side, step towards the zero]."""
     offsets = np.maximum(distance, abs(states))[..., None] * APPROACH.ravel()
     drift, noise, _ = process.near(states[..., None], offsets, np.array(True))
     sizes = np.array([drift + 0 * offsets, 1 / noise + 0 * offsets])
@@ -697,7 +697,7 @@ def sizes_beside(process: Process, states: Array, distance: Array) -> Array:
 
 
 def grows(sizes: Array, floor: Array | float = 0.0) -> Array:
-    """[zero, member]: whether these fail to converge."""
+    """[zero, set]: whether these fail to converge."""
     first, second = abs(sizes[..., 1] - sizes[..., 0]), abs(sizes[..., 2] - sizes[..., 1])
     noise = (NOISE * abs(sizes) + abs(floor))[..., 1]
     return ~((second <= first / 2) | (second <= noise)).min(axis=(0, -1))
@@ -787,7 +787,7 @@ BARRIER_MARK, START_MARK, WALL_MARK, FIRST_ZERO = range(4)
 
 
 class Ends(NamedTuple):
-    """States for each member, and the keywords by which the user gave them."""
+    """States for each set, and the keywords by which the user gave them."""
 
     barrier: Array
     start: Array
@@ -804,9 +804,9 @@ class Interval(NamedTuple):
     """
 
     process: Process
-    marks: Array  # [mark, member]
-    spans: Array  # [segment, member], with the sign of the outward direction
-    sources: Array  # [mark, member]: one of the three ends, or FIRST_ZERO + the index of a guard
+    marks: Array  # [mark, set]
+    spans: Array  # [segment, set], with the sign of the outward direction
+    sources: Array  # [mark, set]: one of the three ends, or FIRST_ZERO + the index of a guard
     is_zero: Array  # [mark]: whether a guard vanishes there
     gaps: Array  # [segment, 2]: to a singular point before and behind it, in spans
     is_step: Array  # [segment]: whether it has no width, and stands for a jump of the volatility
@@ -816,7 +816,7 @@ class Interval(NamedTuple):
     singular: tuple[bool, bool]  # whether the barrier and the far end are singular points
 
     def state(self, segment: int, share: float) -> str:
-        """A point of the first member, for a message."""
+        """A point of the first set, for a message."""
         x = self.marks[segment + (share < 0), 0] + share * self.spans[segment, 0]
         return f"{x.real + 0.0:.10g}"
 
@@ -950,8 +950,8 @@ APART = 1e-9  # of a step: two points whose motions differ by less move together
 Record = TypeVar("Record")
 
 
-class Members(NamedTuple):
-    """Each column has an entry for each member, or one that all share."""
+class ParameterSets(NamedTuple):
+    """Each column has an entry for each set, or one that all share."""
 
     formulas: Formulas
     columns: dict[str, Array]
@@ -963,7 +963,7 @@ class Members(NamedTuple):
     def size(self) -> int:
         return max(map(len, self.columns.values()))
 
-    def take(self, which: Any) -> "Members":
+    def take(self, which: Any) -> "ParameterSets":
         columns = {key: x[which] if len(x) > 1 else x for key, x in self.columns.items()}
         return self._replace(columns=columns)
 
@@ -985,7 +985,7 @@ class Members(NamedTuple):
         return Ends(barrier, start, wall, self.far, (self.barrier, "x0", self.wall or ""))
 
     def steps(self, keys: tuple[str, ...]) -> Array:
-        """[key, member]: infinitesimal against the argument; for a state, against the span."""
+        """[key, set]: infinitesimal against the argument; for a state, against the span."""
         distance = abs(self.columns["x0"] - self.columns[self.barrier]) + np.zeros(self.size)
         sizes = [
             abs(self.columns[key]) + 0 * distance if key in self.formulas.names else distance
@@ -993,8 +993,8 @@ class Members(NamedTuple):
         ]
         return INFINITESIMAL * np.where(np.equal(sizes, 0), 1, sizes).reshape(len(keys), self.size)
 
-    def moved(self, keys: tuple[str, ...], steps: Array) -> "Members":
-        """All members again for each key, with that argument moved by i times its step."""
+    def moved(self, keys: tuple[str, ...], steps: Array) -> "ParameterSets":
+        """All sets again for each key, with that argument moved by i times its step."""
         columns = {
             name: np.broadcast_to(x, steps.shape).astype(complex)
             for name, x in self.columns.items()
@@ -1005,7 +1005,7 @@ class Members(NamedTuple):
 
 
 def zero_motion(process: Process, moved: Process, guard: int, states: Array) -> Array:
-    """The imaginary part that a zero of a guard gets, at [key, member]."""
+    """The imaginary part that a zero of a guard gets, at [key, set]."""
     function, x = process.formulas.guards[guard].function, states[:, None]
     step = INFINITESIMAL * (abs(x) + (x == 0))
     slope = (function(x + 1j * step, *process.values).imag / step)[:, 0]
@@ -1014,18 +1014,18 @@ def zero_motion(process: Process, moved: Process, guard: int, states: Array) -> 
     return np.where(change == 0, 0, -change / slope)
 
 
-def lacking_derivatives(members: Members, keys: tuple[str, ...]) -> Array:
-    """[key, member]: where the law has a corner, or ends, as a function of that argument."""
-    formulas, steps = members.formulas, members.steps(keys)
+def lacking_derivatives(sets: ParameterSets, keys: tuple[str, ...]) -> Array:
+    """[key, set]: where the law has a corner, or ends, as a function of that argument."""
+    formulas, steps = sets.formulas, sets.steps(keys)
     lacking = np.zeros(steps.shape, bool)
     if not keys or not (formulas.guards or formulas.switches):
         return lacking
-    if (is_far := np.isinf(members.columns[members.barrier] + np.zeros(members.size))).any():
+    if (is_far := np.isinf(sets.columns[sets.barrier] + np.zeros(sets.size))).any():
         if not is_far.all():
-            lacking[:, ~is_far] = lacking_derivatives(members.take(~is_far), keys)
+            lacking[:, ~is_far] = lacking_derivatives(sets.take(~is_far), keys)
         return lacking
-    moved = members.moved(keys, steps)
-    process, ends, moved_process = members.process(), members.ends(), moved.process()
+    moved = sets.moved(keys, steps)
+    process, ends, moved_process = sets.process(), sets.ends(), moved.process()
     for switch in formulas.switches:
         at_zero = switch(*process.values)[:, 0] == 0
         lacking |= at_zero & (switch(*moved_process.values) != 0).reshape(steps.shape)
@@ -1050,13 +1050,13 @@ def lacking_derivatives(members: Members, keys: tuple[str, ...]) -> Array:
 
 
 class Motion(NamedTuple):
-    """An interval with its members once for each key, and their imaginary steps."""
+    """An interval with its sets once for each key, and their imaginary steps."""
 
     interval: Interval
     steps: Array
 
     def lifted(self, record: Record, axis: int) -> Record:
-        """A record of that interval, with ``Dual`` arrays over the members in place of its own."""
+        """A record of that interval, with ``Dual`` arrays over the sets in place of its own."""
         fields: Any = record
 
         def lift(x: Any) -> Any:
@@ -1073,9 +1073,9 @@ class Motion(NamedTuple):
         return fields._make(map(lift, fields))
 
 
-def motion_of(members: Members, interval: Interval, keys: tuple[str, ...]) -> Motion:
-    steps = members.steps(keys)
-    moved = members.moved(keys, steps * ~lacking_derivatives(members, keys))
+def motion_of(sets: ParameterSets, interval: Interval, keys: tuple[str, ...]) -> Motion:
+    steps = sets.steps(keys)
+    moved = sets.moved(keys, steps * ~lacking_derivatives(sets, keys))
     process, shape = moved.process(), (len(interval.marks), *steps.shape)
     shifts, sources = np.zeros(shape), interval.sources
     for source, point in enumerate(moved.ends()[:3]):
@@ -1139,14 +1139,14 @@ class Request(NamedTuple):
 
 
 class Barrier(NamedTuple):
-    """Arrays are [member]. The mesh stops a sliver short of a barrier on a singular point."""
+    """Arrays are [set]. The mesh stops a sliver short of a barrier on a singular point."""
 
     gap: Any  # ψ/ψ' at the first edge
     delay: Any  # about how long the sliver takes, which the law leaves out
 
 
 class Boundary(Protocol):
-    """A far boundary. Arrays are [member], and β is [member, β]."""
+    """A far boundary. Arrays are [set], and β is [set, β]."""
 
     @property
     def escape(self) -> Any:
@@ -1289,7 +1289,7 @@ STEP_SIDES = np.array([-1e-40, 1e-40])  # beside a jump of the volatility, in di
 
 
 class Mesh(NamedTuple):
-    """Consecutive panels, outwards. All members share them.
+    """Consecutive panels, outwards. All sets share them.
 
     Edges are shares of a segment's span. They count from its first mark, or, if the panel's
     ``low`` is negative, from its last, so that they keep their digits close to either.
@@ -1304,7 +1304,7 @@ class Mesh(NamedTuple):
 
 
 class Densities(NamedTuple):
-    """Arrays are [panel, member, point], for each unit of the share of a span.
+    """Arrays are [panel, set, point], for each unit of the share of a span.
 
     With ``y = ∫ dx/volatility``, the drift of y outwards times dy is ``pull - stretch/2``.
     """
@@ -1399,10 +1399,10 @@ SAMPLE_WORK = 25  # a panel's samples, in transfer matrices
 
 
 class Drifts(NamedTuple):
-    """Arrays are [panel, member], or [panel] where the members agree."""
+    """Arrays are [panel, set], or [panel] where the sets agree."""
 
     length: Array
-    series: Array  # [panel, member, term]: m as a Chebyshev series
+    series: Array  # [panel, set, term]: m as a Chebyshev series
     error: Array  # of m, against max(1, |m|)
     is_steep: Array
     pieces: Array  # into how many pieces the panel has yet to be cut
@@ -1576,7 +1576,7 @@ class Approach(NamedTuple):
 
 
 class Powers(NamedTuple):
-    """Arrays are [point, member]."""
+    """Arrays are [point, set]."""
 
     pull: Array  # a ± 1
     stretch: Array  # 1 ∓ g: the power of the volatility
@@ -1639,8 +1639,8 @@ def first_true(mask: Array) -> int:
     return index if mask[index] else len(mask)
 
 
-class Limits(NamedTuple):
-    """How the process goes on beyond an edge. Arrays are [member]."""
+class Asymptotics(NamedTuple):
+    """How the process goes on beyond an edge. Arrays are [set]."""
 
     a: Array
     g: Array
@@ -1650,7 +1650,9 @@ class Limits(NamedTuple):
     fades: bool
 
 
-def limits_beyond(interval: Interval, way: Approach, panel: Mesh, is_barrier: bool) -> Limits:
+def asymptotics_beyond(
+    interval: Interval, way: Approach, panel: Mesh, is_barrier: bool
+) -> Asymptotics:
     """``panel`` is the last one on the way."""
     edge = panel.low if is_barrier else panel.high
     if way.is_power_law:
@@ -1674,9 +1676,9 @@ def limits_beyond(interval: Interval, way: Approach, panel: Mesh, is_barrier: bo
     if grows and (g.real >= 0).all():  # a drift that outlasts 1/y is taken as constant
         doubt = abs(mu[1] - mu[0]) / abs(mu[1])
         fades = bool((abs(mu[1]) < (1 - STEADY) * abs(mu[0])).all())
-        return Limits(a + g, 0 * g, a + g, span, doubt, fades)
+        return Asymptotics(a + g, 0 * g, a + g, span, doubt, fades)
     doubt = abs(powers.a[1] - powers.a[0]) / (abs(a) + (a == 0)) * (not way.is_power_law)
-    return Limits(a, g, speed, span, doubt, bool(((g.real > 0) | (a == 0)).all()))
+    return Asymptotics(a, g, speed, span, doubt, bool(((g.real > 0) | (a == 0)).all()))
 
 
 def rounded(x: Array, target: Array | float, within: Array | float) -> Array:
@@ -1684,9 +1686,9 @@ def rounded(x: Array, target: Array | float, within: Array | float) -> Array:
     return np.where(abs(x.real - target) <= within, target + (x - x.real), x)
 
 
-def far_boundary(limits: Limits, absorbs: bool) -> Boundary:
+def far_boundary(tail: Asymptotics, absorbs: bool) -> Boundary:
     """The process reflects at an end that it can reach and leave, unless that ``absorbs``."""
-    a, g, speed, span, doubt, fades = limits
+    a, g, speed, span, doubt, fades = tail
     is_finite = bool(common(g.real < 0))
     escapes = (a.real > 0) & (absorbs | (speed.real >= 0) | (not is_finite))
     escape = np.where(escapes, a / span, 0)
@@ -1696,21 +1698,21 @@ def far_boundary(limits: Limits, absorbs: bool) -> Boundary:
     return Infinite(escape, restoring, g / span, doubt, (a + g) / (2 * span), fades)
 
 
-def is_attainable(limits: Limits) -> bool:
+def is_attainable(tail: Asymptotics) -> bool:
     """Whether the end attracts, and is at a finite distance or draws paths in ever faster."""
-    is_near = (limits.g.real < 0) | (abs(limits.a) > DECIDED**0.5)
-    return bool(common((limits.a.real > 0) & is_near))
+    is_near = (tail.g.real < 0) | (abs(tail.a) > DECIDED**0.5)
+    return bool(common((tail.a.real > 0) & is_near))
 
 
-def can_be_left(limits: Limits) -> bool:
+def can_be_left(tail: Asymptotics) -> bool:
     """Whether the end reflects, or pushes paths out in a finite time."""
-    reflects = (limits.g.real < 0) & (limits.speed.real < 0)
-    return bool(common(reflects | (limits.a.real < -(DECIDED**0.5))))
+    reflects = (tail.g.real < 0) & (tail.speed.real < 0)
+    return bool(common(reflects | (tail.a.real < -(DECIDED**0.5))))
 
 
-def singular_barrier(limits: Limits) -> Barrier:
-    a, span = abs(limits.a.real), limits.span.real
-    return Barrier(limits.span / limits.a, span * span / np.maximum(a, 1))
+def singular_barrier(tail: Asymptotics) -> Barrier:
+    a, span = abs(tail.a.real), tail.span.real
+    return Barrier(tail.span / tail.a, span * span / np.maximum(a, 1))
 
 
 WINDOW_START = 1 / 3  # the share of an oscillating drift that is left out of its mean
@@ -1760,9 +1762,9 @@ class Outline(NamedTuple):
     inner: int  # how many panels lie between the barrier and the start
     cuts: Array  # [panel, part]: where each part ends
     growth: Array  # [panel]: the e-folds by which the distance to a singular point changes
-    length: Array  # [panel, member, part], in y
+    length: Array  # [panel, set, part], in y
     drift: Array  # the same, times the drift
-    typical: Array  # [member]: about how long it takes to cross, by drift or by diffusion
+    typical: Array  # [set]: about how long it takes to cross, by drift or by diffusion
     near: Approach | None  # to a singular barrier
     far: Approach | None  # to a far end that is no regular wall
 
@@ -1802,7 +1804,7 @@ class Outline(NamedTuple):
         return 2 * np.fmax(rates, 0).swapaxes(0, 1).reshape(len(t), -1).cumsum(axis=1).min(axis=0)
 
     def extent(self, t: Array, damping: float = DAMPING) -> int:
-        """How far it takes, for these times of the members."""
+        """How far it takes, for these times of the sets."""
         if self.inner == len(self.cuts):
             return self.whole
         return min(PARTS * self.inner + 1 + int(self.damping(t).searchsorted(damping)), self.whole)
@@ -1985,7 +1987,7 @@ BOTH_SIGNS = np.array([1.0, -1.0])[:, None, None, None]
 
 
 class Panels(NamedTuple):
-    """Arrays are [panel, member, ...], but ``is_steep`` is [panel]."""
+    """Arrays are [panel, set, ...], but ``is_steep`` is [panel]."""
 
     length: Array
     mean: Array  # of m
@@ -2066,7 +2068,7 @@ READINGS = np.hstack([TO_SERIES @ SERIES_EDGES, GAUSS_WEIGHTS[:, None], TO_SERIE
 
 
 class Transfer(NamedTuple):
-    """Arrays are [panel, member, β]. The matrix is ``[[a, b], [c, d]] / shrink``."""
+    """Arrays are [panel, set, β]. The matrix is ``[[a, b], [c, d]] / shrink``."""
 
     a: Any
     b: Any
@@ -2080,7 +2082,7 @@ class Transfer(NamedTuple):
 
 
 def transfer(panels: Panels, betas: Array) -> Transfer:
-    """``betas`` is [member, β]."""
+    """``betas`` is [set, β]."""
     steep = panels.is_steep
     if not steep.any():
         return gentle_transfer(panels, betas)
@@ -2179,7 +2181,7 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
 #
 # With u as in ``transfer``, ``E[exp(-βτ)] = exp(-∫mu) u(x0) ∫ dy/u²``, from the start outwards. Each
 # panel's part of that integral is the transform of the paths whose furthest point lies on it. So one
-# sweep serves every set of such paths, and for real β nothing cancels.
+# sweep serves every group of such paths, and for real β nothing cancels.
 
 ROUNDING = 3 * EPSILON  # of one panel's step
 STEEP_WORK = 25  # a steep panel, in gentle ones
@@ -2201,11 +2203,11 @@ class Problem(NamedTuple):
         return len(self.panels.is_steep) + STEEP_WORK * int(self.panels.is_steep.sum())
 
     @property
-    def everything(self) -> "Paths":
-        return Paths(self.inner, len(self.panels.length) + 1)
+    def everything(self) -> "PanelRange":
+        return PanelRange(self.inner, len(self.panels.length) + 1)
 
 
-class Paths(NamedTuple):
+class PanelRange(NamedTuple):
     """Those whose furthest point is on a panel from ``first`` to before ``stop``.
 
     What lies beyond the last edge counts as one more panel.
@@ -2216,16 +2218,16 @@ class Paths(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    """Arrays are [panel, member, β]."""
+    """Arrays are [panel, set, β]."""
 
     matrices: Transfer
     growth: Any  # of u across each panel, times ``shrink``
     terms: Any  # ∫ dy/u² over each panel and beyond the last, where u is 1 at its first edge
-    doubt: Any  # [member, β]: the relative error of the last of these
+    doubt: Any  # [set, β]: the relative error of the last of these
 
 
 def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
-    """``betas`` is [member, β]."""
+    """``betas`` is [set, β]."""
     work.spend(problem.effort * betas.size + len(problem.panels.length) * LOOP_WORK + SWEEP_WORK)
     matrices = transfer(problem.panels, betas)
     a, b, c, d = matrices[:4]
@@ -2241,16 +2243,16 @@ def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
 
 
 class Transform(NamedTuple):
-    """Arrays are [member, β]."""
+    """Arrays are [set, β]."""
 
     log: Any
     noise: Array  # the error of the logarithm that changes from one β to the next
     bias: Array  # and the one that a slightly different process would explain
-    curable: Array  # [panel, member, β]: the part of the noise that splitting a panel would remove
+    curable: Array  # [panel, set, β]: the part of the noise that splitting a panel would remove
 
 
-def transform(problem: Problem, swept: Sweep, betas: Array, paths: Paths) -> Transform:
-    """``log E[exp(-βτ)]`` over a set of paths, at complex β."""
+def transform(problem: Problem, swept: Sweep, betas: Array, paths: PanelRange) -> Transform:
+    """``log E[exp(-βτ)]`` over a group of paths, at complex β."""
     matrices, (first, stop), inner = swept.matrices, paths, problem.inner
     rises = log_rises(problem, matrices, first)
     steps = rises + complex_log(swept.growth[:first])
@@ -2311,8 +2313,8 @@ def log_terms(problem: Problem, swept: Sweep) -> Array:
 class Chances(NamedTuple):
     """Logarithms of probabilities."""
 
-    terms: Any  # [panel, member]: of arriving after a furthest point there, as in ``Paths``
-    miss: Any  # [member]: of never arriving
+    terms: Any  # [panel, set]: of arriving after a furthest point there, as in ``PanelRange``
+    miss: Any  # [set]: of never arriving
 
     @property
     def rows(self) -> Any:
@@ -2368,11 +2370,11 @@ def chances(problem: Problem, log_beyond: Any) -> Chances:
 # One barrier of one process: meshes of growing extent, and the problems that they pose.
 
 FIRST_REACH = 100.0  # the typical times that the first mesh serves, even if nothing confines paths
-MAX_LEVELS = 120  # meshes for one request, each of which is longer or closer to a turning point
+MAX_MESHES = 120  # meshes for one request, each of which is longer or closer to a turning point
 DISTANCE_RANGE = 1e100  # of y between start and barrier, and of its inverse: times must be finite
 
 
-class Level(NamedTuple):
+class Discretisation(NamedTuple):
     """A resolved mesh over some extent of the outline, and the problem on it."""
 
     extent: int
@@ -2390,10 +2392,10 @@ class Level(NamedTuple):
         return isinstance(self.problem.far, Cut)
 
 
-def within(level: Level) -> Paths:
-    """The paths that the level's mesh follows."""
-    first, stop = level.problem.everything
-    return Paths(first, stop - level.is_cut)
+def within(grid: Discretisation) -> PanelRange:
+    """The paths that the grid's mesh follows."""
+    first, stop = grid.problem.everything
+    return PanelRange(first, stop - grid.is_cut)
 
 
 def first_extent(outline: Outline) -> int:
@@ -2401,21 +2403,21 @@ def first_extent(outline: Outline) -> int:
     return outline.extent(outline.typical * FIRST_REACH)
 
 
-def passage_of(members: Members, keys: tuple[str, ...] | None = None) -> "Passage":
+def mesher_of(sets: ParameterSets, keys: tuple[str, ...] | None = None) -> "Mesher":
     """With ``keys``, its problems carry the derivatives in those arguments."""
-    interval = find_interval(members.process(), members.ends())
-    return Passage(interval, None if keys is None else motion_of(members, interval, keys))
+    interval = find_interval(sets.process(), sets.ends())
+    return Mesher(interval, None if keys is None else motion_of(sets, interval, keys))
 
 
-class Passage:
-    """Levels are made when first asked for, and depend on nothing but their extent."""
+class Mesher:
+    """Grids are made when first asked for, and depend on nothing but their extent."""
 
     def __init__(self, interval: Interval, motion: Motion | None = None) -> None:
         self.outline: Outline = outline(interval)
         self.motion = motion
         self.interval = interval if motion is None else motion.interval
-        self.levels: dict[int, Level] = {}
-        self.known_chances: tuple[Level, Chances] | None = None
+        self.grids: dict[int, Discretisation] = {}
+        self.known_chances: tuple[Discretisation, Chances] | None = None
         distance = self.outline.length[: self.outline.inner].sum(axis=(0, 2))
         if ((distance > DISTANCE_RANGE) | (distance < 1 / DISTANCE_RANGE)).any():
             raise InputError("(x0 - barrier)/sigma is too extreme; change the units")
@@ -2425,13 +2427,16 @@ class Passage:
 
     def check_end(self, interval: Interval, is_start: bool) -> None:
         """The start, or a wall, is on a singular end."""
-        limits, state = self.far_limits(self.outline.whole), f"{interval.marks[-1, 0] + 0.0:.10g}"
-        if is_start and not can_be_left(limits):
+        tail, state = (
+            self.far_asymptotics(self.outline.whole),
+            f"{interval.marks[-1, 0] + 0.0:.10g}",
+        )
+        if is_start and not can_be_left(tail):
             raise InputError(
                 f"x0 = {state} is outside the state space, on an end that the process cannot "
                 "leave; move x0 inside, as close to it as you like, or check the parameters"
             )
-        if is_attainable(limits) and not can_be_left(limits):
+        if is_attainable(tail) and not can_be_left(tail):
             raise InputError(
                 f"nothing can reflect at reflect_at = {state}, as the process cannot leave that "
                 "point; move the wall inside, or leave it out"
@@ -2441,46 +2446,48 @@ class Passage:
         return record if self.motion is None else self.motion.lifted(record, axis)
 
     @kept
-    def near_limits(self) -> Limits | None:
+    def near_asymptotics(self) -> Asymptotics | None:
         way, first = self.outline.near, self.outline.mesh.part(slice(1))
-        return way and limits_beyond(self.interval, way, first, is_barrier=True)
+        return way and asymptotics_beyond(self.interval, way, first, is_barrier=True)
 
     @property
     def is_attainable(self) -> bool:
-        return self.near_limits is None or is_attainable(self.near_limits)
+        return self.near_asymptotics is None or is_attainable(self.near_asymptotics)
 
     def barrier(self) -> Barrier:
-        if self.near_limits is None:
+        if self.near_asymptotics is None:
             return self.lifted(Barrier(*np.zeros((2, self.interval.marks.shape[1]))), 0)
-        return self.lifted(singular_barrier(self.near_limits), 0)
+        return self.lifted(singular_barrier(self.near_asymptotics), 0)
 
     def boundary(self, extent: int) -> Boundary:
         """The true one, at the end of the outline or once the process has settled."""
         absorbs = self.interval.far == "absorbing"
         if self.outline.far is None:
             return Absorbing() if absorbs else Reflecting()
-        return self.lifted(far_boundary(self.far_limits(extent), absorbs), 0)
+        return self.lifted(far_boundary(self.far_asymptotics(extent), absorbs), 0)
 
-    def far_limits(self, extent: int) -> Limits:
+    def far_asymptotics(self, extent: int) -> Asymptotics:
         assert self.outline.far is not None
         last = self.outline.between((extent - 1) // PARTS * PARTS, extent)
-        return limits_beyond(self.interval, self.outline.far, last, is_barrier=False)
+        return asymptotics_beyond(self.interval, self.outline.far, last, is_barrier=False)
 
-    def level(self, extent: int, work: Work) -> Level:
-        if extent not in self.levels:
+    def up_to(self, extent: int, work: Work) -> Discretisation:
+        if extent not in self.grids:
             mesh, pieces = self.outline.between(0, extent), self.outline.likely_pieces(extent)
             mesh = split(self.interval, mesh, pieces) if pieces.max() > 1 else mesh
-            self.levels[extent] = self.posed(extent, resolve(self.interval, mesh, work))
-        return self.levels[extent]
+            self.grids[extent] = self.posed(extent, resolve(self.interval, mesh, work))
+        return self.grids[extent]
 
-    def refined(self, level: Level, coarse: Array, work: Work, pieces: int = 2) -> Level:
+    def refined(
+        self, grid: Discretisation, coarse: Array, work: Work, pieces: int = 2
+    ) -> Discretisation:
         """With these panels cut."""
-        mesh = split(self.interval, level.resolved.mesh, np.where(coarse, pieces, 1))
+        mesh = split(self.interval, grid.resolved.mesh, np.where(coarse, pieces, 1))
         finer = resolve(self.interval, mesh, work)
-        is_whole = finer.is_whole and level.resolved.is_whole
-        return self.posed(level.extent, finer._replace(is_whole=is_whole))
+        is_whole = finer.is_whole and grid.resolved.is_whole
+        return self.posed(grid.extent, finer._replace(is_whole=is_whole))
 
-    def posed(self, extent: int, resolved: Resolved) -> Level:
+    def posed(self, extent: int, resolved: Resolved) -> Discretisation:
         mesh, drifts, is_whole, is_stuck = resolved
         inner = int(mesh.segment.searchsorted(self.interval.start))
         is_short = inner == len(mesh.low) and not is_whole
@@ -2495,7 +2502,9 @@ class Passage:
             )
         far = self.boundary(extent) if is_whole and extent == self.outline.whole else Cut()
         problem = Problem(self.lifted(expand(drifts), 1), inner, self.barrier(), far)
-        return Level(extent, resolved, problem, plain_record(problem) if self.motion else problem)
+        return Discretisation(
+            extent, resolved, problem, plain_record(problem) if self.motion else problem
+        )
 
     def true_boundary(self, extent: int, resolved: Resolved) -> Boundary:
         """What lies beyond a mesh that was meant to reach ``extent``, at least ``settled``."""
@@ -2511,25 +2520,25 @@ class Passage:
         way = self.outline.far
         return self.interval.far == "reflecting" if way is None else way.is_one_sided
 
-    def chances(self, level: Level, work: Work) -> Chances:
-        if (known := self.known_chances) is None or known[0] is not level:
-            known = self.known_chances = level, chances(level.problem, self.log_beyond(level, work))
+    def chances(self, grid: Discretisation, work: Work) -> Chances:
+        if (known := self.known_chances) is None or known[0] is not grid:
+            known = self.known_chances = grid, chances(grid.problem, self.log_beyond(grid, work))
         return known[1]
 
-    def log_beyond(self, level: Level, work: Work) -> Any:
+    def log_beyond(self, grid: Discretisation, work: Work) -> Any:
         """See ``log_scale_beyond``."""
         none = np.zeros(len(self.outline.typical))
         if self.is_recurrent:
             return none + np.inf
-        resolved, panels = level.resolved, level.problem.panels
-        is_short = resolved.is_whole and level.extent < self.outline.settled
+        resolved, panels = grid.resolved, grid.problem.panels
+        is_short = resolved.is_whole and grid.extent < self.outline.settled
         if is_short:
-            rest = self.outline.between(level.extent, self.outline.settled)
+            rest = self.outline.between(grid.extent, self.outline.settled)
             resolved = resolve(self.interval, rest, work)
             if not len(resolved.mesh.low):
-                raise stuck_error(self.interval, level.resolved.mesh)
+                raise stuck_error(self.interval, grid.resolved.mesh)
             panels = self.lifted(expand(resolved.drifts), 1)
-        far = self.true_boundary(max(level.extent, self.outline.settled), resolved)
+        far = self.true_boundary(max(grid.extent, self.outline.settled), resolved)
         log_beyond = -np.log(far.escape + none)
         if is_short or np.any(far.doubt):
             total, share = log_scale_beyond(panels, log_beyond)
@@ -2733,12 +2742,12 @@ UNRELIABLE, USELESS = 1e-9, 1e-3
 
 
 class Survey(NamedTuple):
-    betas: Array  # [member, β], ascending
-    terms: Array  # [panel from the start on, member, β]; see ``log_terms``
-    blocked: Array  # [panel, member, β]: the first panel that is too coarse to tell
+    betas: Array  # [set, β], ascending
+    terms: Array  # [panel from the start on, set, β]; see ``log_terms``
+    blocked: Array  # [panel, set, β]: the first panel that is too coarse to tell
 
-    def logs(self, problem: Problem, paths: Paths) -> Array:
-        """K at [member, β]."""
+    def logs(self, problem: Problem, paths: PanelRange) -> Array:
+        """K at [set, β]."""
         terms = self.terms[paths.first - problem.inner : paths.stop - problem.inner]
         top = terms.max(axis=0)
         return np.where(np.isinf(top), top, top + np.log(np.exp(terms - top).sum(axis=0)))
@@ -2754,11 +2763,11 @@ def ceiling(panels: Panels, count: int) -> Array:
 
 
 def survey_points(problem: Problem, earliest: Array, latest: Array) -> Array:
-    """Real β for each member, that span the saddles of these times."""
+    """Real β for each set, that span the saddles of these times."""
     panels = problem.panels
     distance = panels.length[: problem.inner].sum(axis=0)
     highest = (distance / earliest + RIGHT_REACH / np.sqrt(earliest)) ** 2 / 2
-    # Sets of paths that stay near the barrier fade faster than all paths do.
+    # Groups of paths that stay near the barrier fade faster than all paths do.
     reaches = np.arcsinh(np.array([ceiling(panels, problem.inner + 1), highest]) * latest / 2)
     counts = np.minimum(np.ceil(reaches.max(axis=1) / (LEFT_STEP, RIGHT_STEP)), MAX_SIDE)
     left, right = (
@@ -2798,9 +2807,9 @@ def widened(problem: Problem, known: Survey, betas: Array, work: Work) -> Survey
 
 
 class Saddles(NamedTuple):
-    """Arrays are [member, time]."""
+    """Arrays are [set, time]."""
 
-    heights: Array  # [member, time, β]: K + βt
+    heights: Array  # [set, time, β]: K + βt
     place: Array  # the index of the lowest
     lowest: Array
     beta: Array
@@ -2832,7 +2841,7 @@ def are_sharp(betas: Array, found: Saddles, t: Array) -> Array:
 def sharpened(
     problem: Problem,
     known: Survey,
-    paths: Paths,
+    paths: PanelRange,
     t: Array,
     log_mass: Array | None,
     rounds: int,
@@ -2843,7 +2852,7 @@ def sharpened(
     For masses, β < 0 is of no use while many of the paths have surely not arrived.
     """
     for turn in range(rounds + 1):
-        betas, members = known.betas, rows_of(t)
+        betas, sets = known.betas, rows_of(t)
         heights = known.logs(problem, paths)[:, None] + betas[:, None] * t[..., None]
         if log_mass is not None:
             right = np.where(betas[:, None] > 0, heights, np.inf)
@@ -2856,22 +2865,22 @@ def sharpened(
             known = widened(problem, known, betas[:, -1:] * FURTHER, work)
             continue
         index, is_sharp = found.place.clip(1, betas.shape[1] - 2), are_sharp(betas, found, t)
-        coarse: Any = known.blocked[:, members, index - 1].any(axis=(1, 2))
+        coarse: Any = known.blocked[:, sets, index - 1].any(axis=(1, 2))
         coarse[paths.stop :] = False
         if is_sharp.all() or turn == rounds or (coarse.any() and rounds > QUICK_ROUNDS):
             break
-        # Members with fewer such saddles get points that they did not ask for.
-        wanted = np.where(is_sharp, index[members, is_sharp.argmin(axis=1)[:, None]], index)
+        # Sets with fewer such saddles get points that they did not ask for.
+        wanted = np.where(is_sharp, index[sets, is_sharp.argmin(axis=1)[:, None]], index)
         known = widened(problem, known, points_beside(betas, wanted, t[:, -1:]), work)
     return known, found, coarse
 
 
 def points_beside(betas: Array, index: Array, t: Array) -> Array:
     """Points that cut the intervals beside those indices: evenly, or if wide by decades."""
-    members, wanted = rows_of(betas), np.zeros((len(betas), betas.shape[1] - 1), bool)
-    wanted[members, index - 1] = wanted[members, index] = True
+    sets, wanted = rows_of(betas), np.zeros((len(betas), betas.shape[1] - 1), bool)
+    wanted[sets, index - 1] = wanted[sets, index] = True
     lows = np.argsort(~wanted, axis=1, kind="stable")[:, : wanted.sum(axis=1).max()]
-    low, high, t = betas[members, lows, None], betas[members, lows + 1, None], t[..., None]
+    low, high, t = betas[sets, lows, None], betas[sets, lows + 1, None], t[..., None]
     first, last = np.arcsinh(low * t), np.arcsinh(high * t)
     spread = np.sinh(first + (last - first) * CUTS) / t
     return np.where(last - first > 1, spread, low + (high - low) * CUTS).reshape(len(betas), -1)
@@ -2908,7 +2917,7 @@ ALTERNATING[:, 2] *= DETUNED_SHARE
 
 
 class Contours(NamedTuple):
-    """Arrays are [member, contour], or [member, contour, point]."""
+    """Arrays are [set, contour], or [set, contour, point]."""
 
     vertex: Array
     offsets: Array  # β - vertex
@@ -2916,7 +2925,7 @@ class Contours(NamedTuple):
     log_weights: Array  # the integral is the real part of Σ weights F(β) exp(βt)
     latest: Array  # of the times that it serves
     nearness: Array  # |vertex| over its distance from the spectrum, which magnifies errors
-    which: Array  # [member, time]: the contour that serves it
+    which: Array  # [set, time]: the contour that serves it
     counts: Array  # [contour]: the index of its last point
     is_used: Array  # [contour, point]: shorter contours are padded
 
@@ -2929,7 +2938,7 @@ class Contours(NamedTuple):
 
 
 class Windows(NamedTuple):
-    """Times that share a contour. Arrays are [member, contour], and hold indices."""
+    """Times that share a contour. Arrays are [set, contour], and hold indices."""
 
     first: Array
     last: Array
@@ -2946,16 +2955,16 @@ def windows_of(betas: Array, found: Saddles, t: Array) -> Windows:
     allowed = found.heights <= (found.lowest + slack)[..., None]
     if (is_late := found.heights[..., -1:] == np.inf).any():
         allowed &= ~is_late | (betas[:, None] <= found.beta[..., None] / 2)
-    members, times, windows = np.arange(len(t)), np.arange(t.shape[1]), []
-    last = members * 0 + times[-1]
+    sets, times, windows = np.arange(len(t)), np.arange(t.shape[1]), []
+    last = sets * 0 + times[-1]
     while True:
-        vertex = betas.shape[1] - 1 - allowed[members, last, ::-1].argmax(axis=1)
-        unserved = ~allowed[members, :, vertex] | (t * MAX_RATIO < t[members, last, None])
+        vertex = betas.shape[1] - 1 - allowed[sets, last, ::-1].argmax(axis=1)
+        unserved = ~allowed[sets, :, vertex] | (t * MAX_RATIO < t[sets, last, None])
         first = ((times + 1) * (unserved & (times < last[:, None]))).max(axis=1)
         windows.append((first, last, vertex))
         if not first.any():
             return Windows(*np.array(windows).transpose(1, 2, 0))
-        last = np.where(first > 0, first - 1, last)  # members that are done repeat their last one
+        last = np.where(first > 0, first - 1, last)  # sets that are done repeat their last one
 
 
 def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float) -> Contours:
@@ -2965,14 +2974,14 @@ def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float
     Moving u off the real axis by δ turns the hyperbola by δ, and its vertex along the real axis.
     The rule's error is the integrand there times ``exp(-2πδ/step)``.
     """
-    windows, members = windows_of(betas, found, t), rows_of(t)
+    windows, sets = windows_of(betas, found, t), rows_of(t)
     ends = np.array([windows.first, windows.last])
-    vertex = betas[members, windows.vertex]
+    vertex = betas[sets, windows.vertex]
     away = betas[:, None] - vertex[..., None]
-    rise = (found.heights[members, ends] - found.lowest[members, ends, None]).max(axis=0)
+    rise = (found.heights[sets, ends] - found.lowest[sets, ends, None]).max(axis=0)
     # The integrand fades along the contour about half as fast as it grows along the real axis.
-    climb = density[members, windows.first]
-    latest, earliest = t[members, windows.last], t[members, windows.first]
+    climb = density[sets, windows.first]
+    latest, earliest = t[sets, windows.last], t[sets, windows.first]
     # With nothing surveyed on its left, the vertex is within a step of the spectrum.
     left = np.maximum(-(away * (climb < np.inf)).min(axis=-1), LEAST_ROOM / latest)
     climb = climb - pick(climb, windows.vertex)[..., None]
@@ -3019,11 +3028,11 @@ def hyperbolas(
 
 
 class Integrals(NamedTuple):
-    """Arrays are [member, time]. Errors are in units of ``exp(level)``, as the value is."""
+    """Arrays are [set, time]. Errors are in units of ``exp(level)``, as the value is."""
 
     level: Array
     value: Array
-    sizes: Array  # [member, time, point]: of the terms, whose real parts add up to the value
+    sizes: Array  # [set, time, point]: of the terms, whose real parts add up to the value
     phases: Array
     rounding: Array  # of the transform and the sum
     rule: Array  # what more points would remove
@@ -3055,9 +3064,9 @@ def integrate(path: Contours, logs: Array, noise: Array, bias: Array, t: Array) 
 
 
 # ------------------------------------------------------------------------------------------------
-# The density, or the masses, of one set of paths at given times, with the error of each value.
+# The density, or the masses, of one group of paths at given times, with the error of each value.
 #
-# Times are [member, time], and ascend for each member.
+# Times are [set, time], and ascend for each set.
 
 # The mass that is yet to arrive gets a contour of its own, left of β = 0, once it is this many
 # e-folds below the whole, and the saddle is this many units of 1/t from that pole.
@@ -3069,7 +3078,7 @@ SADDLE_ONLY = 5e12  # of a logarithm this large, the saddle alone gives all the 
 
 
 class Estimate(NamedTuple):
-    """Logarithms of values and of their absolute errors, at [row, member, time].
+    """Logarithms of values and of their absolute errors, at [row, set, time].
 
     There is one row for the density; or two, for the masses that have arrived and are yet to.
     """
@@ -3086,16 +3095,16 @@ class Estimate(NamedTuple):
 
 
 class Inverted(NamedTuple):
-    """How a set of paths was inverted."""
+    """How a group of paths was inverted."""
 
     path: Contours
     sums: Integrals
     is_late: Array | None  # for masses: whether the contour gives the mass yet to arrive
-    curable: Array  # [panel, member, used point]; see ``Transform``
+    curable: Array  # [panel, set, used point]; see ``Transform``
 
 
 class Part(NamedTuple):
-    paths: Paths
+    paths: PanelRange
     estimate: Estimate
     how: Inverted | None  # None if the paths are only bounded
 
@@ -3110,7 +3119,7 @@ def total(parts: list[Part]) -> Estimate:
 
 def inverted(
     problem: Problem,
-    paths: Paths,
+    paths: PanelRange,
     betas: Array,
     found: Saddles,
     t: Array,
@@ -3170,7 +3179,7 @@ def chernoff(betas: Array, logs: Array, t: Array) -> Saddles:
     return saddles(betas, heights)
 
 
-def bounded(paths: Paths, size: Array, rate: Array, log_mass: Any, are_gone: bool) -> Part:
+def bounded(paths: PanelRange, size: Array, rate: Array, log_mass: Any, are_gone: bool) -> Part:
     """Paths that are all gone by these times, or have not begun to arrive, but for ``exp(size)``.
 
     ``rate`` is at least |β| + 1/t at the saddle that gave this bound.
@@ -3187,13 +3196,13 @@ def bounded(paths: Paths, size: Array, rate: Array, log_mass: Any, are_gone: boo
 def beyond_cut(problem: Problem, known: Survey, t: Array, log_masses: Any) -> Part:
     """The paths that get further than a mesh that is cut short."""
     count = problem.everything.stop
-    paths, found = Paths(count - 1, count), chernoff(known.betas, known.terms[-1], t)
+    paths, found = PanelRange(count - 1, count), chernoff(known.betas, known.terms[-1], t)
     return bounded(
         paths, found.lowest, found.beta + 1 / t, mass_of(problem, paths, log_masses), False
     )
 
 
-def mass_of(problem: Problem, paths: Paths, log_masses: Any) -> Any:
+def mass_of(problem: Problem, paths: PanelRange, log_masses: Any) -> Any:
     """A column with the logarithm of the paths' mass, if masses are wanted."""
     if log_masses is None:
         return None
@@ -3202,17 +3211,17 @@ def mass_of(problem: Problem, paths: Paths, log_masses: Any) -> Any:
 
 
 # ------------------------------------------------------------------------------------------------
-# Sort the paths by their furthest point, into sets that one contour can invert.
+# Sort the paths by their furthest point, into groups that one contour can invert.
 #
 # A faint tail can lie below the rounding error of any contour for all paths, as when a few of them
 # fall into a deep well. Each panel's paths have a positive density, and a decay rate and a saddle of
 # their own. Chernoff's bound is tight for them once the panel is gentle at that saddle, so it tells
-# which panels matter, and which may share a contour. All of this is for one member.
+# which panels matter, and which may share a contour. All of this is for one set.
 
 DEPTH = 45.0  # e-folds below the largest bound, beyond which a panel's paths are only bounded
 LEADERS = 6  # for each time, how many of the largest loose bounds are tightened in a round
 MAX_BOUND_ROUNDS = 200
-SHARED_LOSS = 4.0  # e-folds by which the bound of a set may exceed the largest of any panel
+SHARED_LOSS = 4.0  # e-folds by which the bound of a group may exceed the largest of any panel
 
 
 class Bounds(NamedTuple):
@@ -3224,7 +3233,12 @@ class Bounds(NamedTuple):
 
 
 def panel_bounds(
-    problem: Problem, known: Survey, paths: Paths, t: Array, log_masses: Array | None, work: Work
+    problem: Problem,
+    known: Survey,
+    paths: PanelRange,
+    t: Array,
+    log_masses: Array | None,
+    work: Work,
 ) -> Bounds:
     """On the density; or, given the panels' masses, on what is yet to arrive of them."""
     count = paths.stop - problem.inner
@@ -3253,21 +3267,23 @@ def panel_bounds(
     return Bounds(known, sizes, abs(found.beta), np.zeros(len(coarse), bool), np.zeros(0))
 
 
-def sets_of(problem: Problem, bounds: Bounds, t: Array, is_mass: bool) -> list[tuple[Paths, bool]]:
-    """Consecutive sets that make up the paths, and whether each matters."""
+def groups_of(
+    problem: Problem, bounds: Bounds, t: Array, is_mass: bool
+) -> list[tuple[PanelRange, bool]]:
+    """Consecutive groups that make up the paths, and whether each matters."""
     top = bounds.sizes.max(axis=0)
     matters = (bounds.sizes > top - DEPTH).any(axis=1)
     betas, terms = bounds.known.betas[0], bounds.known.terms[:, 0]
     lines = np.where(is_mass & (betas > 0), np.inf, betas * t.T)
-    sets, stop, logs = [], len(matters), terms[len(matters) - 1]
+    groups, stop, logs = [], len(matters), terms[len(matters) - 1]
     for k in reversed(range(stop)):
         if k and matters[k - 1] == matters[k]:
             logs = np.logaddexp(logs, terms[k - 1])
             if not matters[k] or ((logs + lines).min(axis=1) <= top + SHARED_LOSS).all():
                 continue
-        sets.append((Paths(problem.inner + k, problem.inner + stop), bool(matters[k])))
+        groups.append((PanelRange(problem.inner + k, problem.inner + stop), bool(matters[k])))
         stop, logs = k, terms[k - 1]
-    return sets
+    return groups
 
 
 # ------------------------------------------------------------------------------------------------
@@ -3280,8 +3296,8 @@ CUT_MARGIN = 26.0  # e-folds by which the paths beyond a cut must stay below the
 CANCELLED = 1e-5  # a sum this far below its terms is beyond any repair of its contour
 CURABLE_SHARE = 0.3  # of an error, from which on steep panels are split; then those that cause
 CULPRIT_SHARE = 0.01  # this much of what the worst one does
-# Several times are given up if they need more sets of paths than this, or more meshes to find them.
-MAX_SETS, MAX_SORTINGS = 8, 5
+# Several times are given up if they need more groups of paths, or more meshes to find them.
+MAX_GROUPS, MAX_SORTINGS = 8, 5
 # Or more contours, which cover about WINDOW_SCORES standard deviations each, and so much work.
 WINDOW_SCORES, MAX_SPREAD_EFFORT = 4.5, 4000
 
@@ -3293,41 +3309,47 @@ class Scattered(AccuracyError):
 class Retry(Exception):
     """Another mesh is needed."""
 
-    def __init__(self, level: Level, betas: Array, is_sorted: bool) -> None:
-        self.level = level
+    def __init__(self, grid: Discretisation, betas: Array, is_sorted: bool) -> None:
+        self.grid = grid
         self.betas = betas  # that are worth surveying there, beside the usual ones
         self.is_sorted = is_sorted
 
 
-def masses_on(passage: Passage, level: Level, kind: Kind, work: Work) -> Any:
-    return passage.chances(level, work).terms if kind == "masses" else None
+def masses_on(mesher: Mesher, grid: Discretisation, kind: Kind, work: Work) -> Any:
+    return mesher.chances(grid, work).terms if kind == "masses" else None
 
 
 def attempt(
-    passage: Passage, level: Level, known: Survey, kind: Kind, t: Array, rounds: int, work: Work
+    mesher: Mesher,
+    grid: Discretisation,
+    known: Survey,
+    kind: Kind,
+    t: Array,
+    rounds: int,
+    work: Work,
 ) -> Estimate:
     """One pass without repairs, which serves nearly all times that are likely."""
-    problem, paths, log_masses = level.plain, within(level), masses_on(passage, level, kind, work)
+    problem, paths, log_masses = grid.plain, within(grid), masses_on(mesher, grid, kind, work)
     log_mass = mass_of(problem, paths, log_masses)
     known, found, _ = sharpened(problem, known, paths, t, plain(log_mass), rounds, work)
-    parts = [inverted(level.problem, paths, known.betas, found, t, log_mass, 1.0, work)]
-    if level.is_cut:
+    parts = [inverted(grid.problem, paths, known.betas, found, t, log_mass, 1.0, work)]
+    if grid.is_cut:
         parts.append(beyond_cut(problem, known, t, log_masses))
     return total(parts)
 
 
-def solve(passage: Passage, kind: Kind, t: Array, work: Work) -> Estimate:
-    """For one member, at ascending times that are at most a few factors apart.
+def solve(mesher: Mesher, kind: Kind, t: Array, work: Work) -> Estimate:
+    """For one set, at ascending times that are at most a few factors apart.
 
     The result may still miss its target, where there is no remedy.
     """
-    level = passage.level(passage.outline.extent(t[:, -1]), work)
-    retry, sortings = Retry(level, np.zeros(0), is_sorted=False), 0
-    for _ in range(MAX_LEVELS):
+    grid = mesher.up_to(mesher.outline.extent(t[:, -1]), work)
+    retry, sortings = Retry(grid, np.zeros(0), is_sorted=False), 0
+    for _ in range(MAX_MESHES):
         try:
-            return Repairs(passage, retry, kind, t, work).estimate()
+            return Repairs(mesher, retry, kind, t, work).estimate()
         except Retry as again:
-            sortings += again.is_sorted and again.level.outer > retry.level.outer
+            sortings += again.is_sorted and again.grid.outer > retry.grid.outer
             retry = again
         if sortings > MAX_SORTINGS and t.size > 1:
             raise Scattered
@@ -3335,31 +3357,31 @@ def solve(passage: Passage, kind: Kind, t: Array, work: Work) -> Estimate:
 
 
 class Repairs:
-    """The work on one mesh. The survey grows as sets of paths need it."""
+    """The work on one mesh. The survey grows as groups of paths need it."""
 
-    def __init__(self, passage: Passage, start: Retry, kind: Kind, t: Array, work: Work) -> None:
-        self.passage, self.level, self.t, self.work = passage, start.level, t, work
-        self.problem, self.is_sorted = start.level.plain, start.is_sorted
-        self.log_masses = masses_on(passage, self.level, kind, work)
+    def __init__(self, mesher: Mesher, start: Retry, kind: Kind, t: Array, work: Work) -> None:
+        self.mesher, self.grid, self.t, self.work = mesher, start.grid, t, work
+        self.problem, self.is_sorted = start.grid.plain, start.is_sorted
+        self.log_masses = masses_on(mesher, self.grid, kind, work)
         self.usual = survey_points(self.problem, t[:, 0], t[:, -1])
         self.known = survey(self.problem, np.union1d(self.usual, start.betas)[None], work)
-        self.care: dict[Paths, float] = {}
+        self.care: dict[PanelRange, float] = {}
 
     def check_spread(self) -> None:
         """Far in a tail each time needs its own contour. A costly mesh must not waste them."""
         betas, t = self.known.betas, self.t[0, [0, -1]]
-        logs = self.known.logs(self.problem, within(self.level))
+        logs = self.known.logs(self.problem, within(self.grid))
         first, last = betas[0, (logs + betas * t[:, None]).argmin(axis=1)]
         count = min(np.sqrt((first - last) * (t[1] - t[0])) / WINDOW_SCORES, self.t.size)
-        if count > MAX_SETS and count * self.problem.effort > MAX_SPREAD_EFFORT:
+        if count > MAX_GROUPS and count * self.problem.effort > MAX_SPREAD_EFFORT:
             raise Scattered
 
     def estimate(self) -> Estimate:
         self.check_spread()
-        parts = self.sorted_parts() if self.is_sorted else [self.invert(within(self.level))]
+        parts = self.sorted_parts() if self.is_sorted else [self.invert(within(self.grid))]
         for _ in range(MAX_REPAIRS):
             beyond = [beyond_cut(self.problem, self.known, self.t, self.log_masses)]
-            everything = parts + beyond * self.level.is_cut
+            everything = parts + beyond * self.grid.is_cut
             result = total(everything)
             excess = result.excess[:, 0]
             row, time = np.unravel_index(excess.argmax(), excess.shape)
@@ -3376,7 +3398,7 @@ class Repairs:
                 parts = self.sorted_parts()
         return result
 
-    def invert(self, paths: Paths) -> Part:
+    def invert(self, paths: PanelRange) -> Part:
         problem, t, work = self.problem, self.t, self.work
         log_mass, care = mass_of(problem, paths, self.log_masses), self.care.get(paths, 1.0)
         self.known, found, coarse = sharpened(
@@ -3385,33 +3407,33 @@ class Repairs:
         if not self.is_sorted:
             self.check_cut(found.lowest)
         if coarse[problem.inner :].any() and not self.is_sorted:  # paths turn far behind the start
-            raise Retry(self.level, self.known.betas[0], is_sorted=True)
+            raise Retry(self.grid, self.known.betas[0], is_sorted=True)
         if coarse.any():
             raise self.finer(coarse, self.known.betas[0])
-        if self.passage.motion and (-found.beta * t).max() > NEAREST_POLE:
+        if self.mesher.motion and (-found.beta * t).max() > NEAREST_POLE:
             raise AccuracyError("derivatives lose their digits so far out in the tail")
-        return inverted(self.level.problem, paths, self.known.betas, found, t, log_mass, care, work)
+        return inverted(self.grid.problem, paths, self.known.betas, found, t, log_mass, care, work)
 
     def sorted_parts(self) -> list[Part]:
         problem, t, self.is_sorted = self.problem, self.t, True
-        paths, log_masses = within(self.level), plain(self.log_masses)
+        paths, log_masses = within(self.grid), plain(self.log_masses)
         bounds = panel_bounds(problem, self.known, paths, t, log_masses, self.work)
         self.known = bounds.known
         self.check_cut(bounds.sizes.max(axis=0))
         if bounds.coarse.any():
             raise self.finer(bounds.coarse, bounds.betas, MAX_PIECES)
-        sets = sets_of(problem, bounds, t, is_mass=log_masses is not None)
-        if sum(matters for _, matters in sets) > MAX_SETS and t.size > 1:
+        groups = groups_of(problem, bounds, t, is_mass=log_masses is not None)
+        if sum(matters for _, matters in groups) > MAX_GROUPS and t.size > 1:
             raise Scattered
 
-        def bound(paths: Paths) -> Part:
+        def bound(paths: PanelRange) -> Part:
             own = slice(paths.first - problem.inner, paths.stop - problem.inner)
             size = np.logaddexp.reduce(bounds.sizes[own])
             rate = np.nansum(np.exp(bounds.sizes[own] - size) * bounds.rates[own], axis=0)
             log_mass = mass_of(problem, paths, self.log_masses)
             return bounded(paths, size[None], rate + 1 / t, log_mass, are_gone=True)
 
-        return [self.invert(paths) if matters else bound(paths) for paths, matters in sets]
+        return [self.invert(paths) if matters else bound(paths) for paths, matters in groups]
 
     def repaired(self, part: Part, time: int) -> Part | None:
         """What replaces the part with the largest error; None, if its digits cancel."""
@@ -3440,27 +3462,27 @@ class Repairs:
 
     def check_cut(self, sizes: Array) -> None:
         """Given bounds on the result, make sure that the mesh is not plainly too short."""
-        if self.level.is_cut:
+        if self.grid.is_cut:
             beyond = chernoff(self.known.betas, self.known.terms[-1], self.t).lowest
             if (lack := (beyond - sizes).max() + CUT_MARGIN) > 0:
                 raise self.longer(lack)
 
     def finer(self, coarse: Array, betas: Array, pieces: int = 2) -> Retry:
-        level = self.passage.refined(self.level, coarse, self.work, pieces)
-        return Retry(level, np.setdiff1d(betas, self.usual), self.is_sorted)
+        grid = self.mesher.refined(self.grid, coarse, self.work, pieces)
+        return Retry(grid, np.setdiff1d(betas, self.usual), self.is_sorted)
 
     def longer(self, lack: float) -> Retry:
         """A mesh that damps the paths beyond it by this many more e-folds, and by half again."""
-        passage, resolved = self.passage, self.level.resolved
+        mesher, resolved = self.mesher, self.grid.resolved
         if resolved.is_stuck:
-            raise stuck_error(passage.interval, resolved.mesh)
+            raise stuck_error(mesher.interval, resolved.mesh)
         if not resolved.is_whole:
             raise AccuracyError("the drift has too many turns to be followed for so long")
         t = self.t[:, -1] * FADED
-        damping = passage.outline.damping(t)[self.level.extent - PARTS * passage.outline.inner - 1]
-        extent = passage.outline.extent(t, damping + np.clip(lack, damping / 2, 1e300))
-        level = passage.level(max(extent, self.level.extent + 1), self.work)
-        return Retry(level, np.zeros(0), self.is_sorted)
+        damping = mesher.outline.damping(t)[self.grid.extent - PARTS * mesher.outline.inner - 1]
+        extent = mesher.outline.extent(t, damping + np.clip(lack, damping / 2, 1e300))
+        grid = mesher.up_to(max(extent, self.grid.extent + 1), self.work)
+        return Retry(grid, np.zeros(0), self.is_sorted)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -3478,7 +3500,7 @@ GONE = 780.0  # e-folds by which a density and its tail have underflowed
 class Bulk(NamedTuple):
     """Cells 0, size, 2 size, ... of tables in ``log(t/origin)``, and the survey for their times."""
 
-    level: Level
+    grid: Discretisation
     known: Survey
     origin: float
     width: float
@@ -3492,68 +3514,68 @@ class Bulk(NamedTuple):
     @property
     def soonest(self) -> float:
         """Before this time the density and the mass that has arrived underflow."""
-        problem, betas = self.level.plain, self.known.betas[0]
+        problem, betas = self.grid.plain, self.known.betas[0]
         logs = self.known.logs(problem, problem.everything)[0] + np.log1p(abs(betas))
         return float(np.fmax.reduce(((-GONE - logs) / betas)[betas > 0], initial=0))
 
 
-def find_bulk(level: Level, typical: Array, work: Work) -> Bulk:
+def find_bulk(grid: Discretisation, typical: Array, work: Work) -> Bulk:
     earliest, latest = (typical * share for share in BULK_RANGE)
-    known = survey(level.plain, survey_points(level.plain, earliest, latest), work)
-    betas, logs = known.betas[0], known.logs(level.plain, within(level))[0]
+    known = survey(grid.plain, survey_points(grid.plain, earliest, latest), work)
+    betas, logs = known.betas[0], known.logs(grid.plain, within(grid))[0]
     zero = int(betas.searchsorted(0))
     bounds = (logs[zero] - logs - BULK_DROP) / betas  # Chernoff's
-    if len(level.resolved.mesh.low) <= FEW_PANELS:
+    if len(grid.resolved.mesh.low) <= FEW_PANELS:
         bounds[zero:] -= EARLIER_DROP / betas[zero:]
     first = np.fmax.reduce(bounds[zero:], initial=earliest[0])
     last = np.fmin.reduce(bounds[:zero], initial=latest[0])
-    if level.is_cut:
+    if grid.is_cut:
         served = np.fmax.reduce((logs[zero] - known.terms[-1, 0, zero:] - CUT_DROP) / betas[zero:])
         last = min(last, max(served, FIRST_REACH * typical[0]))
     span = float(np.log(last / first)) if last > first else CELL_WIDTH
     count = max(int(np.ceil(span / BULK_WIDTH)), MIN_BULK_CELLS)
     size = 0.5 ** max(np.floor(np.log2(CELL_WIDTH * count / span)), 0)
-    return Bulk(level, known, float(first), span / count / size, float(size), count)
+    return Bulk(grid, known, float(first), span / count / size, float(size), count)
 
 
 # ------------------------------------------------------------------------------------------------
 # Many parameter sets at once.
 #
-# Members that are alike share a mesh, and each has its own contours. Where there are many times for
-# few members, or only one or two arguments vary, most values are interpolated. Every value has the
+# Sets that are alike share a mesh, and each has its own contours. Where there are many times for
+# few sets, or only one or two arguments vary, most values are interpolated. Every value has the
 # error estimate of a single law, and those that miss its target are left to one.
 
-BATCH_SIZE = 48  # members in one sweep: enough to hide Python's overhead, few enough for the cache
-SHARED_PANELS = 80  # a longer mesh saves no overhead, and makes each member pay for the others
+BATCH_SIZE = 48  # sets in one sweep: enough to hide Python's overhead, few enough for the cache
+SHARED_PANELS = 80  # a longer mesh saves no overhead, and makes each set pay for the others
 BATCH_DAMPING = 52.0  # more than a single law starts with, since a batch gets no second mesh
-SHEET_COST = 3  # a member's cell costs about as much as this many members with one time each
+SHEET_COST = 3  # a set's cell costs about as much as this many sets with one time each
 GRID_SIZES = (17, 33, 65)  # Chebyshev nodes for an argument that varies, in one try after another
 MAX_VARYING = 2
 HALVINGS = 2  # of cells that do not fit, before their times are inverted one by one
 SLOPE_FIT, SLOPE_FLOOR = 1e-8, 1e-11  # of a derivative: against its size, and for a relative change
 NARROWEST_CELL = 1e-3  # in log t
-SINGLE_COST = 8  # a single law that needs repairs costs at least as much as this many members
+SINGLE_COST = 8  # a single law that needs repairs costs at least as much as this many sets
 
-Alone = Callable[[Members, Array], Array]  # one member's packed answers, from a single law
+Alone = Callable[[ParameterSets, Array], Array]  # one set's packed answers, from a single law
 
 
 def batch_answers(
-    members: Members, t: Array, request: Request, alone: Alone
+    sets: ParameterSets, t: Array, request: Request, alone: Alone
 ) -> tuple[Array, Array]:
-    """Packed answers for each member at its own time, and where they are still missing."""
+    """Packed answers for each set at its own time, and where they are still missing."""
     result = np.empty((request.layers, ROW_COUNTS[request.kind], len(t)))
     pending = np.ones(len(t), bool)
-    varying = [key for key, x in members.columns.items() if (x != x[0]).any()]
-    table = np.array([members.columns[key] for key in varying]).reshape(len(varying), len(t))
+    varying = [key for key, x in sets.columns.items() if (x != x[0]).any()]
+    table = np.array([sets.columns[key] for key in varying]).reshape(len(varying), len(t))
     first, owner = distinct_columns(table)
     grids = GRID_SIZES if len(varying) <= MAX_VARYING and np.isfinite(table).all() else ()
     for size in [*(size for size in grids if 2 * size ** len(varying) < len(first)), None]:
         basis: Distinct | Grid
         if size is None:
-            nodes, basis = members.take(first), Distinct(owner)
+            nodes, basis = sets.take(first), Distinct(owner)
         else:
             nodes, basis = grid_of(
-                members.take(first[:1]), dict(zip(varying, table, strict=True)), size
+                sets.take(first[:1]), dict(zip(varying, table, strict=True)), size
             )
         for halving in range(1 + HALVINGS * (size is None)):
             for cases, answers in interpolated(
@@ -3563,7 +3585,7 @@ def batch_answers(
     # Similar times need similar meshes.
     cases = np.flatnonzero(pending)[np.argsort(t[pending])]
     if len(cases):
-        answers, is_good = solved(members.take(cases), t[cases, None], request)
+        answers, is_good = solved(sets.take(cases), t[cases, None], request)
         result[..., cases], pending[cases] = answers[..., 0], ~is_good[:, 0]
     return result, pending
 
@@ -3577,38 +3599,38 @@ def distinct_columns(table: Array) -> tuple[Array, Array]:
     return order[is_new], owner
 
 
-def solved(members: Members, t: Array, request: Request) -> tuple[Array, Array]:
-    """Packed answers at [member, time], and which are accurate. Unlike members are taken apart."""
+def solved(sets: ParameterSets, t: Array, request: Request) -> tuple[Array, Array]:
+    """Packed answers at [set, time], and which are accurate. Unlike sets are taken apart."""
     count = len(t)
     if count <= BATCH_SIZE:
         try:
-            return solved_together(members, t, request)
+            return solved_together(sets, t, request)
         except (AccuracyError, InputError):
             request.work.spend(0)
             if count == 1:
                 shape = (request.layers, ROW_COUNTS[request.kind], *t.shape)
                 return np.zeros(shape), np.zeros(t.shape, bool)
     groups = np.array_split(np.arange(count), max(2, -(-count // BATCH_SIZE)))
-    answers, verdicts = zip(*(solved(members.take(g), t[g], request) for g in groups), strict=True)
+    answers, verdicts = zip(*(solved(sets.take(g), t[g], request) for g in groups), strict=True)
     return np.concatenate(answers, axis=-2), np.concatenate(verdicts)
 
 
-def solved_together(members: Members, t: Array, request: Request) -> tuple[Array, Array]:
+def solved_together(sets: ParameterSets, t: Array, request: Request) -> tuple[Array, Array]:
     zero, work = np.zeros(len(t)), request.work
-    members = members._replace(columns={key: x + zero for key, x in members.columns.items()})
-    passage = passage_of(members, request.keys)
-    if not passage.is_attainable:
+    sets = sets._replace(columns={key: x + zero for key, x in sets.columns.items()})
+    mesher = mesher_of(sets, request.keys)
+    if not mesher.is_attainable:
         raise InputError("the barrier cannot be reached")
-    latest = passage.outline.typical if request.kind == "chances" else t[:, -1]
-    level = passage.level(passage.outline.extent(latest, BATCH_DAMPING), work)
-    if len(t) > 1 and len(level.plain.panels.length) > SHARED_PANELS:
-        raise UnlikeMembers
+    latest = mesher.outline.typical if request.kind == "chances" else t[:, -1]
+    grid = mesher.up_to(mesher.outline.extent(latest, BATCH_DAMPING), work)
+    if len(t) > 1 and len(grid.plain.panels.length) > SHARED_PANELS:
+        raise UnlikeSets
     if request.kind != "density":
-        chances = request.packed(passage.chances(level, work).rows)[..., None] + 0 * t
+        chances = request.packed(mesher.chances(grid, work).rows)[..., None] + 0 * t
     if request.kind == "chances":
         return chances, np.ones(t.shape, bool)
-    known = survey(level.plain, survey_points(level.plain, t[:, 0], t[:, -1]), work)
-    estimate = attempt(passage, level, known, request.kind, t, QUICK_ROUNDS, work)
+    known = survey(grid.plain, survey_points(grid.plain, t[:, 0], t[:, -1]), work)
+    estimate = attempt(mesher, grid, known, request.kind, t, QUICK_ROUNDS, work)
     answers = request.packed(estimate.value)
     if request.kind == "masses":
         answers = np.concatenate([answers, chances[:, 1:]], axis=1)
@@ -3616,7 +3638,7 @@ def solved_together(members: Members, t: Array, request: Request) -> tuple[Array
 
 
 class Distinct:
-    """The nodes are the distinct members themselves."""
+    """The nodes are the distinct sets themselves."""
 
     def __init__(self, owner: Array) -> None:
         self.owner = owner
@@ -3661,18 +3683,18 @@ class Grid:
         return np.einsum("lrck,ck->lrc", weights @ series, powers)
 
 
-def grid_of(member: Members, varying: dict[str, Array], size: int) -> tuple[Members, Grid]:
-    columns, places = dict(member.columns), []
+def grid_of(one: ParameterSets, varying: dict[str, Array], size: int) -> tuple[ParameterSets, Grid]:
+    columns, places = dict(one.columns), []
     axes = np.meshgrid(*[chebyshev.chebpts1(size)] * len(varying), indexing="ij")
     for (key, x), axis in zip(varying.items(), axes, strict=True):
         middle, half = (x.max() + x.min()) / 2, (x.max() - x.min()) / 2
         columns[key] = middle + half * axis.ravel()
         places.append((x - middle) / half)
-    return member._replace(columns=columns), Grid(np.array(places), size)
+    return one._replace(columns=columns), Grid(np.array(places), size)
 
 
 def interpolated(
-    nodes: Members,
+    nodes: ParameterSets,
     basis: Distinct | Grid,
     t: Array,
     cases: Array,
@@ -3719,7 +3741,7 @@ def interpolated(
         yield cases[inside], found
 
 
-def tolerances(nodes: Members, values: Array, t: float, request: Request) -> Array:
+def tolerances(nodes: ParameterSets, values: Array, t: float, request: Request) -> Array:
     """For the misfit of [layer, row, node, time], at [layer, row, node]."""
     size = abs(values)
     result = SLOPE_FIT * size.max(axis=(2, 3))[..., None] + np.zeros(size.shape[:-1])
@@ -3764,9 +3786,9 @@ class Brownian(NamedTuple):
         return is_inside & (abs(np.log10(self.distance.real)) < 100) & np.isfinite(self.mu)
 
 
-def brownian_of(members: Members) -> Brownian:
-    formulas, columns = members.formulas, members.columns
-    values, barrier = [columns[name] for name in formulas.names], columns[members.barrier]
+def brownian_of(sets: ParameterSets) -> Brownian:
+    formulas, columns = sets.formulas, sets.columns
+    values, barrier = [columns[name] for name in formulas.names], columns[sets.barrier]
     drift, _, slope = formulas.coefficients(columns["x0"], *values)
     noise = formulas.coefficients(barrier, *values)[1] + np.zeros(1)
 
@@ -3779,8 +3801,8 @@ def brownian_of(members: Members) -> Brownian:
 
     distance, width = y(columns["x0"]), np.full(1, np.inf)
     sign = np.sign(distance.real)
-    if members.wall is not None:
-        wall = columns[members.wall]
+    if sets.wall is not None:
+        wall = columns[sets.wall]
         width = y(wall) * sign
         width = np.where(np.isfinite(wall) & np.isfinite(width), width, np.inf)
     mu = drift / formulas.coefficients(columns["x0"], *values)[1] - slope / 2
@@ -3961,52 +3983,52 @@ ZERO_SHARE = 0.03  # an extrapolated rate below this share of the walled one is 
 MAX_TRIAL_ROUNDS = 400
 
 
-def decay_rate(passage: Passage, work: Work) -> float:
-    """For one member."""
-    level = passage.level(passage.outline.whole, work)
-    if level.resolved.is_stuck:
-        raise stuck_error(passage.interval, level.resolved.mesh)
-    problem = level.problem
+def decay_rate(mesher: Mesher, work: Work) -> float:
+    """For one set."""
+    grid = mesher.up_to(mesher.outline.whole, work)
+    if grid.resolved.is_stuck:
+        raise stuck_error(mesher.interval, grid.resolved.mesh)
+    problem = grid.problem
     top = float(ceiling(problem.panels, len(problem.panels.length))[0])
-    if level.is_cut:
-        return endless_rate(passage, level, top, work)
+    if grid.is_cut:
+        return endless_rate(mesher, grid, top, work)
     if isinstance(problem.far, Infinite):
         top = 0.0 if problem.far.fades else min(top, float(problem.far.mu[0]) ** 2 / 2)
-    return lowest_rate(passage, level, np.inf, top, RATE_RTOL, work)
+    return lowest_rate(mesher, grid, np.inf, top, RATE_RTOL, work)
 
 
-def endless_rate(passage: Passage, level: Level, top: float, work: Work) -> float:
+def endless_rate(mesher: Mesher, grid: Discretisation, top: float, work: Work) -> float:
     """For a drift that never stops oscillating: a wall at L raises the rate by about ``c/L²``."""
-    length = float(level.problem.panels.length.sum())
+    length = float(grid.problem.panels.length.sum())
     near, far = (
-        lowest_rate(passage, level, wall, top, WALLED_RTOL, work) for wall in (length / 2, length)
+        lowest_rate(mesher, grid, wall, top, WALLED_RTOL, work) for wall in (length / 2, length)
     )
     rate = far - (near - far) / 3
     return rate if rate > ZERO_SHARE * far else 0.0
 
 
 def lowest_rate(
-    passage: Passage, level: Level, wall: float, top: float, rtol: float, work: Work
+    mesher: Mesher, grid: Discretisation, wall: float, top: float, rtol: float, work: Work
 ) -> float:
     """Of the paths that stay within ``wall`` of the barrier. It is at most ``top``."""
     low, high = 0.0, top
     for turn in range(1, MAX_TRIAL_ROUNDS):
         if high - low <= max(rtol * high, SMALLEST_RATE):
             return low
-        problem, rates = level.problem, trial_rates(low, high, turn)
+        problem, rates = grid.problem, trial_rates(low, high, turn)
         if high == top:
             rates[-1] = top * (1 - EDGE_MARGIN)
         known = survey(problem, -rates[None, ::-1], work)
         stop = int(problem.panels.length.cumsum().searchsorted(wall)) + (wall == np.inf)
         is_below = (
-            known.logs(problem, Paths(problem.inner, max(stop, problem.inner + 1)))[0] < np.inf
+            known.logs(problem, PanelRange(problem.inner, max(stop, problem.inner + 1)))[0] < np.inf
         )
         count = int(is_below.sum())
         if count == len(rates) and high == top:
             return top
         low = float(np.append(low, rates)[count])
         if count < len(rates) and (coarse := known.blocked[:, 0, -1 - count]).any():
-            level = passage.refined(level, coarse, work)
+            grid = mesher.refined(grid, coarse, work)
         else:
             high = float(np.append(rates, high)[count])
     raise AccuracyError("the decay rate does not converge")
@@ -4028,16 +4050,16 @@ NUDGE = 1e-7  # left of the imaginary axis, s is moved by this share to see how 
 UNDERFLOW = -800.0
 
 
-def log_transform(passage: Passage, s: Array, work: Work) -> Array:
-    """For one member, at complex s other than 0. Off the real axis it is the continuation."""
+def log_transform(mesher: Mesher, s: Array, work: Work) -> Array:
+    """For one set, at complex s other than 0. Off the real axis it is the continuation."""
     result, pending = np.empty(len(s), complex), np.arange(len(s))
-    usual = first_extent(passage.outline)  # whose mesh is there already
-    extent = passage.outline.extent(FADED / np.median(abs(s), keepdims=True))
-    level = passage.level(usual if abs(extent - usual) <= SAME_EXTENT else extent, work)
-    for _ in range(MAX_LEVELS):
-        size = max(SWEEP_SIZE // len(level.problem.panels.length), 32)
+    usual = first_extent(mesher.outline)  # whose mesh is there already
+    extent = mesher.outline.extent(FADED / np.median(abs(s), keepdims=True))
+    grid = mesher.up_to(usual if abs(extent - usual) <= SAME_EXTENT else extent, work)
+    for _ in range(MAX_MESHES):
+        size = max(SWEEP_SIZE // len(grid.problem.panels.length), 32)
         blocks = [
-            on_level(level, s[pending[k : k + size]], work) for k in range(0, len(pending), size)
+            on_grid(grid, s[pending[k : k + size]], work) for k in range(0, len(pending), size)
         ]
         logs, errors, cut, curable = (np.concatenate(x, axis=-1) for x in zip(*blocks, strict=True))
         result[pending], slack = logs, LOG_ROUNDING * abs(logs) + 1.0 * (logs.real < UNDERFLOW)
@@ -4049,32 +4071,32 @@ def log_transform(passage: Passage, s: Array, work: Work) -> Array:
         if not len(pending := pending[is_open]):
             return result
         if coarse.any():
-            level = passage.refined(level, coarse.any(axis=1), work)
-        elif level.resolved.is_whole:
-            extent = level.extent + max(PARTS, (level.extent - PARTS * passage.outline.inner) // 2)
-            level = passage.level(min(max(extent, usual), passage.outline.whole), work)
+            grid = mesher.refined(grid, coarse.any(axis=1), work)
+        elif grid.resolved.is_whole:
+            extent = grid.extent + max(PARTS, (grid.extent - PARTS * mesher.outline.inner) // 2)
+            grid = mesher.up_to(min(max(extent, usual), mesher.outline.whole), work)
         else:
             break
     raise AccuracyError(f"s = {s[pending[0]]:.6g} is too close to its singularities")
 
 
-def on_level(level: Level, s: Array, work: Work) -> tuple[Array, Array, Array, Array]:
+def on_grid(grid: Discretisation, s: Array, work: Work) -> tuple[Array, Array, Array, Array]:
     """Logarithms, their errors, the share of the paths beyond a cut, and the curable errors."""
-    problem, paths, is_left = level.problem, within(level), s.real < 0
+    problem, paths, is_left = grid.problem, within(grid), s.real < 0
     betas = np.append(s, s[is_left] * (1 - NUDGE))[None]
     swept = sweep(problem, betas, work)
     logs, noise, bias, curable = transform(problem, swept, betas, paths)
     logs, nudged, errors = logs[0, : len(s)], logs[0, len(s) :], (noise + bias)[0, : len(s)]
     errors[is_left] *= 1 + abs(np.expm1(nudged - logs[is_left])) / NUDGE / (1 + abs(nudged))
     cut = np.zeros(len(s))
-    if level.is_cut:
-        beyond = transform(problem, swept, betas, Paths(paths.stop, paths.stop + 1)).log
+    if grid.is_cut:
+        beyond = transform(problem, swept, betas, PanelRange(paths.stop, paths.stop + 1)).log
         cut = np.exp((beyond[0, : len(s)] - logs).real)
     return logs, errors, cut, curable[:, 0, : len(s)]
 
 
 # ------------------------------------------------------------------------------------------------
-# One member's law as tables in ``log t``: the log density, and the log odds of arrival.
+# One set's law as tables in ``log t``: the log density, and the log odds of arrival.
 #
 # The odds are those of having arrived by t against arriving later. They hold the distribution
 # function and its complement, each to a relative accuracy.
@@ -4112,13 +4134,13 @@ class LogTable:
     are asked for if they are few, and else those of a second table.
     """
 
-    def __init__(self, passage: Passage, bulk: Bulk, kind: Kind, work: Work) -> None:
-        self.passage, self.origin, self.kind = passage, bulk.origin, kind
+    def __init__(self, mesher: Mesher, bulk: Bulk, kind: Kind, work: Work) -> None:
+        self.mesher, self.origin, self.kind = mesher, bulk.origin, kind
         self.table = Table(self.together, bulk.width, SLICE_TERMS)
         self.slow_table = Table(self.apart, bulk.width, SLICE_TERMS)
         starts = bulk.size * np.arange(bulk.cells)
         t = self.origin * np.exp(self.table.nodes(starts, bulk.size).reshape(1, -1))
-        estimate = attempt(passage, bulk.level, bulk.known, kind, t, 0, work)
+        estimate = attempt(mesher, bulk.grid, bulk.known, kind, t, 0, work)
         values = rows_in(estimate).reshape(-1, bulk.cells, len(CELL_NODES)).swapaxes(0, 1)
         is_good: Any = (estimate.excess <= 0).reshape(-1, *values[:, 0].shape).all(axis=(0, 2))
         self.table.seed(starts, bulk.size, values, fit_tolerances(values[:, 0], estimate), is_good)
@@ -4141,7 +4163,7 @@ class LogTable:
 
     def estimate(self, t: Array, work: Work) -> Estimate:
         try:
-            return solve(self.passage, self.kind, t[None], Work(CELL_WORK, work))
+            return solve(self.mesher, self.kind, t[None], Work(CELL_WORK, work))
         except Scattered:
             raise
         except AccuracyError as problem:
@@ -4170,7 +4192,7 @@ def refusal(t: float, reason: str) -> AccuracyError:
 
 
 # ------------------------------------------------------------------------------------------------
-# All that is kept of one member and one barrier. It is computed when first asked for.
+# All that is kept of one set and one barrier. It is computed when first asked for.
 
 LATE = 3e10  # decay rate times t, beyond which the logarithms are linear in t to rounding
 # Early on, the law is Brownian motion's times a constant, to rounding. That takes t·|drift| below
@@ -4187,8 +4209,8 @@ class Scales(NamedTuple):
     fastest: float  # above the decay rate
 
 
-def time_scales(level: Level) -> Scales:
-    panels, inner = level.plain.panels, level.plain.inner
+def time_scales(grid: Discretisation) -> Scales:
+    panels, inner = grid.plain.panels, grid.plain.inner
     length, strength = panels.length[:inner, 0], abs(panels.values[:inner, 0]).max(axis=1)
     distance = float(length.sum())
     early = distance * min(EARLY_TIME * distance, EARLY_DRIFT * np.fmin.reduce(length / strength))
@@ -4197,17 +4219,17 @@ def time_scales(level: Level) -> Scales:
 
 
 class Single:
-    def __init__(self, passage: Passage, work: Work) -> None:
-        self.passage = passage
-        self.typical = passage.outline.typical
-        self.level = passage.level(first_extent(passage.outline), work)
+    def __init__(self, mesher: Mesher, work: Work) -> None:
+        self.mesher = mesher
+        self.typical = mesher.outline.typical
+        self.grid = mesher.up_to(first_extent(mesher.outline), work)
         self.tables: dict[Kind, LogTable] = {}
         self.known_rate: float | None = None
         self.known_bulk: Bulk | None = None
 
     def bulk(self, work: Work) -> Bulk:
         if self.known_bulk is None:
-            self.known_bulk = find_bulk(self.level, self.typical, work)
+            self.known_bulk = find_bulk(self.grid, self.typical, work)
         return self.known_bulk
 
     @kept
@@ -4216,22 +4238,22 @@ class Single:
 
     def decay_rate(self, work: Work) -> float:
         if self.known_rate is None:
-            self.known_rate = decay_rate(self.passage, work)
+            self.known_rate = decay_rate(self.mesher, work)
         return self.known_rate
 
     def table(self, kind: Kind, work: Work) -> LogTable:
         if kind not in self.tables:
-            self.tables.setdefault(kind, LogTable(self.passage, self.bulk(work), kind, work))
+            self.tables.setdefault(kind, LogTable(self.mesher, self.bulk(work), kind, work))
         return self.tables[kind]
 
     @kept
     def scales(self) -> Scales:
-        return time_scales(self.level)
+        return time_scales(self.grid)
 
     def answers(self, t: Array, request: Request) -> Any:
         kind, work = request.kind, request.work
         if kind != "density":
-            chances = with_direction(self.passage.chances(self.level, work).rows, 0)
+            chances = with_direction(self.mesher.chances(self.grid, work).rows, 0)
         if kind == "chances":
             return chances + np.zeros(len(t))
         if request.keys is not None:
@@ -4277,7 +4299,7 @@ class Single:
         soonest, latest = self.soonest if first < bulk.origin else 0.0, np.inf
         may_be_gone = last > bulk.end and last * self.scales.fastest > GONE
         if may_be_gone and (rate := GONE_SHARE * self.decay_rate(work)) * last > GONE:
-            bound = log_transform(self.passage, np.array([-rate + 0j]), work)[0].real
+            bound = log_transform(self.mesher, np.array([-rate + 0j]), work)[0].real
             latest = (max(bound, 0) + GONE + max(np.log(rate), 0)) / rate
         if soonest <= first and last <= latest:
             return self.lookup(kind, t, work)
@@ -4288,31 +4310,31 @@ class Single:
 
 
 # ------------------------------------------------------------------------------------------------
-# The passage to one barrier, for all members: by closed forms, in batches, or one by one.
+# The passage to one barrier, for all sets: by closed forms, in batches, or one by one.
 
-KEPT_SINGLES = 32  # of the members that batches could not serve
+KEPT_SINGLES = 32  # of the sets that batches could not serve
 
 
 class Side:
-    def __init__(self, members: Members) -> None:
-        self.members = members
+    def __init__(self, sets: ParameterSets) -> None:
+        self.sets = sets
         self.known: dict[Any, Single | None] = {}
 
     @kept
     def brownian(self) -> Brownian | None:
-        """For a single member that has a closed form."""
-        model = closed_model(self.members) if self.members.size == 1 else None
+        """For a single set that has a closed form."""
+        model = closed_model(self.sets) if self.sets.size == 1 else None
         return model if model is not None and model.is_safe.all() else None
 
     def single(
-        self, member: Members, work: Work, keys: tuple[str, ...] | None = None
+        self, one: ParameterSets, work: Work, keys: tuple[str, ...] | None = None
     ) -> Single | None:
-        """One member's; None if it never arrives."""
-        name = keys, b"".join([x.tobytes() for x in member.columns.values()])
+        """One set's; None if it never arrives."""
+        name = keys, b"".join([x.tobytes() for x in one.columns.values()])
         if (found := self.known.get(name, self)) is self:
-            is_finite = np.isfinite(member.columns[member.barrier][0])
-            passage = passage_of(member, keys) if is_finite else None
-            found = Single(passage, work) if passage and passage.is_attainable else None
+            is_finite = np.isfinite(one.columns[one.barrier][0])
+            mesher = mesher_of(one, keys) if is_finite else None
+            found = Single(mesher, work) if mesher and mesher.is_attainable else None
             if len(self.known) >= KEPT_SINGLES:
                 self.known = {}
             self.known[name] = found
@@ -4320,53 +4342,53 @@ class Side:
         return found
 
     def answers(self, t: Array, index: Array | None, request: Request) -> Any:
-        """At positive, finite times. ``index`` gives each time's member, if there are several."""
-        if index is None or self.members.size == 1:
+        """At positive, finite times. ``index`` gives each time's set, if there are several."""
+        if index is None or self.sets.size == 1:
             if self.brownian is None:
-                return self.single_answers(self.members, t, request)
-            return request.unpacked(closed_answers(self.members, self.brownian, t, request))
-        members, cases = self.members.take(index), np.arange(len(t))
+                return self.single_answers(self.sets, t, request)
+            return request.unpacked(closed_answers(self.sets, self.brownian, t, request))
+        sets, cases = self.sets.take(index), np.arange(len(t))
         result = np.empty((request.layers, ROW_COUNTS[request.kind], len(t)))
-        if (model := closed_model(members)) is not None:
-            result[:] = closed_answers(members, model, t, request)
+        if (model := closed_model(sets)) is not None:
+            result[:] = closed_answers(sets, model, t, request)
             cases = cases[~np.broadcast_to(model.is_safe, t.shape)]
-        is_infinite = np.broadcast_to(np.isinf(members.columns[members.barrier]), t.shape)[cases]
+        is_infinite = np.broadcast_to(np.isinf(sets.columns[sets.barrier]), t.shape)[cases]
         result[..., cases[is_infinite]] = request.packed(never(request, 1))
 
-        def alone(member: Members, t: Array) -> Array:
-            return request.packed(self.single_answers(member, t, request))
+        def alone(one: ParameterSets, t: Array) -> Array:
+            return request.packed(self.single_answers(one, t, request))
 
         if len(cases := cases[~is_infinite]):
             result[..., cases], is_missing = batch_answers(
-                members.take(cases), t[cases], request, alone
+                sets.take(cases), t[cases], request, alone
             )
             cases = cases[is_missing]
-        for alike in equal_members(members.take(cases), len(cases)):
+        for alike in equal_sets(sets.take(cases), len(cases)):
             try:
-                result[..., cases[alike]] = alone(members.take(cases[alike[:1]]), t[cases[alike]])
+                result[..., cases[alike]] = alone(sets.take(cases[alike[:1]]), t[cases[alike]])
             except (AccuracyError, InputError) as problem:
-                values = members.take(cases[alike[:1]]).columns
+                values = sets.take(cases[alike[:1]]).columns
                 where = ", ".join(f"{key}={x[0]:.10g}" for key, x in values.items())
                 raise type(problem)(f"for {where}: {problem}") from None
         return request.unpacked(result)
 
-    def single_answers(self, member: Members, t: Array, request: Request) -> Any:
-        single = self.single(member, request.work, request.keys)
+    def single_answers(self, one: ParameterSets, t: Array, request: Request) -> Any:
+        single = self.single(one, request.work, request.keys)
         if single is None:
             return request.unpacked(request.packed(never(request, len(t))))
         return single.answers(t, request)
 
     def centre(self, index: Array | None, work: Work) -> tuple[Array, Array]:
-        """A log time in the bulk of each member, and a step from there that stays in it.
+        """A log time in the bulk of each set, and a step from there that stays in it.
 
-        Of several members, only those with a closed form can say.
+        Of several sets, only those with a closed form can say.
         """
-        members = self.members if index is None else self.members.take(index)
-        if (model := self.brownian if index is None else closed_model(members)) is not None:
+        sets = self.sets if index is None else self.sets.take(index)
+        if (model := self.brownian if index is None else closed_model(sets)) is not None:
             distance, speed = model.distance, abs(model.mu)
             typical = distance / (speed + 1 / distance)
             return np.log(typical), np.minimum(0.5, (distance * speed) ** -0.5)
-        if (single := self.single(members, work)) is None:
+        if (single := self.single(sets, work)) is None:
             return np.full(1, np.nan), np.full(1, np.nan)
         bulk = single.bulk(work)
         span = bulk.width * bulk.size * bulk.cells
@@ -4380,22 +4402,22 @@ def never(request: Request, count: int) -> Array:
     return rows
 
 
-def equal_members(members: Members, count: int) -> list[Array]:
-    """The indices of each distinct member."""
+def equal_sets(sets: ParameterSets, count: int) -> list[Array]:
+    """The indices of each distinct set."""
     if not count:
         return []
-    table = np.array([x for x in members.columns.values() if len(x) == count]).reshape(-1, count)
+    table = np.array([x for x in sets.columns.values() if len(x) == count]).reshape(-1, count)
     owner = distinct_columns(table)[1]
     order = np.argsort(owner, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(owner[order])) + 1)
 
 
-def closed_model(members: Members) -> Brownian | None:
-    is_closed = members.formulas.is_closed and members.far != "reflecting"
-    return brownian_of(members) if is_closed else None
+def closed_model(sets: ParameterSets) -> Brownian | None:
+    is_closed = sets.formulas.is_closed and sets.far != "reflecting"
+    return brownian_of(sets) if is_closed else None
 
 
-def closed_answers(members: Members, model: Brownian, t: Array, request: Request) -> Array:
+def closed_answers(sets: ParameterSets, model: Brownian, t: Array, request: Request) -> Array:
     """Packed."""
 
     def rows(model: Brownian, t: Array) -> Array:
@@ -4408,8 +4430,8 @@ def closed_answers(members: Members, model: Brownian, t: Array, request: Request
     if request.keys is None:
         return rows(model, t)[None]
     result = np.empty((request.layers, ROW_COUNTS[request.kind], len(t)))
-    for k, step in enumerate(members.steps(request.keys)):
-        moved = members.moved(request.keys[k : k + 1], step[None])
+    for k, step in enumerate(sets.steps(request.keys)):
+        moved = sets.moved(request.keys[k : k + 1], step[None])
         result[1 + k] = rows(brownian_of(moved), t + 0j).imag / step
     in_time = rows(model, t * (1 + 1j * INFINITESIMAL))
     result[0], result[-1] = in_time.real, in_time.imag / t / INFINITESIMAL
@@ -4419,7 +4441,7 @@ def closed_answers(members: Members, model: Brownian, t: Array, request: Request
 # ------------------------------------------------------------------------------------------------
 # Check the numbers that complete a law, and say which element of an array is wrong.
 
-CHECK_BLOCK = 8192  # members whose state spaces are found at a time
+CHECK_BLOCK = 8192  # sets whose state spaces are found at a time
 
 
 def checked_arguments(
@@ -4521,23 +4543,23 @@ def columns_of(arguments: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str
     }
 
 
-def check_spaces(members: Members, shape: tuple[int, ...]) -> None:
-    """Refuse the first member that is singular where it must not be."""
+def check_spaces(sets: ParameterSets, shape: tuple[int, ...]) -> None:
+    """Refuse the first set that is singular where it must not be."""
 
     def problem_in(cases: Array) -> InputError | None:
-        some = members.take(cases)
+        some = sets.take(cases)
         try:
             find_space(some.process(), some.ends())
         except InputError as problem:
             return problem
         return None
 
-    formulas, columns = members.formulas, members.columns
+    formulas, columns = sets.formulas, sets.columns
     if not formulas.guards:  # as in ``check_ends``, but without spreading the shared columns
         drift, noise, _ = formulas.coefficients(columns["x0"], *map(columns.get, formulas.names))
         if np.isfinite(drift / noise).all():
             return
-    cases = np.flatnonzero(np.isfinite(members.columns[members.barrier] + np.zeros(members.size)))
+    cases = np.flatnonzero(np.isfinite(sets.columns[sets.barrier] + np.zeros(sets.size)))
     for first in range(0, len(cases), CHECK_BLOCK):
         block = cases[first : first + CHECK_BLOCK]
         if problem_in(block):
@@ -4634,17 +4656,17 @@ LAST_HAZARD = 1e200  # the hazard of a later time is that of this one
 
 
 class Curves(NamedTuple):
-    """The time to reach any of these barriers. ``index`` gives each case's member, or is None."""
+    """The time to reach any of these barriers. ``index`` gives each case's set, or is None."""
 
     sides: tuple[Side, ...]
     is_conditional: bool = False
 
     @property
-    def members(self) -> Members:
-        return self.sides[0].members
+    def sets(self) -> ParameterSets:
+        return self.sides[0].sets
 
-    def member(self, k: int) -> "Curves":
-        return self._replace(sides=tuple(Side(s.members.take([k])) for s in self.sides))
+    def one(self, k: int) -> "Curves":
+        return self._replace(sides=tuple(Side(s.sets.take([k])) for s in self.sides))
 
     def rows(self, t: Array, index: Array | None, request: Request) -> list[Any]:
         """The rows of the request's kind, at positive, finite times."""
@@ -4730,12 +4752,12 @@ class Curves(NamedTuple):
 
     def times(self, targets: Array, index: Array | None, work: Work) -> Array:
         """When the log odds have these finite values."""
-        model = None if index is None else closed_model(self.members.take(index))
+        model = None if index is None else closed_model(self.sets.take(index))
         if index is None or (model is not None and model.is_safe.all()):
             return quantiles(self.odds(index, work), targets, *self.centre(index, work))
         result = np.empty(len(targets))
-        for alike in equal_members(self.members.take(index), len(index)):
-            result[alike] = self.member(index[alike[0]]).times(targets[alike], None, work)
+        for alike in equal_sets(self.sets.take(index), len(index)):
+            result[alike] = self.one(index[alike[0]]).times(targets[alike], None, work)
         return result
 
     def check_condition(self, index: Array | None, work: Work, where: Callable[[int], str]) -> None:
@@ -4805,7 +4827,7 @@ class Gradient(dict[str, Any]):
 def with_gradient(
     curves: Curves, name: str, t: Array, places: Array | None, request: Request
 ) -> tuple[Any, Gradient]:
-    """``places`` has the shape of t, and gives each time's member."""
+    """``places`` has the shape of t, and gives each time's set."""
     keys = request.keys or ()
     result = np.empty((request.layers, t.size))
     for first in range(0, t.size, BLOCK):
@@ -4814,8 +4836,8 @@ def with_gradient(
         found = curves.logs(name, t.flat[cases].astype(float), index, request)
         found[1:, np.isinf(found[0])] = np.nan
         for side in curves.sides:
-            members = side.members if index is None else side.members.take(index)
-            found[1:-1] += np.where(lacking_derivatives(members, keys), np.nan, 0)
+            sets = side.sets if index is None else side.sets.take(index)
+            found[1:-1] += np.where(lacking_derivatives(sets, keys), np.nan, 0)
         result[:, cases] = found
     value, *slopes = (row.reshape(t.shape)[()] for row in result)
     gradient = Gradient(zip(("t", *keys), slopes[-1:] + slopes[:-1], strict=True))
@@ -4853,7 +4875,7 @@ def uniforms(source: Any, size: Any, shape: tuple[int, ...]) -> Array:
 
 
 # ------------------------------------------------------------------------------------------------
-# Integrals against one member's density, over log t.
+# Integrals against one set's density, over log t.
 
 QUADRATURE_RTOL = 1e-11  # of each piece, against the integral of the absolute value
 REST_RTOL = 1e-13  # of what is left out at either end
@@ -4966,17 +4988,17 @@ class Inward(NamedTuple):
         return self._replace(length=length, drift=drift, tolerance=tolerance)
 
 
-def cumulants(passage: Passage, count: int, work: Work) -> list[float]:
-    """For one member. They are infinite from the first moment that does not exist or overflows."""
-    level = passage.level(passage.outline.settled, work)
-    far = passage.true_boundary(level.extent, level.resolved)
+def cumulants(mesher: Mesher, count: int, work: Work) -> list[float]:
+    """For one set. They are infinite from the first moment that does not exist or overflows."""
+    grid = mesher.up_to(mesher.outline.settled, work)
+    far = mesher.true_boundary(grid.extent, grid.resolved)
     finite = sum(bool(np.all(far.hold(n) > 0)) for n in range(1, count + 1))
-    mesh, logs = level.resolved.mesh, np.zeros(0)
+    mesh, logs = grid.resolved.mesh, np.zeros(0)
     while finite:
         work.spend(SOLVE_WORK * len(mesh.low) * finite)
-        panels, excess = arriving(inward(passage, mesh, work), far)
+        panels, excess = arriving(inward(mesher, mesh, work), far)
         if excess.max() <= 1:
-            orders, needed, share = reach(panels, finite, float(passage.outline.typical[0]))
+            orders, needed, share = reach(panels, finite, float(mesher.outline.typical[0]))
             if orders and np.any(share * far.doubt > LIMIT):
                 raise AccuracyError("the drift changes too slowly far out to tell its tail")
             start = far if needed == len(excess) else Reflecting()
@@ -4986,17 +5008,17 @@ def cumulants(passage: Passage, count: int, work: Work) -> list[float]:
         pieces = np.ceil(np.fmin(excess[::-1] ** (1 / NODE_COUNT), MAX_PIECES)).clip(1).astype(int)
         if pieces.sum() > MAX_MOMENT_PANELS:
             raise AccuracyError("the drift has wells that are too deep")
-        mesh = split(passage.interval, mesh, pieces)
+        mesh = split(mesher.interval, mesh, pieces)
     result = [float(np.exp(log + math.lgamma(n + 1))) for n, log in enumerate(logs, 1)]
     return result + [math.inf] * (count - len(result))
 
 
-def inward(passage: Passage, mesh: Mesh, work: Work) -> Inward:
-    drifts = sample(passage.interval, mesh, work)
+def inward(mesher: Mesher, mesh: Mesh, work: Work) -> Inward:
+    drifts = sample(mesher.interval, mesh, work)
     blur = 100 * EPSILON * abs(mesh.low) / (mesh.high - mesh.low)
-    inner = int(mesh.segment.searchsorted(passage.interval.start))
+    inner = int(mesh.segment.searchsorted(mesher.interval.start))
     length = drifts.length[::-1] + np.zeros(NODE_COUNT)
-    drift, gap = drifts.series[::-1, 0] @ INWARDS, float(passage.barrier().gap[0])
+    drift, gap = drifts.series[::-1, 0] @ INWARDS, float(mesher.barrier().gap[0])
     return Inward(length, drift, inner, gap, (MOMENT_TAIL + blur)[::-1])
 
 
@@ -5101,7 +5123,7 @@ def raw_moment(cumulants: list[float]) -> float:
 
 
 # ------------------------------------------------------------------------------------------------
-# Numbers that sum up one member's law: moments, the transform, and expectations.
+# Numbers that sum up one set's law: moments, the transform, and expectations.
 
 RATE_MARGIN = 1e-12  # a real s this close to minus the decay rate still has a transform
 DECAYED = 30.0  # decay times after which no faint tail can rise again
@@ -5112,7 +5134,7 @@ def reachable(curves: Curves, work: Work) -> list[tuple[float, Single]]:
     request = Request("chances", work)
     hits = [float(Curves((side,)).chances(None, request)[0][0]) for side in curves.sides]
     scale = np.logaddexp.reduce(hits) if curves.is_conditional else 0.0
-    single = [side.single(side.members, work) for side in curves.sides]
+    single = [side.single(side.sets, work) for side in curves.sides]
     return [(hit - scale, each) for hit, each in zip(hits, single, strict=True) if each]
 
 
@@ -5125,7 +5147,7 @@ def moments_of(curves: Curves, count: int, work: Work, central: bool) -> list[fl
     if miss_of(curves, work) > -np.inf:
         return [math.inf] * count
     sides = [
-        (hit, cumulants(single.passage, count, work)) for hit, single in reachable(curves, work)
+        (hit, cumulants(single.mesher, count, work)) for hit, single in reachable(curves, work)
     ]
 
     def moment(order: int, about: float) -> float:
@@ -5159,8 +5181,8 @@ def transform_of(curves: Curves, s: Array, work: Work) -> Array:
     if curves.is_conditional:
         scale = Curves(curves.sides).chances(None, Request("chances", work))[0][0]
     for side in curves.sides if pending.any() else ():
-        if single := side.single(side.members, work):
-            values = np.exp(log_transform(single.passage, s[pending] + 0j, work) - scale)
+        if single := side.single(side.sets, work):
+            values = np.exp(log_transform(single.mesher, s[pending] + 0j, work) - scale)
             result[pending] += values if np.iscomplexobj(s) else values.real
     return result
 
@@ -5239,7 +5261,7 @@ MAX_MOMENT = 30
 FEW_SAMPLES = 2000  # more than these come from a table
 LOGARITHMS = ("logpdf", "logcdf", "logsf")
 
-# Of flat operands, each case's member, and the work that is left.
+# Of flat operands, each case's set, and the work that is left.
 Block = Callable[..., Array]
 
 
@@ -5301,7 +5323,7 @@ class Law:
             result = np.where(np.isnan(t), t, 0)
             if (inside := (t > 0) & (t < np.inf)).any():
                 result[inside] = self._curves.hazard(t[inside], some_of(index, inside), work)
-            for cases, curves in self._members(
+            for cases, curves in self._distinct(
                 some_of(index, t == np.inf), int(np.sum(t == np.inf))
             ):
                 result[np.flatnonzero(t == np.inf)[cases]] = limit(curves, work)
@@ -5348,7 +5370,7 @@ class Law:
         def moment(curves: Curves, work: Work) -> float:
             return moments_of(curves, order, work, central=False)[-1] if order else 1.0
 
-        return self._of_members(moment, f"moment {order}")
+        return self._of_sets(moment, f"moment {order}")
 
     def stats(self, moments: str = "mv") -> Any:
         """Of mean, variance, skewness and excess kurtosis, those whose first letters are given."""
@@ -5362,7 +5384,7 @@ class Law:
                 found[k] = found[k] / found[1] / found[1] ** ((k - 1) / 2) - 3 * (k == 3)
             return found[wanted]
 
-        values = self._of_members(summary, "the moments", len(wanted))
+        values = self._of_sets(summary, "the moments", len(wanted))
         return values[0] if len(wanted) == 1 else values
 
     def expect(
@@ -5393,11 +5415,11 @@ class Law:
                 raise InputError("no path arrives between lb and ub; widen them")
             return total / mass
 
-        return self._of_members(expected, "the expectation")
+        return self._of_sets(expected, "the expectation")
 
     def entropy(self) -> Any:
         """The integral of ``-pdf*logpdf``."""
-        return self._of_members(entropy_of, "the entropy")
+        return self._of_sets(entropy_of, "the entropy")
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Samples, ``inf`` for paths that never arrive. ``random_state`` is a seed or generator."""
@@ -5411,13 +5433,13 @@ class Law:
 
         def whole(s: Array, index: Array | None, work: Work) -> Array:
             result = np.empty_like(s)
-            for cases, curves in self._members(index, len(s)):
+            for cases, curves in self._distinct(index, len(s)):
                 result[cases] = transform_of(curves, s[cases], work)
             return result
 
         def part(s: Array, until: Array, index: Array | None, work: Work) -> Array:
             result = np.empty_like(s)
-            for cases, curves in self._members(index, len(s)):
+            for cases, curves in self._distinct(index, len(s)):
                 result[cases] = [discounted(curves, s[k], until[k], work) for k in cases]
             return result
 
@@ -5433,7 +5455,7 @@ class Law:
 
     def decay_rate(self) -> Any:
         """The limit of ``-logpdf(t)/t``; 0 for a tail that is heavier than exponential."""
-        return self._of_members(rate_of, "the decay rate")
+        return self._of_sets(rate_of, "the decay rate")
 
     def conditional(self) -> "Law":
         """The law among the paths that arrive."""
@@ -5528,21 +5550,21 @@ class Law:
                 BLOCK,
             )
 
-    def _members(self, index: Array | None, count: int) -> Iterator[tuple[Array, Curves]]:
-        """The cases of each distinct member, and its curves."""
+    def _distinct(self, index: Array | None, count: int) -> Iterator[tuple[Array, Curves]]:
+        """The cases of each distinct set, and its curves."""
         if index is None or self._size == 1:
             yield from [(np.arange(count), self._curves)] * (count > 0)
             return
-        for cases in equal_members(self._curves.members.take(index), count):
-            yield cases, self._curves.member(index[cases[0]])
+        for cases in equal_sets(self._curves.sets.take(index), count):
+            yield cases, self._curves.one(index[cases[0]])
 
-    def _of_members(
+    def _of_sets(
         self, function: Callable[[Curves, Work], Any], subject: str, count: int = 0
     ) -> Any:
-        """A number, or a tuple of ``count`` of them, for each member."""
+        """A number, or a tuple of ``count`` of them, for each set."""
         result = np.empty((self._size, max(count, 1)))
         with self._working(self._size, subject) as work:
-            for cases, curves in self._members(np.arange(self._size), self._size):
+            for cases, curves in self._distinct(np.arange(self._size), self._size):
                 result[cases] = function(curves, work)
         values = tuple(self._number(row.reshape(self._shape)) for row in result.T)
         return values if count else values[0]
@@ -5552,7 +5574,7 @@ class Law:
         reuse_temporaries()
         with np.errstate(all="ignore"):
             try:
-                yield Work(CALL_WORK + MEMBER_WORK * min(size, self._size))
+                yield Work(CALL_WORK + SET_WORK * min(size, self._size))
             except AccuracyError as problem:
                 if not subject:
                     raise
@@ -5598,13 +5620,13 @@ class PassageLaw(Law):
         ):
             states["reflect_at"] = wall
         arguments = checked_arguments(formulas, states, given)
-        members = Members(
+        sets = ParameterSets(
             formulas, columns_of(arguments, shape_of(arguments)), "barrier", None, "natural"
         )
         if "reflect_at" in states:
             check_wall(arguments)
-            members = members._replace(wall="reflect_at", far="reflecting")
-        super().__init__(curves_of([members], arguments), arguments, *described(maker, arguments))
+            sets = sets._replace(wall="reflect_at", far="reflecting")
+        super().__init__(curves_of([sets], arguments), arguments, *described(maker, arguments))
 
 
 class ExitLaw(Law):
@@ -5627,7 +5649,7 @@ class ExitLaw(Law):
         check_exit(arguments)
         columns = columns_of(arguments, shape_of(arguments))
         sides = [
-            Members(formulas, columns, *pair, "absorbing")
+            ParameterSets(formulas, columns, *pair, "absorbing")
             for pair in (("lower", "upper"), ("upper", "lower"))
         ]
         super().__init__(curves_of(sides, arguments), arguments, *described(maker, arguments))
@@ -5659,15 +5681,15 @@ class ExitLaw(Law):
         )
 
 
-def curves_of(sides: list[Members], arguments: Mapping[str, Any]) -> Curves:
+def curves_of(sides: list[ParameterSets], arguments: Mapping[str, Any]) -> Curves:
     """A model that is singular where it must not be is refused here, and not at its first use."""
     curves, shape = Curves(tuple(map(Side, sides))), shape_of(arguments)
     with np.errstate(all="ignore"):
         for side in curves.sides:
             if not shape and side.brownian is None:
-                side.single(side.members, Work())
+                side.single(side.sets, Work())
             elif not shape or 0 not in shape:
-                check_spaces(side.members, shape)
+                check_spaces(side.sets, shape)
     return curves
 
 

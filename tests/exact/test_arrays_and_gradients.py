@@ -31,9 +31,7 @@ def check_gradient(model, side, t, of, lacking=()):
     """Against central differences of the fourth order."""
     law = built(model, side)
     gradient, value = law.gradient(t, of=of), getattr(law, of)(t)
-    states = [
-        x for key, x in law.arguments.items() if key not in law._curves.members.formulas.names
-    ]
+    states = [x for key, x in law.arguments.items() if key not in law._curves.sets.formulas.names]
     span = min(abs(x - model["x0"]) for x in states if x != model["x0"])
 
     def moved(key, step):
@@ -193,7 +191,7 @@ def test_an_infinite_barrier_beyond_the_state_space_is_none(drift, lower):
 @pytest.mark.parametrize("drift", ["v - x", "v + x"])
 def test_many_survivors_share_the_work(drift, monkeypatch):
     """Also if no path escapes, so that a row is infinite, or if the tail is faint."""
-    monkeypatch.setattr("fptd_sym.runtime.law.distribution.laws.MEMBER_WORK", 0)
+    monkeypatch.setattr("fptd_sym.runtime.law.distribution.laws.SET_WORK", 0)
     monkeypatch.setattr("fptd_sym.runtime.law.distribution.laws.CALL_WORK", 20_000_000)
     t = np.linspace(2, 3, 8000)
     model = {"drift": drift, "x0": 0, "barrier": 1, "sigma": 0.4, "v": t / 3}

@@ -148,7 +148,7 @@ def test_the_closed_class_is_recognised_from_the_formula(drift, volatility, is_c
     law = FirstPassage(
         drift, volatility=volatility, x0=3, barrier=2, **({"r": 1} if "r" in drift else {})
     )
-    assert law._curves.members.formulas.is_closed == is_closed
+    assert law._curves.sets.formulas.is_closed == is_closed
 
 
 @pytest.mark.parametrize("power", [0.2, 0.5, 0.9])

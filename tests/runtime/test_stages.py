@@ -11,7 +11,7 @@ from support import close
 from fptd_sym import AccuracyError, FirstExit, FirstPassage
 from fptd_sym.runtime.law.domain.zeros import find_zeros
 from fptd_sym.runtime.law.inversion import contours, survey
-from fptd_sym.runtime.law.inversion.excursions import panel_bounds, sets_of
+from fptd_sym.runtime.law.inversion.excursions import groups_of, panel_bounds
 from fptd_sym.runtime.law.inversion.repairs import MORE_CARE
 from fptd_sym.runtime.law.mesh import boundaries
 from fptd_sym.runtime.law.mesh.resolution import Drifts
@@ -21,9 +21,9 @@ from fptd_sym.runtime.law.numerics.offsets import at_offsets
 from fptd_sym.runtime.law.numerics.quadrature import Integrand, integral
 from fptd_sym.runtime.law.numerics.quantiles import quantiles
 from fptd_sym.runtime.law.transform import eta
-from fptd_sym.runtime.law.transform.meshes import passage_of
+from fptd_sym.runtime.law.transform.mesher import mesher_of
 from fptd_sym.runtime.law.transform.series import expand
-from fptd_sym.runtime.law.transform.sweep import Paths, sweep, transform
+from fptd_sym.runtime.law.transform.sweep import PanelRange, sweep, transform
 from fptd_sym.runtime.law.transform.transfer import transfer
 from fptd_sym.validation import talbot
 
@@ -35,12 +35,12 @@ def quiet():
 
 
 def passage(law):
-    return passage_of(law._curves.members)
+    return mesher_of(law._curves.sets)
 
 
 def whole(law):
     found = passage(law)
-    return found.level(found.outline.whole, Work())
+    return found.up_to(found.outline.whole, Work())
 
 
 @pytest.mark.parametrize(
@@ -70,7 +70,7 @@ def test_formulas_keep_their_digits_beside_an_anchor(anchor, function):
     ],
 )
 def test_zeros_are_found_and_told_apart(drift, singular, kinks):
-    members = FirstPassage(drift, x0=1)._curves.members
+    members = FirstPassage(drift, x0=1)._curves.sets
     zeros = find_zeros(members.process(), *members.ends()[:2])
     close(zeros.states[zeros.is_singular], singular, 1e-15)
     close(zeros.states[~zeros.is_singular], kinks, 1e-15)
@@ -145,7 +145,7 @@ def test_a_sweep_gives_the_transform_and_its_sets_of_paths_add_up():
     model = {"x0": 0.5, "barrier": 0.2, "eps": 2.0, "sigma": 0.3, "theta": 0.3}
     problem, betas = whole(FirstPassage("theta-x", **model)).plain, np.array([[0.3, 40j, -3 + 2j]])
     swept, (first, stop) = sweep(problem, betas, Work()), problem.everything
-    sets = Paths(first, stop), Paths(first, first + 2), Paths(first + 2, stop)
+    sets = PanelRange(first, stop), PanelRange(first, first + 2), PanelRange(first + 2, stop)
     everything, near, far = (np.exp(transform(problem, swept, betas, p).log[0]) for p in sets)
     exact = talbot.ornstein_uhlenbeck(**model)
     close(everything, [complex(exact(mpmath.mpmathify(s))) for s in betas[0]], 1e-12)
@@ -156,7 +156,7 @@ def test_chances_are_those_of_the_scale_function():
     law = FirstPassage("x", x0=0.5)
     found = passage(law)
     for damping in (1, 40):  # also on a mesh that many paths leave
-        level = found.level(found.outline.extent(np.ones(1), damping), Work())
+        level = found.up_to(found.outline.extent(np.ones(1), damping), Work())
         hit = 2 * stats.norm.sf(0.5 * np.sqrt(2))
         close(np.exp(found.chances(level, Work()).rows[:, 0]), [hit, 1 - hit], 1e-13)
 
@@ -197,7 +197,7 @@ def test_sorting_finds_the_paths_that_fell_into_a_well():
     problem, t = level.plain, np.array([[1e4]])
     known = survey.survey(problem, survey.survey_points(problem, t[:, 0], t[:, 0]), Work())
     bounds = panel_bounds(problem, known, problem.everything, t, None, Work())
-    sets = sets_of(problem, bounds, t, is_mass=False)
+    sets = groups_of(problem, bounds, t, is_mass=False)
     first = min(paths.first for paths, matters in sets if matters)
     assert 3 < problem.panels.length[:first].sum() < 9  # the well is 6 away
     assert sum(paths.stop - paths.first for paths, _ in sets) == level.outer + 1

@@ -10,10 +10,10 @@ import numpy as np
 from ...arrays import Array, holds, model_rules, numeric, shape_of
 from ...errors import InputError
 from ..domain.interval import find_space
-from ..domain.parameters import Members
+from ..domain.parameters import ParameterSets
 from ..domain.process import Formulas
 
-CHECK_BLOCK = 8192  # members whose state spaces are found at a time
+CHECK_BLOCK = 8192  # sets whose state spaces are found at a time
 
 
 def checked_arguments(
@@ -115,23 +115,23 @@ def columns_of(arguments: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str
     }
 
 
-def check_spaces(members: Members, shape: tuple[int, ...]) -> None:
-    """Refuse the first member that is singular where it must not be."""
+def check_spaces(sets: ParameterSets, shape: tuple[int, ...]) -> None:
+    """Refuse the first set that is singular where it must not be."""
 
     def problem_in(cases: Array) -> InputError | None:
-        some = members.take(cases)
+        some = sets.take(cases)
         try:
             find_space(some.process(), some.ends())
         except InputError as problem:
             return problem
         return None
 
-    formulas, columns = members.formulas, members.columns
+    formulas, columns = sets.formulas, sets.columns
     if not formulas.guards:  # as in ``check_ends``, but without spreading the shared columns
         drift, noise, _ = formulas.coefficients(columns["x0"], *map(columns.get, formulas.names))
         if np.isfinite(drift / noise).all():
             return
-    cases = np.flatnonzero(np.isfinite(members.columns[members.barrier] + np.zeros(members.size)))
+    cases = np.flatnonzero(np.isfinite(sets.columns[sets.barrier] + np.zeros(sets.size)))
     for first in range(0, len(cases), CHECK_BLOCK):
         block = cases[first : first + CHECK_BLOCK]
         if problem_in(block):

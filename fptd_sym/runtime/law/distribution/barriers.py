@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import shape_of
 from ...errors import InputError
-from ..domain.parameters import Members
+from ..domain.parameters import ParameterSets
 from ..domain.process import Formulas
 from ..numerics.accuracy import Work
 from ..solvers.sides import Side
@@ -40,13 +40,13 @@ class PassageLaw(Law):
         ):
             states["reflect_at"] = wall
         arguments = checked_arguments(formulas, states, given)
-        members = Members(
+        sets = ParameterSets(
             formulas, columns_of(arguments, shape_of(arguments)), "barrier", None, "natural"
         )
         if "reflect_at" in states:
             check_wall(arguments)
-            members = members._replace(wall="reflect_at", far="reflecting")
-        super().__init__(curves_of([members], arguments), arguments, *described(maker, arguments))
+            sets = sets._replace(wall="reflect_at", far="reflecting")
+        super().__init__(curves_of([sets], arguments), arguments, *described(maker, arguments))
 
 
 class ExitLaw(Law):
@@ -69,7 +69,7 @@ class ExitLaw(Law):
         check_exit(arguments)
         columns = columns_of(arguments, shape_of(arguments))
         sides = [
-            Members(formulas, columns, *pair, "absorbing")
+            ParameterSets(formulas, columns, *pair, "absorbing")
             for pair in (("lower", "upper"), ("upper", "lower"))
         ]
         super().__init__(curves_of(sides, arguments), arguments, *described(maker, arguments))
@@ -101,15 +101,15 @@ class ExitLaw(Law):
         )
 
 
-def curves_of(sides: list[Members], arguments: Mapping[str, Any]) -> Curves:
+def curves_of(sides: list[ParameterSets], arguments: Mapping[str, Any]) -> Curves:
     """A model that is singular where it must not be is refused here, and not at its first use."""
     curves, shape = Curves(tuple(map(Side, sides))), shape_of(arguments)
     with np.errstate(all="ignore"):
         for side in curves.sides:
             if not shape and side.brownian is None:
-                side.single(side.members, Work())
+                side.single(side.sets, Work())
             elif not shape or 0 not in shape:
-                check_spaces(side.members, shape)
+                check_spaces(side.sets, shape)
     return curves
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import AccuracyError, InputError
-from ..domain.parameters import Members
+from ..domain.parameters import ParameterSets
 from ..numerics.accuracy import Work
 from ..numerics.duals import plain
 from ..numerics.quantiles import Odds, quantiles
 from ..numerics.requests import ROW_COUNTS, Request
-from ..solvers.sides import Side, closed_model, equal_members
+from ..solvers.sides import Side, closed_model, equal_sets
 
 LOG_HALF = float(np.log(0.5))
 RAREST_CONDITION = -1e5  # of a log probability; below it, its rounding spoils the conditional law
@@ -24,17 +24,17 @@ LAST_HAZARD = 1e200  # the hazard of a later time is that of this one
 
 
 class Curves(NamedTuple):
-    """The time to reach any of these barriers. ``index`` gives each case's member, or is None."""
+    """The time to reach any of these barriers. ``index`` gives each case's set, or is None."""
 
     sides: tuple[Side, ...]
     is_conditional: bool = False
 
     @property
-    def members(self) -> Members:
-        return self.sides[0].members
+    def sets(self) -> ParameterSets:
+        return self.sides[0].sets
 
-    def member(self, k: int) -> "Curves":
-        return self._replace(sides=tuple(Side(s.members.take([k])) for s in self.sides))
+    def one(self, k: int) -> "Curves":
+        return self._replace(sides=tuple(Side(s.sets.take([k])) for s in self.sides))
 
     def rows(self, t: Array, index: Array | None, request: Request) -> list[Any]:
         """The rows of the request's kind, at positive, finite times."""
@@ -120,12 +120,12 @@ class Curves(NamedTuple):
 
     def times(self, targets: Array, index: Array | None, work: Work) -> Array:
         """When the log odds have these finite values."""
-        model = None if index is None else closed_model(self.members.take(index))
+        model = None if index is None else closed_model(self.sets.take(index))
         if index is None or (model is not None and model.is_safe.all()):
             return quantiles(self.odds(index, work), targets, *self.centre(index, work))
         result = np.empty(len(targets))
-        for alike in equal_members(self.members.take(index), len(index)):
-            result[alike] = self.member(index[alike[0]]).times(targets[alike], None, work)
+        for alike in equal_sets(self.sets.take(index), len(index)):
+            result[alike] = self.one(index[alike[0]]).times(targets[alike], None, work)
         return result
 
     def check_condition(self, index: Array | None, work: Work, where: Callable[[int], str]) -> None:

@@ -32,7 +32,7 @@ class Gradient(dict[str, Any]):
 def with_gradient(
     curves: Curves, name: str, t: Array, places: Array | None, request: Request
 ) -> tuple[Any, Gradient]:
-    """``places`` has the shape of t, and gives each time's member."""
+    """``places`` has the shape of t, and gives each time's set."""
     keys = request.keys or ()
     result = np.empty((request.layers, t.size))
     for first in range(0, t.size, BLOCK):
@@ -41,8 +41,8 @@ def with_gradient(
         found = curves.logs(name, t.flat[cases].astype(float), index, request)
         found[1:, np.isinf(found[0])] = np.nan
         for side in curves.sides:
-            members = side.members if index is None else side.members.take(index)
-            found[1:-1] += np.where(lacking_derivatives(members, keys), np.nan, 0)
+            sets = side.sets if index is None else side.sets.take(index)
+            found[1:-1] += np.where(lacking_derivatives(sets, keys), np.nan, 0)
         result[:, cases] = found
     value, *slopes = (row.reshape(t.shape)[()] for row in result)
     gradient = Gradient(zip(("t", *keys), slopes[-1:] + slopes[:-1], strict=True))

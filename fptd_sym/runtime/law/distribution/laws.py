@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Array, in_blocks, numeric, reuse_temporaries, shape_of
 from ...errors import AccuracyError, InputError, whole_number
-from ..numerics.accuracy import BLOCK, CALL_WORK, MEMBER_WORK, Work
+from ..numerics.accuracy import BLOCK, CALL_WORK, SET_WORK, Work
 from ..numerics.quantiles import sample_table, sampled
 from ..numerics.requests import Request
-from ..solvers.sides import equal_members
+from ..solvers.sides import equal_sets
 from .arguments import at_index, refuse_where
 from .curves import Curves, some_of, target_odds
 from .gradients import Gradient, with_gradient
@@ -35,7 +35,7 @@ MAX_MOMENT = 30
 FEW_SAMPLES = 2000  # more than these come from a table
 LOGARITHMS = ("logpdf", "logcdf", "logsf")
 
-# Of flat operands, each case's member, and the work that is left.
+# Of flat operands, each case's set, and the work that is left.
 Block = Callable[..., Array]
 
 
@@ -97,7 +97,7 @@ class Law:
             result = np.where(np.isnan(t), t, 0)
             if (inside := (t > 0) & (t < np.inf)).any():
                 result[inside] = self._curves.hazard(t[inside], some_of(index, inside), work)
-            for cases, curves in self._members(
+            for cases, curves in self._distinct(
                 some_of(index, t == np.inf), int(np.sum(t == np.inf))
             ):
                 result[np.flatnonzero(t == np.inf)[cases]] = limit(curves, work)
@@ -144,7 +144,7 @@ class Law:
         def moment(curves: Curves, work: Work) -> float:
             return moments_of(curves, order, work, central=False)[-1] if order else 1.0
 
-        return self._of_members(moment, f"moment {order}")
+        return self._of_sets(moment, f"moment {order}")
 
     def stats(self, moments: str = "mv") -> Any:
         """Of mean, variance, skewness and excess kurtosis, those whose first letters are given."""
@@ -158,7 +158,7 @@ class Law:
                 found[k] = found[k] / found[1] / found[1] ** ((k - 1) / 2) - 3 * (k == 3)
             return found[wanted]
 
-        values = self._of_members(summary, "the moments", len(wanted))
+        values = self._of_sets(summary, "the moments", len(wanted))
         return values[0] if len(wanted) == 1 else values
 
     def expect(
@@ -189,11 +189,11 @@ class Law:
                 raise InputError("no path arrives between lb and ub; widen them")
             return total / mass
 
-        return self._of_members(expected, "the expectation")
+        return self._of_sets(expected, "the expectation")
 
     def entropy(self) -> Any:
         """The integral of ``-pdf*logpdf``."""
-        return self._of_members(entropy_of, "the entropy")
+        return self._of_sets(entropy_of, "the entropy")
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Samples, ``inf`` for paths that never arrive. ``random_state`` is a seed or generator."""
@@ -207,13 +207,13 @@ class Law:
 
         def whole(s: Array, index: Array | None, work: Work) -> Array:
             result = np.empty_like(s)
-            for cases, curves in self._members(index, len(s)):
+            for cases, curves in self._distinct(index, len(s)):
                 result[cases] = transform_of(curves, s[cases], work)
             return result
 
         def part(s: Array, until: Array, index: Array | None, work: Work) -> Array:
             result = np.empty_like(s)
-            for cases, curves in self._members(index, len(s)):
+            for cases, curves in self._distinct(index, len(s)):
                 result[cases] = [discounted(curves, s[k], until[k], work) for k in cases]
             return result
 
@@ -229,7 +229,7 @@ class Law:
 
     def decay_rate(self) -> Any:
         """The limit of ``-logpdf(t)/t``; 0 for a tail that is heavier than exponential."""
-        return self._of_members(rate_of, "the decay rate")
+        return self._of_sets(rate_of, "the decay rate")
 
     def conditional(self) -> "Law":
         """The law among the paths that arrive."""
@@ -324,21 +324,21 @@ class Law:
                 BLOCK,
             )
 
-    def _members(self, index: Array | None, count: int) -> Iterator[tuple[Array, Curves]]:
-        """The cases of each distinct member, and its curves."""
+    def _distinct(self, index: Array | None, count: int) -> Iterator[tuple[Array, Curves]]:
+        """The cases of each distinct set, and its curves."""
         if index is None or self._size == 1:
             yield from [(np.arange(count), self._curves)] * (count > 0)
             return
-        for cases in equal_members(self._curves.members.take(index), count):
-            yield cases, self._curves.member(index[cases[0]])
+        for cases in equal_sets(self._curves.sets.take(index), count):
+            yield cases, self._curves.one(index[cases[0]])
 
-    def _of_members(
+    def _of_sets(
         self, function: Callable[[Curves, Work], Any], subject: str, count: int = 0
     ) -> Any:
-        """A number, or a tuple of ``count`` of them, for each member."""
+        """A number, or a tuple of ``count`` of them, for each set."""
         result = np.empty((self._size, max(count, 1)))
         with self._working(self._size, subject) as work:
-            for cases, curves in self._members(np.arange(self._size), self._size):
+            for cases, curves in self._distinct(np.arange(self._size), self._size):
                 result[cases] = function(curves, work)
         values = tuple(self._number(row.reshape(self._shape)) for row in result.T)
         return values if count else values[0]
@@ -348,7 +348,7 @@ class Law:
         reuse_temporaries()
         with np.errstate(all="ignore"):
             try:
-                yield Work(CALL_WORK + MEMBER_WORK * min(size, self._size))
+                yield Work(CALL_WORK + SET_WORK * min(size, self._size))
             except AccuracyError as problem:
                 if not subject:
                     raise

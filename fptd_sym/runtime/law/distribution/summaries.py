@@ -1,4 +1,4 @@
-"""Numbers that sum up one member's law: moments, the transform, and expectations."""
+"""Numbers that sum up one set's law: moments, the transform, and expectations."""
 
 import math
 from collections.abc import Callable
@@ -25,7 +25,7 @@ def reachable(curves: Curves, work: Work) -> list[tuple[float, Single]]:
     request = Request("chances", work)
     hits = [float(Curves((side,)).chances(None, request)[0][0]) for side in curves.sides]
     scale = np.logaddexp.reduce(hits) if curves.is_conditional else 0.0
-    single = [side.single(side.members, work) for side in curves.sides]
+    single = [side.single(side.sets, work) for side in curves.sides]
     return [(hit - scale, each) for hit, each in zip(hits, single, strict=True) if each]
 
 
@@ -38,7 +38,7 @@ def moments_of(curves: Curves, count: int, work: Work, central: bool) -> list[fl
     if miss_of(curves, work) > -np.inf:
         return [math.inf] * count
     sides = [
-        (hit, cumulants(single.passage, count, work)) for hit, single in reachable(curves, work)
+        (hit, cumulants(single.mesher, count, work)) for hit, single in reachable(curves, work)
     ]
 
     def moment(order: int, about: float) -> float:
@@ -72,8 +72,8 @@ def transform_of(curves: Curves, s: Array, work: Work) -> Array:
     if curves.is_conditional:
         scale = Curves(curves.sides).chances(None, Request("chances", work))[0][0]
     for side in curves.sides if pending.any() else ():
-        if single := side.single(side.members, work):
-            values = np.exp(log_transform(single.passage, s[pending] + 0j, work) - scale)
+        if single := side.single(side.sets, work):
+            values = np.exp(log_transform(single.mesher, s[pending] + 0j, work) - scale)
             result[pending] += values if np.iscomplexobj(s) else values.real
     return result
 

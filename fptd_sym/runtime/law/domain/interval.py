@@ -20,7 +20,7 @@ BARRIER_MARK, START_MARK, WALL_MARK, FIRST_ZERO = range(4)
 
 
 class Ends(NamedTuple):
-    """States for each member, and the keywords by which the user gave them."""
+    """States for each set, and the keywords by which the user gave them."""
 
     barrier: Array
     start: Array
@@ -37,9 +37,9 @@ class Interval(NamedTuple):
     """
 
     process: Process
-    marks: Array  # [mark, member]
-    spans: Array  # [segment, member], with the sign of the outward direction
-    sources: Array  # [mark, member]: one of the three ends, or FIRST_ZERO + the index of a guard
+    marks: Array  # [mark, set]
+    spans: Array  # [segment, set], with the sign of the outward direction
+    sources: Array  # [mark, set]: one of the three ends, or FIRST_ZERO + the index of a guard
     is_zero: Array  # [mark]: whether a guard vanishes there
     gaps: Array  # [segment, 2]: to a singular point before and behind it, in spans
     is_step: Array  # [segment]: whether it has no width, and stands for a jump of the volatility
@@ -49,7 +49,7 @@ class Interval(NamedTuple):
     singular: tuple[bool, bool]  # whether the barrier and the far end are singular points
 
     def state(self, segment: int, share: float) -> str:
-        """A point of the first member, for a message."""
+        """A point of the first set, for a message."""
         x = self.marks[segment + (share < 0), 0] + share * self.spans[segment, 0]
         return f"{x.real + 0.0:.10g}"
 

@@ -20,8 +20,8 @@ APART = 1e-9  # of a step: two points whose motions differ by less move together
 Record = TypeVar("Record")
 
 
-class Members(NamedTuple):
-    """Each column has an entry for each member, or one that all share."""
+class ParameterSets(NamedTuple):
+    """Each column has an entry for each set, or one that all share."""
 
     formulas: Formulas
     columns: dict[str, Array]
@@ -33,7 +33,7 @@ class Members(NamedTuple):
     def size(self) -> int:
         return max(map(len, self.columns.values()))
 
-    def take(self, which: Any) -> "Members":
+    def take(self, which: Any) -> "ParameterSets":
         columns = {key: x[which] if len(x) > 1 else x for key, x in self.columns.items()}
         return self._replace(columns=columns)
 
@@ -55,7 +55,7 @@ class Members(NamedTuple):
         return Ends(barrier, start, wall, self.far, (self.barrier, "x0", self.wall or ""))
 
     def steps(self, keys: tuple[str, ...]) -> Array:
-        """[key, member]: infinitesimal against the argument; for a state, against the span."""
+        """[key, set]: infinitesimal against the argument; for a state, against the span."""
         distance = abs(self.columns["x0"] - self.columns[self.barrier]) + np.zeros(self.size)
         sizes = [
             abs(self.columns[key]) + 0 * distance if key in self.formulas.names else distance
@@ -63,8 +63,8 @@ class Members(NamedTuple):
         ]
         return INFINITESIMAL * np.where(np.equal(sizes, 0), 1, sizes).reshape(len(keys), self.size)
 
-    def moved(self, keys: tuple[str, ...], steps: Array) -> "Members":
-        """All members again for each key, with that argument moved by i times its step."""
+    def moved(self, keys: tuple[str, ...], steps: Array) -> "ParameterSets":
+        """All sets again for each key, with that argument moved by i times its step."""
         columns = {
             name: np.broadcast_to(x, steps.shape).astype(complex)
             for name, x in self.columns.items()
@@ -75,7 +75,7 @@ class Members(NamedTuple):
 
 
 def zero_motion(process: Process, moved: Process, guard: int, states: Array) -> Array:
-    """The imaginary part that a zero of a guard gets, at [key, member]."""
+    """The imaginary part that a zero of a guard gets, at [key, set]."""
     function, x = process.formulas.guards[guard].function, states[:, None]
     step = INFINITESIMAL * (abs(x) + (x == 0))
     slope = (function(x + 1j * step, *process.values).imag / step)[:, 0]
@@ -84,18 +84,18 @@ def zero_motion(process: Process, moved: Process, guard: int, states: Array) -> 
     return np.where(change == 0, 0, -change / slope)
 
 
-def lacking_derivatives(members: Members, keys: tuple[str, ...]) -> Array:
-    """[key, member]: where the law has a corner, or ends, as a function of that argument."""
-    formulas, steps = members.formulas, members.steps(keys)
+def lacking_derivatives(sets: ParameterSets, keys: tuple[str, ...]) -> Array:
+    """[key, set]: where the law has a corner, or ends, as a function of that argument."""
+    formulas, steps = sets.formulas, sets.steps(keys)
     lacking = np.zeros(steps.shape, bool)
     if not keys or not (formulas.guards or formulas.switches):
         return lacking
-    if (is_far := np.isinf(members.columns[members.barrier] + np.zeros(members.size))).any():
+    if (is_far := np.isinf(sets.columns[sets.barrier] + np.zeros(sets.size))).any():
         if not is_far.all():
-            lacking[:, ~is_far] = lacking_derivatives(members.take(~is_far), keys)
+            lacking[:, ~is_far] = lacking_derivatives(sets.take(~is_far), keys)
         return lacking
-    moved = members.moved(keys, steps)
-    process, ends, moved_process = members.process(), members.ends(), moved.process()
+    moved = sets.moved(keys, steps)
+    process, ends, moved_process = sets.process(), sets.ends(), moved.process()
     for switch in formulas.switches:
         at_zero = switch(*process.values)[:, 0] == 0
         lacking |= at_zero & (switch(*moved_process.values) != 0).reshape(steps.shape)
@@ -120,13 +120,13 @@ def lacking_derivatives(members: Members, keys: tuple[str, ...]) -> Array:
 
 
 class Motion(NamedTuple):
-    """An interval with its members once for each key, and their imaginary steps."""
+    """An interval with its sets once for each key, and their imaginary steps."""
 
     interval: Interval
     steps: Array
 
     def lifted(self, record: Record, axis: int) -> Record:
-        """A record of that interval, with ``Dual`` arrays over the members in place of its own."""
+        """A record of that interval, with ``Dual`` arrays over the sets in place of its own."""
         fields: Any = record
 
         def lift(x: Any) -> Any:
@@ -143,9 +143,9 @@ class Motion(NamedTuple):
         return fields._make(map(lift, fields))
 
 
-def motion_of(members: Members, interval: Interval, keys: tuple[str, ...]) -> Motion:
-    steps = members.steps(keys)
-    moved = members.moved(keys, steps * ~lacking_derivatives(members, keys))
+def motion_of(sets: ParameterSets, interval: Interval, keys: tuple[str, ...]) -> Motion:
+    steps = sets.steps(keys)
+    moved = sets.moved(keys, steps * ~lacking_derivatives(sets, keys))
     process, shape = moved.process(), (len(interval.marks), *steps.shape)
     shifts, sources = np.zeros(shape), interval.sources
     for source, point in enumerate(moved.ends()[:3]):

@@ -31,7 +31,7 @@ class Formulas(NamedTuple):
 
 
 class Process(NamedTuple):
-    """Each value is a column, with a row for each member: a parameter set that is being solved.
+    """Each value is a column, with a row for each set: a parameter set that is being solved.
 
     Values may have infinitesimal imaginary parts, which carry derivatives.
     """

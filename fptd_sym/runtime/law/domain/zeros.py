@@ -21,7 +21,7 @@ NOISE = 1e-9  # smaller relative changes along that approach are taken for round
 
 
 class Zeros(NamedTuple):
-    """Arrays are [zero, member], with NaN where a member has fewer zeros."""
+    """Arrays are [zero, set], with NaN where a set has fewer zeros."""
 
     states: Array
     is_singular: Array
@@ -47,7 +47,7 @@ def find_zeros(process: Process, barrier: Array, start: Array) -> Zeros:
 
 
 def sizes_beside(process: Process, states: Array, distance: Array) -> Array:
-    """The drift and 1/volatility, at [which, zero, member, side, step towards the zero]."""
+    """The drift and 1/volatility, at [which, zero, set, side, step towards the zero]."""
     offsets = np.maximum(distance, abs(states))[..., None] * APPROACH.ravel()
     drift, noise, _ = process.near(states[..., None], offsets, np.array(True))
     sizes = np.array([drift + 0 * offsets, 1 / noise + 0 * offsets])
@@ -55,7 +55,7 @@ def sizes_beside(process: Process, states: Array, distance: Array) -> Array:
 
 
 def grows(sizes: Array, floor: Array | float = 0.0) -> Array:
-    """[zero, member]: whether these fail to converge."""
+    """[zero, set]: whether these fail to converge."""
     first, second = abs(sizes[..., 1] - sizes[..., 0]), abs(sizes[..., 2] - sizes[..., 1])
     noise = (NOISE * abs(sizes) + abs(floor))[..., 1]
     return ~((second <= first / 2) | (second <= noise)).min(axis=(0, -1))

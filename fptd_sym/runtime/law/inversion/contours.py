@@ -38,7 +38,7 @@ ALTERNATING[:, 2] *= DETUNED_SHARE
 
 
 class Contours(NamedTuple):
-    """Arrays are [member, contour], or [member, contour, point]."""
+    """Arrays are [set, contour], or [set, contour, point]."""
 
     vertex: Array
     offsets: Array  # β - vertex
@@ -46,7 +46,7 @@ class Contours(NamedTuple):
     log_weights: Array  # the integral is the real part of Σ weights F(β) exp(βt)
     latest: Array  # of the times that it serves
     nearness: Array  # |vertex| over its distance from the spectrum, which magnifies errors
-    which: Array  # [member, time]: the contour that serves it
+    which: Array  # [set, time]: the contour that serves it
     counts: Array  # [contour]: the index of its last point
     is_used: Array  # [contour, point]: shorter contours are padded
 
@@ -59,7 +59,7 @@ class Contours(NamedTuple):
 
 
 class Windows(NamedTuple):
-    """Times that share a contour. Arrays are [member, contour], and hold indices."""
+    """Times that share a contour. Arrays are [set, contour], and hold indices."""
 
     first: Array
     last: Array
@@ -76,16 +76,16 @@ def windows_of(betas: Array, found: Saddles, t: Array) -> Windows:
     allowed = found.heights <= (found.lowest + slack)[..., None]
     if (is_late := found.heights[..., -1:] == np.inf).any():
         allowed &= ~is_late | (betas[:, None] <= found.beta[..., None] / 2)
-    members, times, windows = np.arange(len(t)), np.arange(t.shape[1]), []
-    last = members * 0 + times[-1]
+    sets, times, windows = np.arange(len(t)), np.arange(t.shape[1]), []
+    last = sets * 0 + times[-1]
     while True:
-        vertex = betas.shape[1] - 1 - allowed[members, last, ::-1].argmax(axis=1)
-        unserved = ~allowed[members, :, vertex] | (t * MAX_RATIO < t[members, last, None])
+        vertex = betas.shape[1] - 1 - allowed[sets, last, ::-1].argmax(axis=1)
+        unserved = ~allowed[sets, :, vertex] | (t * MAX_RATIO < t[sets, last, None])
         first = ((times + 1) * (unserved & (times < last[:, None]))).max(axis=1)
         windows.append((first, last, vertex))
         if not first.any():
             return Windows(*np.array(windows).transpose(1, 2, 0))
-        last = np.where(first > 0, first - 1, last)  # members that are done repeat their last one
+        last = np.where(first > 0, first - 1, last)  # sets that are done repeat their last one
 
 
 def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float) -> Contours:
@@ -95,14 +95,14 @@ def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float
     Moving u off the real axis by δ turns the hyperbola by δ, and its vertex along the real axis.
     The rule's error is the integrand there times ``exp(-2πδ/step)``.
     """
-    windows, members = windows_of(betas, found, t), rows_of(t)
+    windows, sets = windows_of(betas, found, t), rows_of(t)
     ends = np.array([windows.first, windows.last])
-    vertex = betas[members, windows.vertex]
+    vertex = betas[sets, windows.vertex]
     away = betas[:, None] - vertex[..., None]
-    rise = (found.heights[members, ends] - found.lowest[members, ends, None]).max(axis=0)
+    rise = (found.heights[sets, ends] - found.lowest[sets, ends, None]).max(axis=0)
     # The integrand fades along the contour about half as fast as it grows along the real axis.
-    climb = density[members, windows.first]
-    latest, earliest = t[members, windows.last], t[members, windows.first]
+    climb = density[sets, windows.first]
+    latest, earliest = t[sets, windows.last], t[sets, windows.first]
     # With nothing surveyed on its left, the vertex is within a step of the spectrum.
     left = np.maximum(-(away * (climb < np.inf)).min(axis=-1), LEAST_ROOM / latest)
     climb = climb - pick(climb, windows.vertex)[..., None]
@@ -149,11 +149,11 @@ def hyperbolas(
 
 
 class Integrals(NamedTuple):
-    """Arrays are [member, time]. Errors are in units of ``exp(level)``, as the value is."""
+    """Arrays are [set, time]. Errors are in units of ``exp(level)``, as the value is."""
 
     level: Array
     value: Array
-    sizes: Array  # [member, time, point]: of the terms, whose real parts add up to the value
+    sizes: Array  # [set, time, point]: of the terms, whose real parts add up to the value
     phases: Array
     rounding: Array  # of the transform and the sum
     rule: Array  # what more points would remove

@@ -1,6 +1,6 @@
-"""The density, or the masses, of one set of paths at given times, with the error of each value.
+"""The density, or the masses, of one group of paths at given times, with the error of each value.
 
-Times are [member, time], and ascend for each member.
+Times are [set, time], and ascend for each set.
 """
 
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from ...arrays import Array
 from ..numerics.accuracy import EPSILON, LOG_ROUNDING, TARGET, Work
 from ..numerics.duals import Dual, complex_log, plain, with_direction
 from ..transform.scale import running_log_sum
-from ..transform.sweep import Paths, Problem, sweep, transform
+from ..transform.sweep import PanelRange, Problem, sweep, transform
 from .contours import Contours, Integrals, contours, integrate
 from .survey import Saddles, Survey, are_sharp, rows_of, saddles
 
@@ -25,7 +25,7 @@ SADDLE_ONLY = 5e12  # of a logarithm this large, the saddle alone gives all the 
 
 
 class Estimate(NamedTuple):
-    """Logarithms of values and of their absolute errors, at [row, member, time].
+    """Logarithms of values and of their absolute errors, at [row, set, time].
 
     There is one row for the density; or two, for the masses that have arrived and are yet to.
     """
@@ -42,16 +42,16 @@ class Estimate(NamedTuple):
 
 
 class Inverted(NamedTuple):
-    """How a set of paths was inverted."""
+    """How a group of paths was inverted."""
 
     path: Contours
     sums: Integrals
     is_late: Array | None  # for masses: whether the contour gives the mass yet to arrive
-    curable: Array  # [panel, member, used point]; see ``Transform``
+    curable: Array  # [panel, set, used point]; see ``Transform``
 
 
 class Part(NamedTuple):
-    paths: Paths
+    paths: PanelRange
     estimate: Estimate
     how: Inverted | None  # None if the paths are only bounded
 
@@ -66,7 +66,7 @@ def total(parts: list[Part]) -> Estimate:
 
 def inverted(
     problem: Problem,
-    paths: Paths,
+    paths: PanelRange,
     betas: Array,
     found: Saddles,
     t: Array,
@@ -126,7 +126,7 @@ def chernoff(betas: Array, logs: Array, t: Array) -> Saddles:
     return saddles(betas, heights)
 
 
-def bounded(paths: Paths, size: Array, rate: Array, log_mass: Any, are_gone: bool) -> Part:
+def bounded(paths: PanelRange, size: Array, rate: Array, log_mass: Any, are_gone: bool) -> Part:
     """Paths that are all gone by these times, or have not begun to arrive, but for ``exp(size)``.
 
     ``rate`` is at least |β| + 1/t at the saddle that gave this bound.
@@ -143,13 +143,13 @@ def bounded(paths: Paths, size: Array, rate: Array, log_mass: Any, are_gone: boo
 def beyond_cut(problem: Problem, known: Survey, t: Array, log_masses: Any) -> Part:
     """The paths that get further than a mesh that is cut short."""
     count = problem.everything.stop
-    paths, found = Paths(count - 1, count), chernoff(known.betas, known.terms[-1], t)
+    paths, found = PanelRange(count - 1, count), chernoff(known.betas, known.terms[-1], t)
     return bounded(
         paths, found.lowest, found.beta + 1 / t, mass_of(problem, paths, log_masses), False
     )
 
 
-def mass_of(problem: Problem, paths: Paths, log_masses: Any) -> Any:
+def mass_of(problem: Problem, paths: PanelRange, log_masses: Any) -> Any:
     """A column with the logarithm of the paths' mass, if masses are wanted."""
     if log_masses is None:
         return None

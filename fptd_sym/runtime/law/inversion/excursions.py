@@ -1,9 +1,9 @@
-"""Sort the paths by their furthest point, into sets that one contour can invert.
+"""Sort the paths by their furthest point, into groups that one contour can invert.
 
 A faint tail can lie below the rounding error of any contour for all paths, as when a few of them
 fall into a deep well. Each panel's paths have a positive density, and a decay rate and a saddle of
 their own. Chernoff's bound is tight for them once the panel is gentle at that saddle, so it tells
-which panels matter, and which may share a contour. All of this is for one member.
+which panels matter, and which may share a contour. All of this is for one set.
 """
 
 from typing import Any, NamedTuple
@@ -12,13 +12,13 @@ import numpy as np
 
 from ...arrays import Array
 from ..numerics.accuracy import Work
-from ..transform.sweep import Paths, Problem
+from ..transform.sweep import PanelRange, Problem
 from .survey import Survey, are_sharp, points_beside, saddles, widened
 
 DEPTH = 45.0  # e-folds below the largest bound, beyond which a panel's paths are only bounded
 LEADERS = 6  # for each time, how many of the largest loose bounds are tightened in a round
 MAX_BOUND_ROUNDS = 200
-SHARED_LOSS = 4.0  # e-folds by which the bound of a set may exceed the largest of any panel
+SHARED_LOSS = 4.0  # e-folds by which the bound of a group may exceed the largest of any panel
 
 
 class Bounds(NamedTuple):
@@ -30,7 +30,12 @@ class Bounds(NamedTuple):
 
 
 def panel_bounds(
-    problem: Problem, known: Survey, paths: Paths, t: Array, log_masses: Array | None, work: Work
+    problem: Problem,
+    known: Survey,
+    paths: PanelRange,
+    t: Array,
+    log_masses: Array | None,
+    work: Work,
 ) -> Bounds:
     """On the density; or, given the panels' masses, on what is yet to arrive of them."""
     count = paths.stop - problem.inner
@@ -59,18 +64,20 @@ def panel_bounds(
     return Bounds(known, sizes, abs(found.beta), np.zeros(len(coarse), bool), np.zeros(0))
 
 
-def sets_of(problem: Problem, bounds: Bounds, t: Array, is_mass: bool) -> list[tuple[Paths, bool]]:
-    """Consecutive sets that make up the paths, and whether each matters."""
+def groups_of(
+    problem: Problem, bounds: Bounds, t: Array, is_mass: bool
+) -> list[tuple[PanelRange, bool]]:
+    """Consecutive groups that make up the paths, and whether each matters."""
     top = bounds.sizes.max(axis=0)
     matters = (bounds.sizes > top - DEPTH).any(axis=1)
     betas, terms = bounds.known.betas[0], bounds.known.terms[:, 0]
     lines = np.where(is_mass & (betas > 0), np.inf, betas * t.T)
-    sets, stop, logs = [], len(matters), terms[len(matters) - 1]
+    groups, stop, logs = [], len(matters), terms[len(matters) - 1]
     for k in reversed(range(stop)):
         if k and matters[k - 1] == matters[k]:
             logs = np.logaddexp(logs, terms[k - 1])
             if not matters[k] or ((logs + lines).min(axis=1) <= top + SHARED_LOSS).all():
                 continue
-        sets.append((Paths(problem.inner + k, problem.inner + stop), bool(matters[k])))
+        groups.append((PanelRange(problem.inner + k, problem.inner + stop), bool(matters[k])))
         stop, logs = k, terms[k - 1]
-    return sets
+    return groups

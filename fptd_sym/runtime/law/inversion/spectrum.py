@@ -9,8 +9,8 @@ from ...arrays import Array
 from ...errors import AccuracyError
 from ..mesh.boundaries import Infinite
 from ..numerics.accuracy import Work
-from ..transform.meshes import Level, Passage, stuck_error
-from ..transform.sweep import Paths
+from ..transform.mesher import Discretisation, Mesher, stuck_error
+from ..transform.sweep import PanelRange
 from .survey import ceiling, survey
 
 TRIALS = np.arange(1, 16) / 16
@@ -22,52 +22,52 @@ ZERO_SHARE = 0.03  # an extrapolated rate below this share of the walled one is 
 MAX_TRIAL_ROUNDS = 400
 
 
-def decay_rate(passage: Passage, work: Work) -> float:
-    """For one member."""
-    level = passage.level(passage.outline.whole, work)
-    if level.resolved.is_stuck:
-        raise stuck_error(passage.interval, level.resolved.mesh)
-    problem = level.problem
+def decay_rate(mesher: Mesher, work: Work) -> float:
+    """For one set."""
+    grid = mesher.up_to(mesher.outline.whole, work)
+    if grid.resolved.is_stuck:
+        raise stuck_error(mesher.interval, grid.resolved.mesh)
+    problem = grid.problem
     top = float(ceiling(problem.panels, len(problem.panels.length))[0])
-    if level.is_cut:
-        return endless_rate(passage, level, top, work)
+    if grid.is_cut:
+        return endless_rate(mesher, grid, top, work)
     if isinstance(problem.far, Infinite):
         top = 0.0 if problem.far.fades else min(top, float(problem.far.mu[0]) ** 2 / 2)
-    return lowest_rate(passage, level, np.inf, top, RATE_RTOL, work)
+    return lowest_rate(mesher, grid, np.inf, top, RATE_RTOL, work)
 
 
-def endless_rate(passage: Passage, level: Level, top: float, work: Work) -> float:
+def endless_rate(mesher: Mesher, grid: Discretisation, top: float, work: Work) -> float:
     """For a drift that never stops oscillating: a wall at L raises the rate by about ``c/L²``."""
-    length = float(level.problem.panels.length.sum())
+    length = float(grid.problem.panels.length.sum())
     near, far = (
-        lowest_rate(passage, level, wall, top, WALLED_RTOL, work) for wall in (length / 2, length)
+        lowest_rate(mesher, grid, wall, top, WALLED_RTOL, work) for wall in (length / 2, length)
     )
     rate = far - (near - far) / 3
     return rate if rate > ZERO_SHARE * far else 0.0
 
 
 def lowest_rate(
-    passage: Passage, level: Level, wall: float, top: float, rtol: float, work: Work
+    mesher: Mesher, grid: Discretisation, wall: float, top: float, rtol: float, work: Work
 ) -> float:
     """Of the paths that stay within ``wall`` of the barrier. It is at most ``top``."""
     low, high = 0.0, top
     for turn in range(1, MAX_TRIAL_ROUNDS):
         if high - low <= max(rtol * high, SMALLEST_RATE):
             return low
-        problem, rates = level.problem, trial_rates(low, high, turn)
+        problem, rates = grid.problem, trial_rates(low, high, turn)
         if high == top:
             rates[-1] = top * (1 - EDGE_MARGIN)
         known = survey(problem, -rates[None, ::-1], work)
         stop = int(problem.panels.length.cumsum().searchsorted(wall)) + (wall == np.inf)
         is_below = (
-            known.logs(problem, Paths(problem.inner, max(stop, problem.inner + 1)))[0] < np.inf
+            known.logs(problem, PanelRange(problem.inner, max(stop, problem.inner + 1)))[0] < np.inf
         )
         count = int(is_below.sum())
         if count == len(rates) and high == top:
             return top
         low = float(np.append(low, rates)[count])
         if count < len(rates) and (coarse := known.blocked[:, 0, -1 - count]).any():
-            level = passage.refined(level, coarse, work)
+            grid = mesher.refined(grid, coarse, work)
         else:
             high = float(np.append(rates, high)[count])
     raise AccuracyError("the decay rate does not converge")

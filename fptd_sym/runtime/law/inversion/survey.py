@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ..numerics.accuracy import EPSILON, Work
 from ..transform.series import Panels
-from ..transform.sweep import Paths, Problem, log_terms, sweep
+from ..transform.sweep import PanelRange, Problem, log_terms, sweep
 
 # Steps of asinh(βt/2) at the latest time. They are finer for β < 0, where a pole has to be found.
 RIGHT_STEP, LEFT_STEP = 0.36, 0.2
@@ -28,12 +28,12 @@ UNRELIABLE, USELESS = 1e-9, 1e-3
 
 
 class Survey(NamedTuple):
-    betas: Array  # [member, β], ascending
-    terms: Array  # [panel from the start on, member, β]; see ``log_terms``
-    blocked: Array  # [panel, member, β]: the first panel that is too coarse to tell
+    betas: Array  # [set, β], ascending
+    terms: Array  # [panel from the start on, set, β]; see ``log_terms``
+    blocked: Array  # [panel, set, β]: the first panel that is too coarse to tell
 
-    def logs(self, problem: Problem, paths: Paths) -> Array:
-        """K at [member, β]."""
+    def logs(self, problem: Problem, paths: PanelRange) -> Array:
+        """K at [set, β]."""
         terms = self.terms[paths.first - problem.inner : paths.stop - problem.inner]
         top = terms.max(axis=0)
         return np.where(np.isinf(top), top, top + np.log(np.exp(terms - top).sum(axis=0)))
@@ -49,11 +49,11 @@ def ceiling(panels: Panels, count: int) -> Array:
 
 
 def survey_points(problem: Problem, earliest: Array, latest: Array) -> Array:
-    """Real β for each member, that span the saddles of these times."""
+    """Real β for each set, that span the saddles of these times."""
     panels = problem.panels
     distance = panels.length[: problem.inner].sum(axis=0)
     highest = (distance / earliest + RIGHT_REACH / np.sqrt(earliest)) ** 2 / 2
-    # Sets of paths that stay near the barrier fade faster than all paths do.
+    # Groups of paths that stay near the barrier fade faster than all paths do.
     reaches = np.arcsinh(np.array([ceiling(panels, problem.inner + 1), highest]) * latest / 2)
     counts = np.minimum(np.ceil(reaches.max(axis=1) / (LEFT_STEP, RIGHT_STEP)), MAX_SIDE)
     left, right = (
@@ -93,9 +93,9 @@ def widened(problem: Problem, known: Survey, betas: Array, work: Work) -> Survey
 
 
 class Saddles(NamedTuple):
-    """Arrays are [member, time]."""
+    """Arrays are [set, time]."""
 
-    heights: Array  # [member, time, β]: K + βt
+    heights: Array  # [set, time, β]: K + βt
     place: Array  # the index of the lowest
     lowest: Array
     beta: Array
@@ -127,7 +127,7 @@ def are_sharp(betas: Array, found: Saddles, t: Array) -> Array:
 def sharpened(
     problem: Problem,
     known: Survey,
-    paths: Paths,
+    paths: PanelRange,
     t: Array,
     log_mass: Array | None,
     rounds: int,
@@ -138,7 +138,7 @@ def sharpened(
     For masses, β < 0 is of no use while many of the paths have surely not arrived.
     """
     for turn in range(rounds + 1):
-        betas, members = known.betas, rows_of(t)
+        betas, sets = known.betas, rows_of(t)
         heights = known.logs(problem, paths)[:, None] + betas[:, None] * t[..., None]
         if log_mass is not None:
             right = np.where(betas[:, None] > 0, heights, np.inf)
@@ -151,22 +151,22 @@ def sharpened(
             known = widened(problem, known, betas[:, -1:] * FURTHER, work)
             continue
         index, is_sharp = found.place.clip(1, betas.shape[1] - 2), are_sharp(betas, found, t)
-        coarse: Any = known.blocked[:, members, index - 1].any(axis=(1, 2))
+        coarse: Any = known.blocked[:, sets, index - 1].any(axis=(1, 2))
         coarse[paths.stop :] = False
         if is_sharp.all() or turn == rounds or (coarse.any() and rounds > QUICK_ROUNDS):
             break
-        # Members with fewer such saddles get points that they did not ask for.
-        wanted = np.where(is_sharp, index[members, is_sharp.argmin(axis=1)[:, None]], index)
+        # Sets with fewer such saddles get points that they did not ask for.
+        wanted = np.where(is_sharp, index[sets, is_sharp.argmin(axis=1)[:, None]], index)
         known = widened(problem, known, points_beside(betas, wanted, t[:, -1:]), work)
     return known, found, coarse
 
 
 def points_beside(betas: Array, index: Array, t: Array) -> Array:
     """Points that cut the intervals beside those indices: evenly, or if wide by decades."""
-    members, wanted = rows_of(betas), np.zeros((len(betas), betas.shape[1] - 1), bool)
-    wanted[members, index - 1] = wanted[members, index] = True
+    sets, wanted = rows_of(betas), np.zeros((len(betas), betas.shape[1] - 1), bool)
+    wanted[sets, index - 1] = wanted[sets, index] = True
     lows = np.argsort(~wanted, axis=1, kind="stable")[:, : wanted.sum(axis=1).max()]
-    low, high, t = betas[members, lows, None], betas[members, lows + 1, None], t[..., None]
+    low, high, t = betas[sets, lows, None], betas[sets, lows + 1, None], t[..., None]
     first, last = np.arcsinh(low * t), np.arcsinh(high * t)
     spread = np.sinh(first + (last - first) * CUTS) / t
     return np.where(last - first > 1, spread, low + (high - low) * CUTS).reshape(len(betas), -1)

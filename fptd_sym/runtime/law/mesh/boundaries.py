@@ -14,14 +14,14 @@ from ..numerics.duals import plain
 
 
 class Barrier(NamedTuple):
-    """Arrays are [member]. The mesh stops a sliver short of a barrier on a singular point."""
+    """Arrays are [set]. The mesh stops a sliver short of a barrier on a singular point."""
 
     gap: Any  # ψ/ψ' at the first edge
     delay: Any  # about how long the sliver takes, which the law leaves out
 
 
 class Boundary(Protocol):
-    """A far boundary. Arrays are [member], and β is [member, β]."""
+    """A far boundary. Arrays are [set], and β is [set, β]."""
 
     @property
     def escape(self) -> Any:

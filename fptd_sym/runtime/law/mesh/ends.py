@@ -41,7 +41,7 @@ class Approach(NamedTuple):
 
 
 class Powers(NamedTuple):
-    """Arrays are [point, member]."""
+    """Arrays are [point, set]."""
 
     pull: Array  # a ± 1
     stretch: Array  # 1 ∓ g: the power of the volatility
@@ -104,8 +104,8 @@ def first_true(mask: Array) -> int:
     return index if mask[index] else len(mask)
 
 
-class Limits(NamedTuple):
-    """How the process goes on beyond an edge. Arrays are [member]."""
+class Asymptotics(NamedTuple):
+    """How the process goes on beyond an edge. Arrays are [set]."""
 
     a: Array
     g: Array
@@ -115,7 +115,9 @@ class Limits(NamedTuple):
     fades: bool
 
 
-def limits_beyond(interval: Interval, way: Approach, panel: Mesh, is_barrier: bool) -> Limits:
+def asymptotics_beyond(
+    interval: Interval, way: Approach, panel: Mesh, is_barrier: bool
+) -> Asymptotics:
     """``panel`` is the last one on the way."""
     edge = panel.low if is_barrier else panel.high
     if way.is_power_law:
@@ -139,9 +141,9 @@ def limits_beyond(interval: Interval, way: Approach, panel: Mesh, is_barrier: bo
     if grows and (g.real >= 0).all():  # a drift that outlasts 1/y is taken as constant
         doubt = abs(mu[1] - mu[0]) / abs(mu[1])
         fades = bool((abs(mu[1]) < (1 - STEADY) * abs(mu[0])).all())
-        return Limits(a + g, 0 * g, a + g, span, doubt, fades)
+        return Asymptotics(a + g, 0 * g, a + g, span, doubt, fades)
     doubt = abs(powers.a[1] - powers.a[0]) / (abs(a) + (a == 0)) * (not way.is_power_law)
-    return Limits(a, g, speed, span, doubt, bool(((g.real > 0) | (a == 0)).all()))
+    return Asymptotics(a, g, speed, span, doubt, bool(((g.real > 0) | (a == 0)).all()))
 
 
 def rounded(x: Array, target: Array | float, within: Array | float) -> Array:
@@ -149,9 +151,9 @@ def rounded(x: Array, target: Array | float, within: Array | float) -> Array:
     return np.where(abs(x.real - target) <= within, target + (x - x.real), x)
 
 
-def far_boundary(limits: Limits, absorbs: bool) -> Boundary:
+def far_boundary(tail: Asymptotics, absorbs: bool) -> Boundary:
     """The process reflects at an end that it can reach and leave, unless that ``absorbs``."""
-    a, g, speed, span, doubt, fades = limits
+    a, g, speed, span, doubt, fades = tail
     is_finite = bool(common(g.real < 0))
     escapes = (a.real > 0) & (absorbs | (speed.real >= 0) | (not is_finite))
     escape = np.where(escapes, a / span, 0)
@@ -161,21 +163,21 @@ def far_boundary(limits: Limits, absorbs: bool) -> Boundary:
     return Infinite(escape, restoring, g / span, doubt, (a + g) / (2 * span), fades)
 
 
-def is_attainable(limits: Limits) -> bool:
+def is_attainable(tail: Asymptotics) -> bool:
     """Whether the end attracts, and is at a finite distance or draws paths in ever faster."""
-    is_near = (limits.g.real < 0) | (abs(limits.a) > DECIDED**0.5)
-    return bool(common((limits.a.real > 0) & is_near))
+    is_near = (tail.g.real < 0) | (abs(tail.a) > DECIDED**0.5)
+    return bool(common((tail.a.real > 0) & is_near))
 
 
-def can_be_left(limits: Limits) -> bool:
+def can_be_left(tail: Asymptotics) -> bool:
     """Whether the end reflects, or pushes paths out in a finite time."""
-    reflects = (limits.g.real < 0) & (limits.speed.real < 0)
-    return bool(common(reflects | (limits.a.real < -(DECIDED**0.5))))
+    reflects = (tail.g.real < 0) & (tail.speed.real < 0)
+    return bool(common(reflects | (tail.a.real < -(DECIDED**0.5))))
 
 
-def singular_barrier(limits: Limits) -> Barrier:
-    a, span = abs(limits.a.real), limits.span.real
-    return Barrier(limits.span / limits.a, span * span / np.maximum(a, 1))
+def singular_barrier(tail: Asymptotics) -> Barrier:
+    a, span = abs(tail.a.real), tail.span.real
+    return Barrier(tail.span / tail.a, span * span / np.maximum(a, 1))
 
 
 WINDOW_START = 1 / 3  # the share of an oscillating drift that is left out of its mean

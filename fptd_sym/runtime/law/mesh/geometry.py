@@ -12,7 +12,7 @@ STEP_SIDES = np.array([-1e-40, 1e-40])  # beside a jump of the volatility, in di
 
 
 class Mesh(NamedTuple):
-    """Consecutive panels, outwards. All members share them.
+    """Consecutive panels, outwards. All sets share them.
 
     Edges are shares of a segment's span. They count from its first mark, or, if the panel's
     ``low`` is negative, from its last, so that they keep their digits close to either.
@@ -27,7 +27,7 @@ class Mesh(NamedTuple):
 
 
 class Densities(NamedTuple):
-    """Arrays are [panel, member, point], for each unit of the share of a span.
+    """Arrays are [panel, set, point], for each unit of the share of a span.
 
     With ``y = ∫ dx/volatility``, the drift of y outwards times dy is ``pull - stretch/2``.
     """

@@ -30,9 +30,9 @@ class Outline(NamedTuple):
     inner: int  # how many panels lie between the barrier and the start
     cuts: Array  # [panel, part]: where each part ends
     growth: Array  # [panel]: the e-folds by which the distance to a singular point changes
-    length: Array  # [panel, member, part], in y
+    length: Array  # [panel, set, part], in y
     drift: Array  # the same, times the drift
-    typical: Array  # [member]: about how long it takes to cross, by drift or by diffusion
+    typical: Array  # [set]: about how long it takes to cross, by drift or by diffusion
     near: Approach | None  # to a singular barrier
     far: Approach | None  # to a far end that is no regular wall
 
@@ -72,7 +72,7 @@ class Outline(NamedTuple):
         return 2 * np.fmax(rates, 0).swapaxes(0, 1).reshape(len(t), -1).cumsum(axis=1).min(axis=0)
 
     def extent(self, t: Array, damping: float = DAMPING) -> int:
-        """How far it takes, for these times of the members."""
+        """How far it takes, for these times of the sets."""
         if self.inner == len(self.cuts):
             return self.whole
         return min(PARTS * self.inner + 1 + int(self.damping(t).searchsorted(damping)), self.whole)

@@ -49,10 +49,10 @@ SAMPLE_WORK = 25  # a panel's samples, in transfer matrices
 
 
 class Drifts(NamedTuple):
-    """Arrays are [panel, member], or [panel] where the members agree."""
+    """Arrays are [panel, set], or [panel] where the sets agree."""
 
     length: Array
-    series: Array  # [panel, member, term]: m as a Chebyshev series
+    series: Array  # [panel, set, term]: m as a Chebyshev series
     error: Array  # of m, against max(1, |m|)
     is_steep: Array
     pieces: Array  # into how many pieces the panel has yet to be cut

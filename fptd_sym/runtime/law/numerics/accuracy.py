@@ -15,7 +15,7 @@ LOG_ROUNDING = 2e-13  # far out in a tail, this share of the logarithm is allowe
 BLOCK = 16384  # cases at a time, so that temporaries stay in the cache
 # Work is counted in transfer matrices, of which about five million take a second.
 CALL_WORK = 150_000_000
-MEMBER_WORK = 2_000_000  # on top of that, for each parameter set
+SET_WORK = 2_000_000  # on top of that, for each parameter set
 CELL_WORK = 20_000_000  # one cell of a table gives up much sooner than a whole call
 
 Kept = TypeVar("Kept")
@@ -36,7 +36,7 @@ class Work:
             raise AccuracyError("the work that it takes is beyond the limit")
 
 
-class UnlikeMembers(AccuracyError):
+class UnlikeSets(AccuracyError):
     """Parameter sets that differ too much to be solved on one mesh."""
 
     def __init__(self) -> None:
@@ -44,9 +44,9 @@ class UnlikeMembers(AccuracyError):
 
 
 def common(values: Any) -> Any:
-    """The value that all members share along the last axis."""
+    """The value that all sets share along the last axis."""
     if values.shape[-1] > 1 and (values != values[..., :1]).any():
-        raise UnlikeMembers
+        raise UnlikeSets
     return values[..., 0]
 
 

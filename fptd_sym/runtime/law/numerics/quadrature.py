@@ -1,4 +1,4 @@
-"""Integrals against one member's density, over log t."""
+"""Integrals against one set's density, over log t."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,7 +1,7 @@
 """Many parameter sets at once.
 
-Members that are alike share a mesh, and each has its own contours. Where there are many times for
-few members, or only one or two arguments vary, most values are interpolated. Every value has the
+Sets that are alike share a mesh, and each has its own contours. Where there are many times for
+few sets, or only one or two arguments vary, most values are interpolated. Every value has the
 error estimate of a single law, and those that miss its target are left to one.
 """
 
@@ -14,45 +14,45 @@ from numpy.polynomial import chebyshev
 from ...arrays import Array
 from ...errors import AccuracyError, InputError
 from ...table import CELL_FIT, CELL_NODES
-from ..domain.parameters import Members
+from ..domain.parameters import ParameterSets
 from ..inversion.repairs import attempt
 from ..inversion.survey import QUICK_ROUNDS, survey, survey_points
-from ..numerics.accuracy import INFINITESIMAL, LOG_ROUNDING, TARGET, UnlikeMembers
+from ..numerics.accuracy import INFINITESIMAL, LOG_ROUNDING, TARGET, UnlikeSets
 from ..numerics.requests import ROW_COUNTS, Request
-from ..transform.meshes import passage_of
+from ..transform.mesher import mesher_of
 from .bulk import CELL_WIDTH
 
-BATCH_SIZE = 48  # members in one sweep: enough to hide Python's overhead, few enough for the cache
-SHARED_PANELS = 80  # a longer mesh saves no overhead, and makes each member pay for the others
+BATCH_SIZE = 48  # sets in one sweep: enough to hide Python's overhead, few enough for the cache
+SHARED_PANELS = 80  # a longer mesh saves no overhead, and makes each set pay for the others
 BATCH_DAMPING = 52.0  # more than a single law starts with, since a batch gets no second mesh
-SHEET_COST = 3  # a member's cell costs about as much as this many members with one time each
+SHEET_COST = 3  # a set's cell costs about as much as this many sets with one time each
 GRID_SIZES = (17, 33, 65)  # Chebyshev nodes for an argument that varies, in one try after another
 MAX_VARYING = 2
 HALVINGS = 2  # of cells that do not fit, before their times are inverted one by one
 SLOPE_FIT, SLOPE_FLOOR = 1e-8, 1e-11  # of a derivative: against its size, and for a relative change
 NARROWEST_CELL = 1e-3  # in log t
-SINGLE_COST = 8  # a single law that needs repairs costs at least as much as this many members
+SINGLE_COST = 8  # a single law that needs repairs costs at least as much as this many sets
 
-Alone = Callable[[Members, Array], Array]  # one member's packed answers, from a single law
+Alone = Callable[[ParameterSets, Array], Array]  # one set's packed answers, from a single law
 
 
 def batch_answers(
-    members: Members, t: Array, request: Request, alone: Alone
+    sets: ParameterSets, t: Array, request: Request, alone: Alone
 ) -> tuple[Array, Array]:
-    """Packed answers for each member at its own time, and where they are still missing."""
+    """Packed answers for each set at its own time, and where they are still missing."""
     result = np.empty((request.layers, ROW_COUNTS[request.kind], len(t)))
     pending = np.ones(len(t), bool)
-    varying = [key for key, x in members.columns.items() if (x != x[0]).any()]
-    table = np.array([members.columns[key] for key in varying]).reshape(len(varying), len(t))
+    varying = [key for key, x in sets.columns.items() if (x != x[0]).any()]
+    table = np.array([sets.columns[key] for key in varying]).reshape(len(varying), len(t))
     first, owner = distinct_columns(table)
     grids = GRID_SIZES if len(varying) <= MAX_VARYING and np.isfinite(table).all() else ()
     for size in [*(size for size in grids if 2 * size ** len(varying) < len(first)), None]:
         basis: Distinct | Grid
         if size is None:
-            nodes, basis = members.take(first), Distinct(owner)
+            nodes, basis = sets.take(first), Distinct(owner)
         else:
             nodes, basis = grid_of(
-                members.take(first[:1]), dict(zip(varying, table, strict=True)), size
+                sets.take(first[:1]), dict(zip(varying, table, strict=True)), size
             )
         for halving in range(1 + HALVINGS * (size is None)):
             for cases, answers in interpolated(
@@ -62,7 +62,7 @@ def batch_answers(
     # Similar times need similar meshes.
     cases = np.flatnonzero(pending)[np.argsort(t[pending])]
     if len(cases):
-        answers, is_good = solved(members.take(cases), t[cases, None], request)
+        answers, is_good = solved(sets.take(cases), t[cases, None], request)
         result[..., cases], pending[cases] = answers[..., 0], ~is_good[:, 0]
     return result, pending
 
@@ -76,38 +76,38 @@ def distinct_columns(table: Array) -> tuple[Array, Array]:
     return order[is_new], owner
 
 
-def solved(members: Members, t: Array, request: Request) -> tuple[Array, Array]:
-    """Packed answers at [member, time], and which are accurate. Unlike members are taken apart."""
+def solved(sets: ParameterSets, t: Array, request: Request) -> tuple[Array, Array]:
+    """Packed answers at [set, time], and which are accurate. Unlike sets are taken apart."""
     count = len(t)
     if count <= BATCH_SIZE:
         try:
-            return solved_together(members, t, request)
+            return solved_together(sets, t, request)
         except (AccuracyError, InputError):
             request.work.spend(0)
             if count == 1:
                 shape = (request.layers, ROW_COUNTS[request.kind], *t.shape)
                 return np.zeros(shape), np.zeros(t.shape, bool)
     groups = np.array_split(np.arange(count), max(2, -(-count // BATCH_SIZE)))
-    answers, verdicts = zip(*(solved(members.take(g), t[g], request) for g in groups), strict=True)
+    answers, verdicts = zip(*(solved(sets.take(g), t[g], request) for g in groups), strict=True)
     return np.concatenate(answers, axis=-2), np.concatenate(verdicts)
 
 
-def solved_together(members: Members, t: Array, request: Request) -> tuple[Array, Array]:
+def solved_together(sets: ParameterSets, t: Array, request: Request) -> tuple[Array, Array]:
     zero, work = np.zeros(len(t)), request.work
-    members = members._replace(columns={key: x + zero for key, x in members.columns.items()})
-    passage = passage_of(members, request.keys)
-    if not passage.is_attainable:
+    sets = sets._replace(columns={key: x + zero for key, x in sets.columns.items()})
+    mesher = mesher_of(sets, request.keys)
+    if not mesher.is_attainable:
         raise InputError("the barrier cannot be reached")
-    latest = passage.outline.typical if request.kind == "chances" else t[:, -1]
-    level = passage.level(passage.outline.extent(latest, BATCH_DAMPING), work)
-    if len(t) > 1 and len(level.plain.panels.length) > SHARED_PANELS:
-        raise UnlikeMembers
+    latest = mesher.outline.typical if request.kind == "chances" else t[:, -1]
+    grid = mesher.up_to(mesher.outline.extent(latest, BATCH_DAMPING), work)
+    if len(t) > 1 and len(grid.plain.panels.length) > SHARED_PANELS:
+        raise UnlikeSets
     if request.kind != "density":
-        chances = request.packed(passage.chances(level, work).rows)[..., None] + 0 * t
+        chances = request.packed(mesher.chances(grid, work).rows)[..., None] + 0 * t
     if request.kind == "chances":
         return chances, np.ones(t.shape, bool)
-    known = survey(level.plain, survey_points(level.plain, t[:, 0], t[:, -1]), work)
-    estimate = attempt(passage, level, known, request.kind, t, QUICK_ROUNDS, work)
+    known = survey(grid.plain, survey_points(grid.plain, t[:, 0], t[:, -1]), work)
+    estimate = attempt(mesher, grid, known, request.kind, t, QUICK_ROUNDS, work)
     answers = request.packed(estimate.value)
     if request.kind == "masses":
         answers = np.concatenate([answers, chances[:, 1:]], axis=1)
@@ -115,7 +115,7 @@ def solved_together(members: Members, t: Array, request: Request) -> tuple[Array
 
 
 class Distinct:
-    """The nodes are the distinct members themselves."""
+    """The nodes are the distinct sets themselves."""
 
     def __init__(self, owner: Array) -> None:
         self.owner = owner
@@ -160,18 +160,18 @@ class Grid:
         return np.einsum("lrck,ck->lrc", weights @ series, powers)
 
 
-def grid_of(member: Members, varying: dict[str, Array], size: int) -> tuple[Members, Grid]:
-    columns, places = dict(member.columns), []
+def grid_of(one: ParameterSets, varying: dict[str, Array], size: int) -> tuple[ParameterSets, Grid]:
+    columns, places = dict(one.columns), []
     axes = np.meshgrid(*[chebyshev.chebpts1(size)] * len(varying), indexing="ij")
     for (key, x), axis in zip(varying.items(), axes, strict=True):
         middle, half = (x.max() + x.min()) / 2, (x.max() - x.min()) / 2
         columns[key] = middle + half * axis.ravel()
         places.append((x - middle) / half)
-    return member._replace(columns=columns), Grid(np.array(places), size)
+    return one._replace(columns=columns), Grid(np.array(places), size)
 
 
 def interpolated(
-    nodes: Members,
+    nodes: ParameterSets,
     basis: Distinct | Grid,
     t: Array,
     cases: Array,
@@ -218,7 +218,7 @@ def interpolated(
         yield cases[inside], found
 
 
-def tolerances(nodes: Members, values: Array, t: float, request: Request) -> Array:
+def tolerances(nodes: ParameterSets, values: Array, t: float, request: Request) -> Array:
     """For the misfit of [layer, row, node, time], at [layer, row, node]."""
     size = abs(values)
     result = SLOPE_FIT * size.max(axis=(2, 3))[..., None] + np.zeros(size.shape[:-1])

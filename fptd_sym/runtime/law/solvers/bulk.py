@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ..inversion.survey import Survey, survey, survey_points
 from ..numerics.accuracy import Work
-from ..transform.meshes import FIRST_REACH, Level, within
+from ..transform.mesher import FIRST_REACH, Discretisation, within
 
 CELL_WIDTH = float(np.log(4))  # of a table's cells in log t, outside the bulk
 # The bulk holds all but exp(-BULK_DROP) of the paths on either side, within these typical times.
@@ -21,7 +21,7 @@ GONE = 780.0  # e-folds by which a density and its tail have underflowed
 class Bulk(NamedTuple):
     """Cells 0, size, 2 size, ... of tables in ``log(t/origin)``, and the survey for their times."""
 
-    level: Level
+    grid: Discretisation
     known: Survey
     origin: float
     width: float
@@ -35,25 +35,25 @@ class Bulk(NamedTuple):
     @property
     def soonest(self) -> float:
         """Before this time the density and the mass that has arrived underflow."""
-        problem, betas = self.level.plain, self.known.betas[0]
+        problem, betas = self.grid.plain, self.known.betas[0]
         logs = self.known.logs(problem, problem.everything)[0] + np.log1p(abs(betas))
         return float(np.fmax.reduce(((-GONE - logs) / betas)[betas > 0], initial=0))
 
 
-def find_bulk(level: Level, typical: Array, work: Work) -> Bulk:
+def find_bulk(grid: Discretisation, typical: Array, work: Work) -> Bulk:
     earliest, latest = (typical * share for share in BULK_RANGE)
-    known = survey(level.plain, survey_points(level.plain, earliest, latest), work)
-    betas, logs = known.betas[0], known.logs(level.plain, within(level))[0]
+    known = survey(grid.plain, survey_points(grid.plain, earliest, latest), work)
+    betas, logs = known.betas[0], known.logs(grid.plain, within(grid))[0]
     zero = int(betas.searchsorted(0))
     bounds = (logs[zero] - logs - BULK_DROP) / betas  # Chernoff's
-    if len(level.resolved.mesh.low) <= FEW_PANELS:
+    if len(grid.resolved.mesh.low) <= FEW_PANELS:
         bounds[zero:] -= EARLIER_DROP / betas[zero:]
     first = np.fmax.reduce(bounds[zero:], initial=earliest[0])
     last = np.fmin.reduce(bounds[:zero], initial=latest[0])
-    if level.is_cut:
+    if grid.is_cut:
         served = np.fmax.reduce((logs[zero] - known.terms[-1, 0, zero:] - CUT_DROP) / betas[zero:])
         last = min(last, max(served, FIRST_REACH * typical[0]))
     span = float(np.log(last / first)) if last > first else CELL_WIDTH
     count = max(int(np.ceil(span / BULK_WIDTH)), MIN_BULK_CELLS)
     size = 0.5 ** max(np.floor(np.log2(CELL_WIDTH * count / span)), 0)
-    return Bulk(level, known, float(first), span / count / size, float(size), count)
+    return Bulk(grid, known, float(first), span / count / size, float(size), count)

@@ -13,7 +13,7 @@ from numpy.polynomial import legendre
 from scipy.special import erfcx
 
 from ...arrays import Array
-from ..domain.parameters import Members
+from ..domain.parameters import ParameterSets
 from ..numerics.offsets import log_one_plus
 
 SWITCH = 0.3  # t/width², up to which these images reach rounding, and from which these modes do
@@ -43,9 +43,9 @@ class Brownian(NamedTuple):
         return is_inside & (abs(np.log10(self.distance.real)) < 100) & np.isfinite(self.mu)
 
 
-def brownian_of(members: Members) -> Brownian:
-    formulas, columns = members.formulas, members.columns
-    values, barrier = [columns[name] for name in formulas.names], columns[members.barrier]
+def brownian_of(sets: ParameterSets) -> Brownian:
+    formulas, columns = sets.formulas, sets.columns
+    values, barrier = [columns[name] for name in formulas.names], columns[sets.barrier]
     drift, _, slope = formulas.coefficients(columns["x0"], *values)
     noise = formulas.coefficients(barrier, *values)[1] + np.zeros(1)
 
@@ -58,8 +58,8 @@ def brownian_of(members: Members) -> Brownian:
 
     distance, width = y(columns["x0"]), np.full(1, np.inf)
     sign = np.sign(distance.real)
-    if members.wall is not None:
-        wall = columns[members.wall]
+    if sets.wall is not None:
+        wall = columns[sets.wall]
         width = y(wall) * sign
         width = np.where(np.isfinite(wall) & np.isfinite(width), width, np.inf)
     mu = drift / formulas.coefficients(columns["x0"], *values)[1] - slope / 2

@@ -1,4 +1,4 @@
-"""All that is kept of one member and one barrier. It is computed when first asked for."""
+"""All that is kept of one set and one barrier. It is computed when first asked for."""
 
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from ..numerics.accuracy import Work, kept
 from ..numerics.duals import plain, with_direction
 from ..numerics.requests import Kind, Request
 from ..transform.laplace import log_transform
-from ..transform.meshes import Level, Passage, first_extent
+from ..transform.mesher import Discretisation, Mesher, first_extent
 from .bulk import GONE, Bulk, find_bulk
 from .tables import LogTable, refusal
 
@@ -31,8 +31,8 @@ class Scales(NamedTuple):
     fastest: float  # above the decay rate
 
 
-def time_scales(level: Level) -> Scales:
-    panels, inner = level.plain.panels, level.plain.inner
+def time_scales(grid: Discretisation) -> Scales:
+    panels, inner = grid.plain.panels, grid.plain.inner
     length, strength = panels.length[:inner, 0], abs(panels.values[:inner, 0]).max(axis=1)
     distance = float(length.sum())
     early = distance * min(EARLY_TIME * distance, EARLY_DRIFT * np.fmin.reduce(length / strength))
@@ -41,17 +41,17 @@ def time_scales(level: Level) -> Scales:
 
 
 class Single:
-    def __init__(self, passage: Passage, work: Work) -> None:
-        self.passage = passage
-        self.typical = passage.outline.typical
-        self.level = passage.level(first_extent(passage.outline), work)
+    def __init__(self, mesher: Mesher, work: Work) -> None:
+        self.mesher = mesher
+        self.typical = mesher.outline.typical
+        self.grid = mesher.up_to(first_extent(mesher.outline), work)
         self.tables: dict[Kind, LogTable] = {}
         self.known_rate: float | None = None
         self.known_bulk: Bulk | None = None
 
     def bulk(self, work: Work) -> Bulk:
         if self.known_bulk is None:
-            self.known_bulk = find_bulk(self.level, self.typical, work)
+            self.known_bulk = find_bulk(self.grid, self.typical, work)
         return self.known_bulk
 
     @kept
@@ -60,22 +60,22 @@ class Single:
 
     def decay_rate(self, work: Work) -> float:
         if self.known_rate is None:
-            self.known_rate = decay_rate(self.passage, work)
+            self.known_rate = decay_rate(self.mesher, work)
         return self.known_rate
 
     def table(self, kind: Kind, work: Work) -> LogTable:
         if kind not in self.tables:
-            self.tables.setdefault(kind, LogTable(self.passage, self.bulk(work), kind, work))
+            self.tables.setdefault(kind, LogTable(self.mesher, self.bulk(work), kind, work))
         return self.tables[kind]
 
     @kept
     def scales(self) -> Scales:
-        return time_scales(self.level)
+        return time_scales(self.grid)
 
     def answers(self, t: Array, request: Request) -> Any:
         kind, work = request.kind, request.work
         if kind != "density":
-            chances = with_direction(self.passage.chances(self.level, work).rows, 0)
+            chances = with_direction(self.mesher.chances(self.grid, work).rows, 0)
         if kind == "chances":
             return chances + np.zeros(len(t))
         if request.keys is not None:
@@ -121,7 +121,7 @@ class Single:
         soonest, latest = self.soonest if first < bulk.origin else 0.0, np.inf
         may_be_gone = last > bulk.end and last * self.scales.fastest > GONE
         if may_be_gone and (rate := GONE_SHARE * self.decay_rate(work)) * last > GONE:
-            bound = log_transform(self.passage, np.array([-rate + 0j]), work)[0].real
+            bound = log_transform(self.mesher, np.array([-rate + 0j]), work)[0].real
             latest = (max(bound, 0) + GONE + max(np.log(rate), 0)) / rate
         if soonest <= first and last <= latest:
             return self.lookup(kind, t, work)

@@ -1,4 +1,4 @@
-"""The passage to one barrier, for all members: by closed forms, in batches, or one by one."""
+"""The passage to one barrier, for all sets: by closed forms, in batches, or one by one."""
 
 from typing import Any
 
@@ -6,37 +6,37 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import AccuracyError, InputError
-from ..domain.parameters import Members
+from ..domain.parameters import ParameterSets
 from ..numerics.accuracy import INFINITESIMAL, Work, kept
 from ..numerics.requests import ROW_COUNTS, Request
-from ..transform.meshes import passage_of
+from ..transform.mesher import mesher_of
 from .batches import batch_answers, distinct_columns
 from .closed import Brownian, brownian_of, closed_chances, closed_density, closed_masses
 from .one_set import Single
 
-KEPT_SINGLES = 32  # of the members that batches could not serve
+KEPT_SINGLES = 32  # of the sets that batches could not serve
 
 
 class Side:
-    def __init__(self, members: Members) -> None:
-        self.members = members
+    def __init__(self, sets: ParameterSets) -> None:
+        self.sets = sets
         self.known: dict[Any, Single | None] = {}
 
     @kept
     def brownian(self) -> Brownian | None:
-        """For a single member that has a closed form."""
-        model = closed_model(self.members) if self.members.size == 1 else None
+        """For a single set that has a closed form."""
+        model = closed_model(self.sets) if self.sets.size == 1 else None
         return model if model is not None and model.is_safe.all() else None
 
     def single(
-        self, member: Members, work: Work, keys: tuple[str, ...] | None = None
+        self, one: ParameterSets, work: Work, keys: tuple[str, ...] | None = None
     ) -> Single | None:
-        """One member's; None if it never arrives."""
-        name = keys, b"".join([x.tobytes() for x in member.columns.values()])
+        """One set's; None if it never arrives."""
+        name = keys, b"".join([x.tobytes() for x in one.columns.values()])
         if (found := self.known.get(name, self)) is self:
-            is_finite = np.isfinite(member.columns[member.barrier][0])
-            passage = passage_of(member, keys) if is_finite else None
-            found = Single(passage, work) if passage and passage.is_attainable else None
+            is_finite = np.isfinite(one.columns[one.barrier][0])
+            mesher = mesher_of(one, keys) if is_finite else None
+            found = Single(mesher, work) if mesher and mesher.is_attainable else None
             if len(self.known) >= KEPT_SINGLES:
                 self.known = {}
             self.known[name] = found
@@ -44,53 +44,53 @@ class Side:
         return found
 
     def answers(self, t: Array, index: Array | None, request: Request) -> Any:
-        """At positive, finite times. ``index`` gives each time's member, if there are several."""
-        if index is None or self.members.size == 1:
+        """At positive, finite times. ``index`` gives each time's set, if there are several."""
+        if index is None or self.sets.size == 1:
             if self.brownian is None:
-                return self.single_answers(self.members, t, request)
-            return request.unpacked(closed_answers(self.members, self.brownian, t, request))
-        members, cases = self.members.take(index), np.arange(len(t))
+                return self.single_answers(self.sets, t, request)
+            return request.unpacked(closed_answers(self.sets, self.brownian, t, request))
+        sets, cases = self.sets.take(index), np.arange(len(t))
         result = np.empty((request.layers, ROW_COUNTS[request.kind], len(t)))
-        if (model := closed_model(members)) is not None:
-            result[:] = closed_answers(members, model, t, request)
+        if (model := closed_model(sets)) is not None:
+            result[:] = closed_answers(sets, model, t, request)
             cases = cases[~np.broadcast_to(model.is_safe, t.shape)]
-        is_infinite = np.broadcast_to(np.isinf(members.columns[members.barrier]), t.shape)[cases]
+        is_infinite = np.broadcast_to(np.isinf(sets.columns[sets.barrier]), t.shape)[cases]
         result[..., cases[is_infinite]] = request.packed(never(request, 1))
 
-        def alone(member: Members, t: Array) -> Array:
-            return request.packed(self.single_answers(member, t, request))
+        def alone(one: ParameterSets, t: Array) -> Array:
+            return request.packed(self.single_answers(one, t, request))
 
         if len(cases := cases[~is_infinite]):
             result[..., cases], is_missing = batch_answers(
-                members.take(cases), t[cases], request, alone
+                sets.take(cases), t[cases], request, alone
             )
             cases = cases[is_missing]
-        for alike in equal_members(members.take(cases), len(cases)):
+        for alike in equal_sets(sets.take(cases), len(cases)):
             try:
-                result[..., cases[alike]] = alone(members.take(cases[alike[:1]]), t[cases[alike]])
+                result[..., cases[alike]] = alone(sets.take(cases[alike[:1]]), t[cases[alike]])
             except (AccuracyError, InputError) as problem:
-                values = members.take(cases[alike[:1]]).columns
+                values = sets.take(cases[alike[:1]]).columns
                 where = ", ".join(f"{key}={x[0]:.10g}" for key, x in values.items())
                 raise type(problem)(f"for {where}: {problem}") from None
         return request.unpacked(result)
 
-    def single_answers(self, member: Members, t: Array, request: Request) -> Any:
-        single = self.single(member, request.work, request.keys)
+    def single_answers(self, one: ParameterSets, t: Array, request: Request) -> Any:
+        single = self.single(one, request.work, request.keys)
         if single is None:
             return request.unpacked(request.packed(never(request, len(t))))
         return single.answers(t, request)
 
     def centre(self, index: Array | None, work: Work) -> tuple[Array, Array]:
-        """A log time in the bulk of each member, and a step from there that stays in it.
+        """A log time in the bulk of each set, and a step from there that stays in it.
 
-        Of several members, only those with a closed form can say.
+        Of several sets, only those with a closed form can say.
         """
-        members = self.members if index is None else self.members.take(index)
-        if (model := self.brownian if index is None else closed_model(members)) is not None:
+        sets = self.sets if index is None else self.sets.take(index)
+        if (model := self.brownian if index is None else closed_model(sets)) is not None:
             distance, speed = model.distance, abs(model.mu)
             typical = distance / (speed + 1 / distance)
             return np.log(typical), np.minimum(0.5, (distance * speed) ** -0.5)
-        if (single := self.single(members, work)) is None:
+        if (single := self.single(sets, work)) is None:
             return np.full(1, np.nan), np.full(1, np.nan)
         bulk = single.bulk(work)
         span = bulk.width * bulk.size * bulk.cells
@@ -104,22 +104,22 @@ def never(request: Request, count: int) -> Array:
     return rows
 
 
-def equal_members(members: Members, count: int) -> list[Array]:
-    """The indices of each distinct member."""
+def equal_sets(sets: ParameterSets, count: int) -> list[Array]:
+    """The indices of each distinct set."""
     if not count:
         return []
-    table = np.array([x for x in members.columns.values() if len(x) == count]).reshape(-1, count)
+    table = np.array([x for x in sets.columns.values() if len(x) == count]).reshape(-1, count)
     owner = distinct_columns(table)[1]
     order = np.argsort(owner, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(owner[order])) + 1)
 
 
-def closed_model(members: Members) -> Brownian | None:
-    is_closed = members.formulas.is_closed and members.far != "reflecting"
-    return brownian_of(members) if is_closed else None
+def closed_model(sets: ParameterSets) -> Brownian | None:
+    is_closed = sets.formulas.is_closed and sets.far != "reflecting"
+    return brownian_of(sets) if is_closed else None
 
 
-def closed_answers(members: Members, model: Brownian, t: Array, request: Request) -> Array:
+def closed_answers(sets: ParameterSets, model: Brownian, t: Array, request: Request) -> Array:
     """Packed."""
 
     def rows(model: Brownian, t: Array) -> Array:
@@ -132,8 +132,8 @@ def closed_answers(members: Members, model: Brownian, t: Array, request: Request
     if request.keys is None:
         return rows(model, t)[None]
     result = np.empty((request.layers, ROW_COUNTS[request.kind], len(t)))
-    for k, step in enumerate(members.steps(request.keys)):
-        moved = members.moved(request.keys[k : k + 1], step[None])
+    for k, step in enumerate(sets.steps(request.keys)):
+        moved = sets.moved(request.keys[k : k + 1], step[None])
         result[1 + k] = rows(brownian_of(moved), t + 0j).imag / step
     in_time = rows(model, t * (1 + 1j * INFINITESIMAL))
     result[0], result[-1] = in_time.real, in_time.imag / t / INFINITESIMAL

@@ -1,4 +1,4 @@
-"""One member's law as tables in ``log t``: the log density, and the log odds of arrival.
+"""One set's law as tables in ``log t``: the log density, and the log odds of arrival.
 
 The odds are those of having arrived by t against arriving later. They hold the distribution
 function and its complement, each to a relative accuracy.
@@ -16,7 +16,7 @@ from ..inversion.repairs import Scattered, attempt, solve
 from ..numerics.accuracy import CELL_WORK, LIMIT, TARGET, Work
 from ..numerics.duals import Dual, plain
 from ..numerics.requests import Kind
-from ..transform.meshes import Passage
+from ..transform.mesher import Mesher
 from .bulk import Bulk
 
 FIT_TOLERANCE, NOISY_FIT = 1e-11, 1e-10  # of a cell's last Chebyshev terms; at most, if noisy
@@ -52,13 +52,13 @@ class LogTable:
     are asked for if they are few, and else those of a second table.
     """
 
-    def __init__(self, passage: Passage, bulk: Bulk, kind: Kind, work: Work) -> None:
-        self.passage, self.origin, self.kind = passage, bulk.origin, kind
+    def __init__(self, mesher: Mesher, bulk: Bulk, kind: Kind, work: Work) -> None:
+        self.mesher, self.origin, self.kind = mesher, bulk.origin, kind
         self.table = Table(self.together, bulk.width, SLICE_TERMS)
         self.slow_table = Table(self.apart, bulk.width, SLICE_TERMS)
         starts = bulk.size * np.arange(bulk.cells)
         t = self.origin * np.exp(self.table.nodes(starts, bulk.size).reshape(1, -1))
-        estimate = attempt(passage, bulk.level, bulk.known, kind, t, 0, work)
+        estimate = attempt(mesher, bulk.grid, bulk.known, kind, t, 0, work)
         values = rows_in(estimate).reshape(-1, bulk.cells, len(CELL_NODES)).swapaxes(0, 1)
         is_good: Any = (estimate.excess <= 0).reshape(-1, *values[:, 0].shape).all(axis=(0, 2))
         self.table.seed(starts, bulk.size, values, fit_tolerances(values[:, 0], estimate), is_good)
@@ -81,7 +81,7 @@ class LogTable:
 
     def estimate(self, t: Array, work: Work) -> Estimate:
         try:
-            return solve(self.passage, self.kind, t[None], Work(CELL_WORK, work))
+            return solve(self.mesher, self.kind, t[None], Work(CELL_WORK, work))
         except Scattered:
             raise
         except AccuracyError as problem:

@@ -19,7 +19,7 @@ from ..mesh.geometry import Mesh, split
 from ..mesh.resolution import MAX_PIECES, sample
 from ..numerics.accuracy import EPSILON, LIMIT, Work
 from ..numerics.nodes import from_series
-from .meshes import Passage
+from .mesher import Mesher
 
 INWARDS = from_series(1 - NODES)
 MOMENT_TAIL = 1e-10  # of w's Legendre series on a panel; the integral is far more accurate
@@ -45,17 +45,17 @@ class Inward(NamedTuple):
         return self._replace(length=length, drift=drift, tolerance=tolerance)
 
 
-def cumulants(passage: Passage, count: int, work: Work) -> list[float]:
-    """For one member. They are infinite from the first moment that does not exist or overflows."""
-    level = passage.level(passage.outline.settled, work)
-    far = passage.true_boundary(level.extent, level.resolved)
+def cumulants(mesher: Mesher, count: int, work: Work) -> list[float]:
+    """For one set. They are infinite from the first moment that does not exist or overflows."""
+    grid = mesher.up_to(mesher.outline.settled, work)
+    far = mesher.true_boundary(grid.extent, grid.resolved)
     finite = sum(bool(np.all(far.hold(n) > 0)) for n in range(1, count + 1))
-    mesh, logs = level.resolved.mesh, np.zeros(0)
+    mesh, logs = grid.resolved.mesh, np.zeros(0)
     while finite:
         work.spend(SOLVE_WORK * len(mesh.low) * finite)
-        panels, excess = arriving(inward(passage, mesh, work), far)
+        panels, excess = arriving(inward(mesher, mesh, work), far)
         if excess.max() <= 1:
-            orders, needed, share = reach(panels, finite, float(passage.outline.typical[0]))
+            orders, needed, share = reach(panels, finite, float(mesher.outline.typical[0]))
             if orders and np.any(share * far.doubt > LIMIT):
                 raise AccuracyError("the drift changes too slowly far out to tell its tail")
             start = far if needed == len(excess) else Reflecting()
@@ -65,17 +65,17 @@ def cumulants(passage: Passage, count: int, work: Work) -> list[float]:
         pieces = np.ceil(np.fmin(excess[::-1] ** (1 / NODE_COUNT), MAX_PIECES)).clip(1).astype(int)
         if pieces.sum() > MAX_MOMENT_PANELS:
             raise AccuracyError("the drift has wells that are too deep")
-        mesh = split(passage.interval, mesh, pieces)
+        mesh = split(mesher.interval, mesh, pieces)
     result = [float(np.exp(log + math.lgamma(n + 1))) for n, log in enumerate(logs, 1)]
     return result + [math.inf] * (count - len(result))
 
 
-def inward(passage: Passage, mesh: Mesh, work: Work) -> Inward:
-    drifts = sample(passage.interval, mesh, work)
+def inward(mesher: Mesher, mesh: Mesh, work: Work) -> Inward:
+    drifts = sample(mesher.interval, mesh, work)
     blur = 100 * EPSILON * abs(mesh.low) / (mesh.high - mesh.low)
-    inner = int(mesh.segment.searchsorted(passage.interval.start))
+    inner = int(mesh.segment.searchsorted(mesher.interval.start))
     length = drifts.length[::-1] + np.zeros(NODE_COUNT)
-    drift, gap = drifts.series[::-1, 0] @ INWARDS, float(passage.barrier().gap[0])
+    drift, gap = drifts.series[::-1, 0] @ INWARDS, float(mesher.barrier().gap[0])
     return Inward(length, drift, inner, gap, (MOMENT_TAIL + blur)[::-1])
 
 

@@ -17,8 +17,8 @@ from .transfer import transfer
 class Chances(NamedTuple):
     """Logarithms of probabilities."""
 
-    terms: Any  # [panel, member]: of arriving after a furthest point there, as in ``Paths``
-    miss: Any  # [member]: of never arriving
+    terms: Any  # [panel, set]: of arriving after a furthest point there, as in ``PanelRange``
+    miss: Any  # [set]: of never arriving
 
     @property
     def rows(self) -> Any:

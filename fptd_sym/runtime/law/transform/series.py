@@ -58,7 +58,7 @@ BOTH_SIGNS = np.array([1.0, -1.0])[:, None, None, None]
 
 
 class Panels(NamedTuple):
-    """Arrays are [panel, member, ...], but ``is_steep`` is [panel]."""
+    """Arrays are [panel, set, ...], but ``is_steep`` is [panel]."""
 
     length: Array
     mean: Array  # of m

@@ -2,7 +2,7 @@
 
 With u as in ``transfer``, ``E[exp(-βτ)] = exp(-∫mu) u(x0) ∫ dy/u²``, from the start outwards. Each
 panel's part of that integral is the transform of the paths whose furthest point lies on it. So one
-sweep serves every set of such paths, and for real β nothing cancels.
+sweep serves every group of such paths, and for real β nothing cancels.
 """
 
 from typing import Any, NamedTuple
@@ -36,11 +36,11 @@ class Problem(NamedTuple):
         return len(self.panels.is_steep) + STEEP_WORK * int(self.panels.is_steep.sum())
 
     @property
-    def everything(self) -> "Paths":
-        return Paths(self.inner, len(self.panels.length) + 1)
+    def everything(self) -> "PanelRange":
+        return PanelRange(self.inner, len(self.panels.length) + 1)
 
 
-class Paths(NamedTuple):
+class PanelRange(NamedTuple):
     """Those whose furthest point is on a panel from ``first`` to before ``stop``.
 
     What lies beyond the last edge counts as one more panel.
@@ -51,16 +51,16 @@ class Paths(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    """Arrays are [panel, member, β]."""
+    """Arrays are [panel, set, β]."""
 
     matrices: Transfer
     growth: Any  # of u across each panel, times ``shrink``
     terms: Any  # ∫ dy/u² over each panel and beyond the last, where u is 1 at its first edge
-    doubt: Any  # [member, β]: the relative error of the last of these
+    doubt: Any  # [set, β]: the relative error of the last of these
 
 
 def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
-    """``betas`` is [member, β]."""
+    """``betas`` is [set, β]."""
     work.spend(problem.effort * betas.size + len(problem.panels.length) * LOOP_WORK + SWEEP_WORK)
     matrices = transfer(problem.panels, betas)
     a, b, c, d = matrices[:4]
@@ -76,16 +76,16 @@ def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
 
 
 class Transform(NamedTuple):
-    """Arrays are [member, β]."""
+    """Arrays are [set, β]."""
 
     log: Any
     noise: Array  # the error of the logarithm that changes from one β to the next
     bias: Array  # and the one that a slightly different process would explain
-    curable: Array  # [panel, member, β]: the part of the noise that splitting a panel would remove
+    curable: Array  # [panel, set, β]: the part of the noise that splitting a panel would remove
 
 
-def transform(problem: Problem, swept: Sweep, betas: Array, paths: Paths) -> Transform:
-    """``log E[exp(-βτ)]`` over a set of paths, at complex β."""
+def transform(problem: Problem, swept: Sweep, betas: Array, paths: PanelRange) -> Transform:
+    """``log E[exp(-βτ)]`` over a group of paths, at complex β."""
     matrices, (first, stop), inner = swept.matrices, paths, problem.inner
     rises = log_rises(problem, matrices, first)
     steps = rises + complex_log(swept.growth[:first])

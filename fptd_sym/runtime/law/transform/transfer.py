@@ -28,7 +28,7 @@ READINGS = np.hstack([TO_SERIES @ SERIES_EDGES, GAUSS_WEIGHTS[:, None], TO_SERIE
 
 
 class Transfer(NamedTuple):
-    """Arrays are [panel, member, β]. The matrix is ``[[a, b], [c, d]] / shrink``."""
+    """Arrays are [panel, set, β]. The matrix is ``[[a, b], [c, d]] / shrink``."""
 
     a: Any
     b: Any
@@ -42,7 +42,7 @@ class Transfer(NamedTuple):
 
 
 def transfer(panels: Panels, betas: Array) -> Transfer:
-    """``betas`` is [member, β]."""
+    """``betas`` is [set, β]."""
     steep = panels.is_steep
     if not steep.any():
         return gentle_transfer(panels, betas)
