@@ -36,7 +36,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -375,15 +375,47 @@ def thin_product(small: Array, wide: Array) -> Array:
 
 
 # ------------------------------------------------------------------------------------------------
-# Piecewise polynomial tables of smooth functions, filled in where they are asked for.
+# Chebyshev interpolation: on one cell of any dimension, and as a table of cells along a line.
 
 CELL_NODES = chebyshev.chebpts1(24)
-CELL_FIT = np.linalg.inv(chebyshev.chebvander(CELL_NODES, len(CELL_NODES) - 1))
+LAST_TERMS = 2  # of a series, which stand for its misfit: one may vanish by symmetry
 SLICES, SLICE_TERMS, ROUGH_TERMS = 8, 10, 5
 SLICE_EDGES = np.arange(SLICES + 1) / SLICES
 NO_CELL = np.array([-np.inf])
 MAX_DEPTH, MAX_CELLS = 30, 4000
+LEAST_TOLERANCE = 1e-300  # so that a function that vanishes fits
 MANY_POINTS = 800  # from which a binary search for each costs more than a lookup
+
+
+@cache
+def fitting_map(nodes: tuple[float, ...]) -> Array:
+    return np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1)).T
+
+
+def interpolant(values: Array, *nodes: Array) -> tuple[Array, Array]:
+    """The Chebyshev series through values whose last axes lie at these nodes, from -1 to 1.
+
+    Also its misfit along each of those axes, at [axis, ...].
+    """
+    axes = tuple(range(-len(nodes), 0))
+    centre: Any = (..., *(slice(len(x) // 2, len(x) // 2 + 1) for x in nodes))
+    constant: Any = (..., *[slice(1)] * len(nodes))
+    series = values - values[centre]  # which can be huge
+    for axis, x in zip(axes, nodes, strict=True):
+        series = (series.swapaxes(axis, -1) @ fitting_map(tuple(x.tolist()))).swapaxes(axis, -1)
+    misfits = [abs(series.take(range(-LAST_TERMS, 0), axis)).max(axis=axes) for axis in axes]
+    series[constant] += values[centre]
+    return series, np.array(misfits)
+
+
+def series_at(series: Array, places: Array) -> Array:
+    """[..., point]: the values of such a series at [axis, point]."""
+    counts = series.shape[-len(places) :]
+    first, *others = (chebyshev.chebvander(x, n - 1).T for x, n in zip(places, counts, strict=True))
+    values = np.moveaxis(series, -len(places), -1) @ first
+    for terms in reversed(others):
+        values = np.einsum("...kp,kp->...p", values, terms)
+    return values
 
 
 def slicing_map() -> Array:
@@ -404,20 +436,20 @@ Cell = tuple[float, float]  # start and size, in widths
 
 
 class Table:
-    """Interpolates ``function(s) -> (rows of values, tolerance)`` on cells halved until it fits.
+    """Interpolates ``function(s) -> (rows of values, tolerances)`` on cells halved until it fits.
 
-    The first row decides the fit; further rows get ``terms`` powers on each slice. A cell depends
-    only on its position, so results do not depend on earlier calls. Where no cell fits, the result
-    is NaN.
+    Each row has its tolerance, and those after the first get ``terms`` powers on each slice. A cell
+    depends only on its position, so results do not depend on earlier calls. Where no cell fits,
+    the result is NaN.
     """
 
     def __init__(
-        self, function: Callable[..., tuple[Array, float]], width: float, terms: int = ROUGH_TERMS
+        self, function: Callable[..., tuple[Array, Array]], width: float, terms: int = ROUGH_TERMS
     ) -> None:
         self.function = function
         self.width = width
         self.terms = terms
-        self.cells: dict[Cell, Array | float] = {}  # a float: the misfit, if halved
+        self.cells: dict[Cell, Array | float] = {}  # a float: the misfit in tolerances, if halved
         # Replaced as a whole, so that threads can share a table.
         self.index = (NO_CELL, NO_CELL, np.zeros((0, SLICE_TERMS, 1)))
 
@@ -453,12 +485,10 @@ class Table:
 
         Those that are not good are left to the function.
         """
-        cells, misfits = fitted_cells(values)
+        cells, misfits = fitted_cells(values, tolerances)
         for k, start in enumerate(starts.tolist()):
             if good[k]:
-                self.cells[start, size] = (
-                    cells[k] if misfits[k] <= tolerances[k] else float(misfits[k])
-                )
+                self.cells[start, size] = cells[k] if misfits[k] <= 1 else float(misfits[k])
             for depth in range(round(-math.log2(size))):
                 self.cells[math.floor(start * 2**depth) / 2**depth, 0.5**depth] = np.inf
         self.reindex()
@@ -494,10 +524,10 @@ class Table:
 
     def fit(self, start: float, size: float, before: float, context: Any) -> Array | float:
         """Coefficients [row, power, slice], or the misfit if the cell has to be halved."""
-        values, tolerance = self.function(self.nodes(start, size), *context)
-        (cell,), (misfit,) = fitted_cells(values[None])
-        is_noise = before / 4 < misfit <= 100 * tolerance  # small, and halving did not help
-        if not (misfit <= tolerance or is_noise):
+        values, tolerances = self.function(self.nodes(start, size), *context)
+        (cell,), (misfit,) = fitted_cells(values[None], tolerances)
+        is_noise = before / 4 < misfit <= 100  # small, and halving did not help
+        if not (misfit <= 1 or is_noise):
             affordable = size > 0.5**MAX_DEPTH and len(self.cells) < MAX_CELLS
             if affordable and np.isfinite(values[0]).any():
                 return float(misfit)
@@ -520,15 +550,12 @@ def slices_of(starts: Array, stops: Array, s: Array) -> Array:
     return starts.searchsorted(s, side="right") - 1
 
 
-def fitted_cells(values: Array) -> tuple[Array, Array]:
-    """From [cell, row, node]: coefficients [cell, row, power, slice], and the misfits."""
-    middle = values[..., len(CELL_NODES) // 2, None]
-    series = (values - middle) @ CELL_FIT.T
-    series[..., :1] += middle
-    cells = (series @ SLICING.reshape(-1, len(CELL_NODES)).T).reshape(
-        *values.shape[:2], SLICE_TERMS, SLICES
-    )
-    return cells, np.abs(series[:, 0, -3:]).max(axis=1)
+def fitted_cells(values: Array, tolerances: Array) -> tuple[Array, Array]:
+    """From [cell, row, node]: coefficients [cell, row, power, slice], and misfits in tolerances."""
+    series, (misfits,) = interpolant(values, CELL_NODES)
+    cells = series @ SLICING.reshape(-1, len(CELL_NODES)).T
+    shares = np.where(tolerances == np.inf, 0, misfits / (tolerances + LEAST_TOLERANCE))
+    return cells.reshape(*values.shape[:2], SLICE_TERMS, SLICES), shares.max(axis=1)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -1478,11 +1505,13 @@ def time_rows(
 
 
 def ratio_table(drift: ScaledDrift, kind: str, order: int, guard: bool) -> Table:
-    def function(s: Array) -> tuple[Array, float]:
+    def function(s: Array) -> tuple[Array, Array]:
         u = np.maximum(TABLE_SHIFT * np.expm1(s), EARLIEST)
         rows, accuracy = time_rows(drift, kind, u, order, guard)
         scale = u if kind == "cdf" else 1  # the ratio of the cdf starts out proportional to u
-        return rows / scale, 10 * float(np.min(accuracy / scale))
+        tolerances = np.full(len(rows), np.inf)  # the guard's rows need only be rough
+        tolerances[0] = 10 * np.min(accuracy / scale)
+        return rows / scale, tolerances
 
     return Table(function, 1.5)
 

@@ -7,10 +7,10 @@ Example:
 
     pdf([0.5, 1, 2], x0=0.5, barrier=0.0, eps=1.0, theta=0.5, sigma=1.0)
 
-This is the true law, to about 1e-10 at every time and far into both tails. Where that cannot be
-reached it raises AccuracyError, and for invalid arguments InputError. Times and model arguments
-broadcast, and the direction follows from x0 and barrier. `order` and `check` have no effect: they
-are there so that calls written for a truncated series work.
+This is the true law, to about 1e-10 at every time and far into both tails; a looser `rtol`, of up
+to 1e-3, costs less. Where that cannot be reached it raises AccuracyError, and for invalid arguments
+InputError. Times and model arguments broadcast, and the direction follows from x0 and barrier.
+`order` and `check` have no effect: they are there so that calls written for a truncated series work.
 
 For more than one call with the same arguments, and for quantiles, moments, samples and gradients,
 use the frozen laws of first_passage() and first_exit().
@@ -26,12 +26,13 @@ import keyword
 import math
 import numbers
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from operator import methodcaller
 from types import MappingProxyType
-from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -78,11 +79,12 @@ def pdf(
     eps: ArrayLike = 1.0,
     sigma: ArrayLike = 1.0,
     theta: ArrayLike,
+    rtol: float | None = None,
     order: str = ORDER,
     check: bool = True,
 ) -> Any:
     """The density of the passage time; 0 for t <= 0."""
-    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta}
+    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta, "rtol": rtol}
     return _evaluated("pdf", t, order, _given)
 
 
@@ -94,11 +96,12 @@ def logpdf(
     eps: ArrayLike = 1.0,
     sigma: ArrayLike = 1.0,
     theta: ArrayLike,
+    rtol: float | None = None,
     order: str = ORDER,
     check: bool = True,
 ) -> Any:
     """The log density, which stays finite where pdf underflows."""
-    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta}
+    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta, "rtol": rtol}
     return _evaluated("logpdf", t, order, _given)
 
 
@@ -110,11 +113,12 @@ def cdf(
     eps: ArrayLike = 1.0,
     sigma: ArrayLike = 1.0,
     theta: ArrayLike,
+    rtol: float | None = None,
     order: str = ORDER,
     check: bool = True,
 ) -> Any:
     """The probability of having reached the barrier by time t."""
-    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta}
+    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta, "rtol": rtol}
     return _evaluated("cdf", t, order, _given)
 
 
@@ -126,11 +130,12 @@ def sf(
     eps: ArrayLike = 1.0,
     sigma: ArrayLike = 1.0,
     theta: ArrayLike,
+    rtol: float | None = None,
     order: str = ORDER,
     check: bool = True,
 ) -> Any:
     """The probability of not having reached the barrier by time t."""
-    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta}
+    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta, "rtol": rtol}
     return _evaluated("sf", t, order, _given)
 
 
@@ -143,11 +148,12 @@ def laplace(
     eps: ArrayLike = 1.0,
     sigma: ArrayLike = 1.0,
     theta: ArrayLike,
+    rtol: float | None = None,
     order: str = ORDER,
     check: bool = True,
 ) -> Any:
     """The transform E[exp(-s*tau)], at real or complex s."""
-    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta}
+    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta, "rtol": rtol}
     return _evaluated("laplace", s, order, _given)
 
 
@@ -159,13 +165,14 @@ def first_passage(
     eps: ArrayLike = 1.0,
     sigma: ArrayLike = 1.0,
     theta: ArrayLike,
+    rtol: float | None = None,
 ) -> "PassageLaw":
     """The frozen law, with a reflecting wall at reflect_at if that is given.
 
     It has the methods of SciPy's frozen distributions, and hazard, gradient, laplace,
     hit_probability, decay_rate and conditional.
     """
-    _given = {"reflect_at": reflect_at, "eps": eps, "sigma": sigma, "theta": theta}
+    _given = {"reflect_at": reflect_at, "eps": eps, "sigma": sigma, "theta": theta, "rtol": rtol}
     return _passage(x0, barrier, _given)
 
 
@@ -177,9 +184,10 @@ def first_exit(
     eps: ArrayLike = 1.0,
     sigma: ArrayLike = 1.0,
     theta: ArrayLike,
+    rtol: float | None = None,
 ) -> "ExitLaw":
     """The frozen law of leaving an interval. Its `lower` and `upper` are the laws of each side."""
-    _given = {"eps": eps, "sigma": sigma, "theta": theta}
+    _given = {"eps": eps, "sigma": sigma, "theta": theta, "rtol": rtol}
     return _exit(x0, lower, upper, _given)
 
 
@@ -316,12 +324,197 @@ def thin_product(small: Array, wide: Array) -> Array:
 
 
 # ------------------------------------------------------------------------------------------------
+# Arrays that carry their derivatives in several directions (forward differentiation).
+#
+# This is the one form in which derivatives pass from stage to stage. Code that is written for plain
+# arrays carries them unchanged.
+
+NEAR_UNDERFLOW = 1e-290  # nothing smaller can be divided by safely
+# These only measure or compare, so their results are plain.
+MEASURES = {np.absolute, np.sign, np.isfinite, np.isinf, np.isnan, np.equal, np.not_equal}
+MEASURES |= {np.less, np.less_equal, np.greater, np.greater_equal}
+
+
+class Dual(NDArrayOperatorsMixin):
+    """``slopes`` has the shape of ``value``, after a first axis for the directions.
+
+    An index must not put a slice between an array and a number, as NumPy then reorders the axes.
+    """
+
+    def __init__(self, value: Array, slopes: Array) -> None:
+        self.value = value
+        self.slopes = slopes
+        self.shape = value.shape
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __iter__(self) -> Iterator["Dual"]:
+        return map(Dual, self.value, self.slopes.swapaxes(0, 1))
+
+    def __getitem__(self, index: Any) -> "Dual":
+        index = index if isinstance(index, tuple) else (index,)
+        return Dual(self.value[index], self.slopes[:, *index])
+
+    def __setitem__(self, index: Any, new: Any) -> None:
+        index = index if isinstance(index, tuple) else (index,)
+        self.value[index] = plain(new)
+        self.slopes[:, *index] = slopes_of(new, self.value[index].ndim)
+
+    def sum(self, axis: int) -> "Dual":
+        return Dual(self.value.sum(axis), self.slopes.sum(axis + (axis >= 0)))
+
+    def cumsum(self, axis: int) -> "Dual":
+        return Dual(self.value.cumsum(axis), self.slopes.cumsum(axis + 1))
+
+    def cumprod(self, axis: int) -> "Dual":
+        product = self.value.cumprod(axis)
+        return Dual(product, product * log_slopes(self.slopes, self.value).cumsum(axis + 1))
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> Any:
+        values = [x.value if type(x) is Dual else x for x in inputs]
+        if isinstance(values[-1], NDArrayOperatorsMixin):  # which holds duals, and goes first
+            return NotImplemented
+        result, terms = ufunc(*values), []
+        if ufunc in MEASURES:
+            return result
+        for x, rule in zip(inputs, SLOPE_RULES[ufunc], strict=True):
+            if type(x) is Dual:
+                slopes = x.slopes if ufunc is np.matmul else slopes_of(x, result.ndim)
+                terms.append(rule(slopes, result, *values))
+        return spread(result, terms[0] + terms[1] if len(terms) > 1 else terms[0])
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> "Dual":
+        if function is np.where:
+            result = np.where(args[0], plain(args[1]), plain(args[2]))
+            return spread(result, np.where(args[0], *(slopes_of(x, result.ndim) for x in args[1:])))
+        if function not in (np.stack, np.concatenate):
+            return NotImplemented
+        axis, count = kwargs.get("axis", 0), len(self.slopes)
+        each = [x.slopes if type(x) is Dual else np.zeros((count, *x.shape)) for x in args[0]]
+        return Dual(function([*map(plain, args[0])], axis), function(each, axis + (axis >= 0)))
+
+
+def plain(x: Any) -> Any:
+    """The value without its derivatives."""
+    return x.value if type(x) is Dual else x
+
+
+def plain_record(record: Any) -> Any:
+    """The same for each field of a named tuple."""
+    return record._make(map(plain, record))
+
+
+def slopes_of(x: Any, dimensions: int) -> Any:
+    """In a shape that broadcasts with the slopes of a value of so many dimensions."""
+    if type(x) is not Dual:
+        return 0.0
+    missing = dimensions - len(x.shape)
+    return x.slopes[:, *[None] * missing] if missing else x.slopes
+
+
+def spread(value: Array, slopes: Array) -> Dual:
+    if slopes.shape[1:] != value.shape:
+        slopes = np.broadcast_to(slopes, (len(slopes), *value.shape))
+    return Dual(value, slopes)
+
+
+def mapped(function: Callable[[Array], Array], x: Any) -> Any:
+    """Apply a linear function of the last axes."""
+    return Dual(function(x.value), function(x.slopes)) if type(x) is Dual else function(x)
+
+
+def with_value(x: Any, value: Array) -> Any:
+    """Another value, with the derivatives of x."""
+    return spread(value, slopes_of(x, value.ndim)) if type(x) is Dual else value
+
+
+def with_direction(x: Any) -> Any:
+    """With one more direction, in which it is constant; if x has any."""
+    if type(x) is not Dual:
+        return x
+    return Dual(x.value, np.concatenate([x.slopes, np.zeros((1, *x.shape))]))
+
+
+def seeded(value: Array, direction: int, count: int, slope: Any = 1.0) -> Dual:
+    """A variable that moves in one of so many directions."""
+    slopes = np.zeros((count, *value.shape))
+    slopes[direction] = slope
+    return Dual(value, slopes)
+
+
+def layers_of(x: Any) -> Array:
+    """The value and then its slopes along a new first axis, for code that treats them alike."""
+    return np.concatenate([x.value[None], x.slopes]) if type(x) is Dual else x[None].copy()
+
+
+def from_layers(layers: Array) -> Any:
+    return Dual(layers[0], layers[1:]) if len(layers) > 1 else layers[0]
+
+
+def stacked(rows: list[Any]) -> Any:
+    """``np.stack``, without its overhead."""
+    return np.stack(rows) if Dual in map(type, rows) else np.array(rows)
+
+
+def complex_log(z: Any) -> Any:
+    """``np.log`` to an absolute accuracy, which takes a quarter of the time."""
+    if type(z) is Dual:
+        return Dual(complex_log(z.value), log_slopes(z.slopes, z.value))
+    result = np.empty(z.shape, z.dtype)
+    result.real, result.imag = np.log(abs(z)), np.arctan2(z.imag, z.real)
+    return result
+
+
+def log_slopes(slopes: Array, value: Array) -> Array:
+    """For a factor or term that counts for nothing once it has underflowed."""
+    return slopes * np.where(abs(value) < NEAR_UNDERFLOW, 0, 1 / value)
+
+
+def chained(slopes: Array, factor: Any) -> Array:
+    """Where the operand does not move, the result does not, even if the function is singular."""
+    return np.where(slopes == 0, 0, slopes * factor)
+
+
+def power_slopes(slopes: Array, result: Array, base: Array, power: Any) -> Array:
+    at_zero = chained(slopes * power, base ** (power - 1))
+    return np.where(base == 0, at_zero, slopes / base * (power * result))
+
+
+# For each operand: its share of the result's slopes, from its slopes, the result and the operands.
+SLOPE_RULES: dict[np.ufunc, tuple[Callable[..., Array], ...]] = {
+    np.add: (lambda d, *_: d, lambda d, *_: d),
+    np.subtract: (lambda d, *_: d, lambda d, *_: -d),
+    np.negative: (lambda d, *_: -d,),
+    np.multiply: (lambda d, z, x, y: d * y, lambda d, z, x, y: d * x),
+    np.divide: (lambda d, z, x, y: d * np.divide(1, y), lambda d, z, x, y: d * (-z / y)),
+    np.matmul: (lambda d, z, x, y: d @ y, lambda d, z, x, y: x @ d),
+    np.power: (power_slopes, lambda d, z, x, y: chained(d, np.where(z == 0, 0, z * np.log(x)))),
+    np.sqrt: (lambda d, z, x: chained(d, 0.5 / z),),
+    np.exp: (lambda d, z, x: np.where(z == 0, 0, d * z),),
+    np.expm1: (lambda d, z, x: d * np.exp(x),),
+    np.log: (lambda d, z, x: np.where(x == 0, 0, d / x),),
+    np.log1p: (lambda d, z, x: d / (1 + x),),
+    np.logaddexp: (
+        lambda d, z, x, y: np.where(x > -np.inf, d * np.exp(x - z), 0),
+        lambda d, z, x, y: np.where(y > -np.inf, d * np.exp(y - z), 0),
+    ),
+    np.sin: (lambda d, z, x: d * np.cos(x),),
+    np.cos: (lambda d, z, x: d * -np.sin(x),),
+    np.sinh: (lambda d, z, x: d * np.cosh(x),),
+    np.cosh: (lambda d, z, x: d * np.sinh(x),),
+    np.tanh: (lambda d, z, x: d / np.cosh(x) ** 2,),
+    np.arctan: (lambda d, z, x: d / (1 + x * x),),
+    np.arcsinh: (lambda d, z, x: d / np.hypot(1, x),),
+}
+
+
+# ------------------------------------------------------------------------------------------------
 # The accuracy that is promised, the work that a call may take, and values that are kept.
 
 EPSILON = float(np.finfo(float).eps)
-INFINITESIMAL = 2.0**-200  # its square is far below the rounding of anything that it is added to
-TARGET = 2e-10  # the estimated relative error that the engine works towards
-LIMIT = 5e-9  # the estimated relative error beyond which a value is refused
+TARGET = 2e-10  # the estimated relative error that a law works towards, unless it is told another
+LEEWAY = 25  # a value whose estimated error is this many times that is refused
 LOG_ROUNDING = 2e-13  # far out in a tail, this share of the logarithm is allowed as well
 BLOCK = 16384  # cases at a time, so that temporaries stay in the cache
 # Work is counted in transfer matrices, of which about five million take a second.
@@ -333,11 +526,18 @@ Kept = TypeVar("Kept")
 
 
 class Work:
-    """What is left of the work that a call, or a part of one, may do."""
+    """The accuracy that a call aims at, and what is left of the work that it may do."""
 
-    def __init__(self, left: int = CALL_WORK, whole: "Work | None" = None) -> None:
-        self.left = left
-        self.whole = whole
+    def __init__(
+        self, left: int = CALL_WORK, target: float = TARGET, whole: "Work | None" = None
+    ) -> None:
+        self.left, self.whole = left, whole
+        self.target, self.limit = target, LEEWAY * target
+        # The stages' margins are set for TARGET. A looser one takes so many e-folds off them.
+        self.slack = math.log(target / TARGET)
+
+    def part(self, most: int) -> "Work":
+        return Work(most, self.target, self)
 
     def spend(self, amount: int) -> None:
         if self.whole is not None:
@@ -378,122 +578,7 @@ class kept(Generic[Kept]):
 
 
 # ------------------------------------------------------------------------------------------------
-# Arrays that carry their derivatives in several directions.
-#
-# Stages that are real take derivatives as infinitesimal imaginary parts. From the transfer matrices
-# on, β needs the imaginary part, and these take over.
-
-
-class Dual(NDArrayOperatorsMixin):
-    """``slopes`` has the shape of ``value``, after a first axis for the directions."""
-
-    def __init__(self, value: Array, slopes: Array) -> None:
-        self.value = value
-        self.slopes = slopes
-
-    def __len__(self) -> int:
-        return len(self.value)
-
-    def __iter__(self) -> Iterator["Dual"]:
-        return map(Dual, self.value, self.slopes.swapaxes(0, 1))
-
-    def __getitem__(self, index: Any) -> "Dual":
-        index = index if isinstance(index, tuple) else (index,)
-        return Dual(self.value[index], self.slopes[(slice(None), *index)])
-
-    def sum(self, axis: int) -> "Dual":
-        return Dual(self.value.sum(axis), self.slopes.sum(axis + (axis >= 0)))
-
-    def cumsum(self, axis: int) -> "Dual":
-        return Dual(self.value.cumsum(axis), self.slopes.cumsum(axis + 1))
-
-    def cumprod(self, axis: int) -> "Dual":
-        product = self.value.cumprod(axis)
-        shares = np.where(self.value == 0, 0, self.slopes / self.value)
-        return Dual(product, product * shares.cumsum(axis + 1))
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> "Dual":
-        values = [plain(x) for x in inputs]
-        result, total = ufunc(*values), None
-        for x, rule in zip(inputs, SLOPE_RULES[ufunc], strict=True):
-            if isinstance(x, Dual):
-                slopes = x.slopes if ufunc is np.matmul else x.widened(result.ndim)
-                term = rule(slopes, result, *values)
-                total = term if total is None else total + term
-        assert total is not None
-        if total.shape[1:] != result.shape:
-            total = np.broadcast_to(total, (len(total), *result.shape))
-        return Dual(result, total)
-
-    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> "Dual":
-        if function is np.where:
-            result = np.where(args[0], plain(args[1]), plain(args[2]))
-            both = (x.widened(result.ndim) if isinstance(x, Dual) else 0 for x in args[1:])
-            slopes = np.where(args[0], *both)
-            return Dual(result, np.broadcast_to(slopes, (len(slopes), *result.shape)))
-        if function not in (np.stack, np.concatenate):
-            return NotImplemented
-        shape = (len(self.slopes),)
-        each = [x.slopes if isinstance(x, Dual) else np.zeros(shape + x.shape) for x in args[0]]
-        return Dual(function([plain(x) for x in args[0]]), function(each, axis=1))
-
-    def widened(self, dimensions: int) -> Array:
-        return self.slopes[(slice(None), *[None] * (dimensions - self.value.ndim))]
-
-
-def plain(x: Any) -> Any:
-    """The value without its derivatives."""
-    return x.value if isinstance(x, Dual) else x
-
-
-def stacked(rows: list[Any]) -> Any:
-    """``np.stack``, without its overhead."""
-    return np.stack(rows) if isinstance(rows[-1], Dual) else np.array(rows)
-
-
-def complex_log(z: Any) -> Any:
-    """``np.log`` to an absolute accuracy, which takes a quarter of the time."""
-    if isinstance(z, Dual):
-        return Dual(complex_log(z.value), np.where(z.value == 0, 0, z.slopes * (1 / z.value)))
-    result = np.empty(z.shape, z.dtype)
-    result.real, result.imag = np.log(abs(z)), np.arctan2(z.imag, z.real)
-    return result
-
-
-def plain_record(record: Any) -> Any:
-    """A named tuple, and those in it, without derivatives."""
-    return record._make(plain_record(x) if isinstance(x, tuple) else plain(x) for x in record)
-
-
-def with_direction(x: Any, slope: Any) -> Any:
-    """With one more direction, if x has any."""
-    if not isinstance(x, Dual):
-        return x
-    return Dual(x.value, np.concatenate([x.slopes, [np.zeros(x.value.shape) + slope]]))
-
-
-# For each operand: its share of the result's slopes, from its slopes, the result and the operands.
-SLOPE_RULES: dict[np.ufunc, tuple[Callable[..., Array], ...]] = {
-    np.add: (lambda d, *_: d, lambda d, *_: d),
-    np.subtract: (lambda d, *_: d, lambda d, *_: -d),
-    np.negative: (lambda d, *_: -d,),
-    np.multiply: (lambda d, z, x, y: d * y, lambda d, z, x, y: d * x),
-    np.divide: (lambda d, z, x, y: d * (1 / y), lambda d, z, x, y: d * (-z / y)),
-    np.matmul: (lambda d, z, x, y: d @ y, lambda d, z, x, y: x @ d),
-    np.sqrt: (lambda d, z, x: d * (0.5 / z),),
-    np.exp: (lambda d, z, x: np.where(z == 0, 0, d * z),),
-    np.log: (lambda d, z, x: np.where(x == 0, 0, d * (1 / x)),),
-    np.log1p: (lambda d, z, x: d / (1 + x),),
-    np.expm1: (lambda d, z, x: d * np.exp(x),),
-    np.logaddexp: (
-        lambda d, z, x, y: np.where(x > -np.inf, d * np.exp(x - z), 0),
-        lambda d, z, x, y: np.where(y > -np.inf, d * np.exp(y - z), 0),
-    ),
-}
-
-
-# ------------------------------------------------------------------------------------------------
-# Evaluate a formula at ``anchor + offset`` without rounding that sum.
+# Formulas against rounding: their values beside an anchor, and bounds on their errors.
 #
 # Close to an end at x = 1, floating point cannot hold the state, let alone ``1 - x``. So every
 # intermediate result is carried as its value at the anchor and its difference from that.
@@ -533,17 +618,19 @@ class Anchored(NDArrayOperatorsMixin):
             value = np.where(is_better, base + change, value)
         return Anchored(Parts(base, change, value), self.snaps)
 
-    def snapped(self, base: Array, change: Array, inputs: list[Any]) -> Array:
-        blur = abs(change[..., -1:].real) + BLUR * sum(map(abs, inputs))
-        vanishes = self.snaps & (abs(base.real) <= blur)
-        if not np.iscomplexobj(base):
-            return np.where(vanishes, 0.0, base)
-        stays = abs(base.imag) <= DERIVATIVE_BLUR * sum(abs(np.imag(x)) for x in inputs)
-        return np.where(vanishes, np.where(stays, 0, 1j * base.imag), base)
+    def snapped(self, base: Any, change: Any, inputs: list[Any]) -> Any:
+        blur = abs(change[..., -1:]) + BLUR * sum(map(abs, inputs))
+        vanishes = self.snaps & (abs(base) <= blur)
+        base = with_value(base, np.where(vanishes, 0.0, plain(base)))
+        if isinstance(base, Dual):
+            motion = sum(abs(slopes_of(x, vanishes.ndim)) for x in inputs)
+            stays = vanishes & (abs(base.slopes) <= DERIVATIVE_BLUR * motion)
+            base.slopes = np.where(stays, 0, base.slopes)
+        return base
 
 
 def at_offsets(
-    function: Callable[[Any], tuple[Any, ...]], anchor: Array, offset: Array, snaps: Array
+    function: Callable[[Any], tuple[Any, ...]], anchor: Any, offset: Any, snaps: Array
 ) -> list[Any]:
     """The values that ``function(anchor + offset)`` would have without rounding of its argument."""
     blur = np.broadcast_to(BLUR * abs(anchor), (*offset.shape[:-1], 1))
@@ -555,24 +642,18 @@ def at_offsets(
 def _side(x: Any) -> Any:
     """The sign function of formulas, to which every kink is reduced. No parameter has its name."""
     if not isinstance(x, Anchored):
-        return np.sign(np.real(x))
-    value = np.sign(x.parts.value.real)
+        return np.sign(x)
+    value = np.sign(x.parts.value)
     return Anchored(Parts(value, 0 * value, value), x.snaps)
 
 
-def log_one_plus(x: Array) -> Array:
-    """``log1p``, also with an infinitesimal imaginary part, for which NumPy's loses its digits."""
-    return np.log1p(x.real) + 1j * x.imag / (1 + x.real) if np.iscomplexobj(x) else np.log1p(x)
-
-
 def power_change(result: Parts, x: Parts, power: Parts) -> Array:
-    plain = result.value - result.base
-    if np.ndim(power.change):
-        return plain
+    difference = result.value - result.base
+    if np.ndim(plain(power.change)):
+        return difference
     share = x.change / x.base
-    return np.where(
-        abs(share) < SHORT_STEP, result.base * np.expm1(power.base * log_one_plus(share)), plain
-    )
+    short = result.base * np.expm1(power.base * np.log1p(share))
+    return np.where(abs(share) < SHORT_STEP, short, difference)
 
 
 def sine_change(sine: Array, cosine: Array, step: Array) -> Array:
@@ -582,7 +663,7 @@ def sine_change(sine: Array, cosine: Array, step: Array) -> Array:
 def circular(angle: Array) -> tuple[Array, Array]:
     """Sine and cosine, of which one is 0 at a rounded multiple of a right angle."""
     sine, cosine = (
-        value - value.real * (abs(value.real) < BLUR * abs(angle))
+        value - plain(value) * (abs(value) < BLUR * abs(angle))
         for value in (np.sin(angle), np.cos(angle))
     )
     return sine, cosine
@@ -598,10 +679,29 @@ CHANGE_RULES: dict[np.ufunc, Callable[..., Any]] = {
     np.power: power_change,
     np.sqrt: lambda z, x: x.change / (z.base + z.value + (x.change == 0)),
     np.exp: lambda z, x: z.base * np.expm1(x.change),
-    np.log: lambda _, x: log_one_plus(x.change / x.base),
+    np.log: lambda _, x: np.log1p(x.change / x.base),
     np.sin: lambda _, x: sine_change(*circular(x.base), x.change),
     np.cos: lambda _, x: sine_change(circular(x.base)[1], -circular(x.base)[0], x.change),
 }
+
+
+class Inexact(NDArrayOperatorsMixin):
+    """A quantity with a running bound on the error that rounding has put into it."""
+
+    def __init__(self, value: Array, error: Any = 0.0) -> None:
+        self.value = value
+        self.error = error
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> Any:
+        values = [x.value if isinstance(x, Inexact) else x for x in inputs]
+        result = ufunc(*values)
+        if ufunc is np.sign:
+            return result
+        error = EPSILON * abs(result)
+        for x, rule in zip(inputs, SLOPE_RULES[ufunc], strict=True):
+            if isinstance(x, Inexact):
+                error += abs(rule(x.error, result, *values))
+        return Inexact(result, error)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -622,30 +722,58 @@ class Formulas(NamedTuple):
     names: tuple[str, ...]  # of the values: eps, sigma if it is used, and the parameters
     # Of the state and the values: eps*drift, the volatility, and its derivative.
     coefficients: Callable[..., tuple[Any, Any, Any]]
+    # The same with like terms collected, where those might cancel far out.
+    far_coefficients: Callable[..., tuple[Any, Any, Any]] | None = None
     guards: tuple[Guard, ...] = ()
     # Of the values: parts without the state, at whose zeros the formulas have a kink.
     switches: tuple[Callable[..., Any], ...] = ()
     is_uniform: bool = True  # whether the volatility is free of the state
+    may_cancel: bool = False  # whether a sum holds more than polynomials, so that it may, far out
     has_steps: bool = False  # whether the volatility may jump
     is_closed: bool = False  # whether the volatility is linear, and y has a constant drift
     remarks: tuple[str, ...] = ()  # for an error about the parameters
 
 
 class Process(NamedTuple):
-    """Each value is a column, with a row for each set: a parameter set that is being solved.
-
-    Values may have infinitesimal imaginary parts, which carry derivatives.
-    """
+    """Each value is a column, with a row for each parameter set that is being solved."""
 
     formulas: Formulas
-    values: tuple[Array, ...]
+    values: tuple[Any, ...]
 
     def at(self, x: Any) -> tuple[Any, Any, Any]:
         return self.formulas.coefficients(x, *self.values)
 
-    def near(self, anchor: Array, offset: Array, snaps: Array) -> list[Any]:
+    def near(self, anchor: Any, offset: Any, snaps: Array) -> list[Any]:
         """``at(anchor + offset)``, however small the offset."""
         return at_offsets(self.at, anchor, offset, snaps)
+
+    def far(self, x: Any) -> tuple[Any, Any, Any]:
+        """``at(x)``, however large x is."""
+        return (self.formulas.far_coefficients or self.formulas.coefficients)(x, *self.values)
+
+
+# ------------------------------------------------------------------------------------------------
+# Find the equal columns of a table, so that what they have in common is computed once.
+
+
+def distinct_columns(table: Array) -> tuple[Array, Array]:
+    """One column of each group of equal ones, and the group that each column is in."""
+    table = table[(table != table[:, :1]).any(axis=1)]
+    if not len(table):
+        return np.zeros(1, np.intp), np.zeros(table.shape[1], np.intp)
+    order = np.lexsort(table) if len(table) > 1 else table[0].argsort()
+    is_new = np.append(True, (table[:, order[1:]] != table[:, order[:-1]]).any(axis=0))
+    owner = np.empty(len(order), np.intp)
+    owner[order] = is_new.cumsum() - 1
+    return order[is_new], owner
+
+
+def equal_columns(table: Array, count: int) -> list[Array]:
+    """The indices in each group of ``count`` columns. A single column stands for them all."""
+    if table.shape[1] == 1 or not count:
+        return [np.arange(count)] if count else []
+    owner = distinct_columns(table)[1]
+    return np.split(np.argsort(owner, kind="stable"), np.bincount(owner).cumsum()[:-1])
 
 
 # ------------------------------------------------------------------------------------------------
@@ -659,6 +787,7 @@ BISECTIONS = 120  # enough for a zero that is 1e20 times nearer to 0 than its br
 ZOOMS, ZOOM_POINTS = 10, 65  # into a minimum: each zoom is by a factor of 32
 DOUBLE_ROOT = 1e-7  # rounding can push a double root this far off the real axis
 APPROACH = np.array([[-1.0], [1.0]]) * [1e-20, 1e-40, 1e-60]  # offsets that reveal the weakest pole
+SAME_ZERO = 32 * EPSILON  # more than any two zeros that ``Anchored`` takes for one are apart
 NOISE = 1e-9  # smaller relative changes along that approach are taken for rounding
 
 
@@ -678,29 +807,35 @@ def find_zeros(process: Process, barrier: Array, start: Array) -> Zeros:
     found = [zeros_of(guard, process, barrier, start) for guard in process.formulas.guards]
     if not found:
         return Zeros(np.zeros((0, len(start))), np.zeros((0, len(start)), bool), np.zeros(0, int))
-    states = np.concatenate(found)
+    states = merged(np.concatenate(found))
     owners = np.arange(len(found)).repeat([len(each) for each in found])
-    if ((states - barrier) * (start - barrier) < -EPSILON * abs(states * (start - barrier))).all():
-        return Zeros(
-            states, states == states, owners
-        )  # beyond the barrier, the kind is of no matter
-    is_singular = grows(sizes_beside(process, states, abs(start - barrier))) & ~np.isnan(states)
+    if ((states - barrier) * (start - barrier) < -BLUR * abs(states * (start - barrier))).all():
+        return Zeros(states, ~np.isnan(states), owners)  # beyond the barrier, any kind will do
+    is_singular = is_unbounded(process, states, abs(start - barrier)) & ~np.isnan(states)
     return Zeros(states, is_singular, owners)
 
 
-def sizes_beside(process: Process, states: Array, distance: Array) -> Array:
-    """The drift and 1/volatility, at [which, zero, set, side, step towards the zero]."""
+def merged(states: Array) -> Array:
+    """Zeros that only rounding tells apart, as those of x - 0.1 and 3x - 0.3, become equal."""
+    if len(states) < 2:
+        return states
+    order = np.argsort(states, axis=0)
+    ordered = np.take_along_axis(states, order, axis=0)
+    is_repeat = np.diff(ordered, axis=0, prepend=-np.inf) <= SAME_ZERO * abs(ordered)
+    leader = np.maximum.accumulate(np.where(is_repeat, 0, np.arange(len(states))[:, None]))
+    np.put_along_axis(states, order, np.take_along_axis(ordered, leader, axis=0), axis=0)
+    return states
+
+
+def is_unbounded(process: Process, states: Array, distance: Array) -> Array:
+    """[zero, set]: whether the drift or 1/volatility fails to converge on either side."""
     offsets = np.maximum(distance, abs(states))[..., None] * APPROACH.ravel()
     drift, noise, _ = process.near(states[..., None], offsets, np.array(True))
     sizes = np.array([drift + 0 * offsets, 1 / noise + 0 * offsets])
-    return sizes.reshape(*sizes.shape[:-1], *APPROACH.shape)
-
-
-def grows(sizes: Array, floor: Array | float = 0.0) -> Array:
-    """[zero, set]: whether these fail to converge."""
+    sizes = sizes.reshape(*sizes.shape[:-1], *APPROACH.shape)
     first, second = abs(sizes[..., 1] - sizes[..., 0]), abs(sizes[..., 2] - sizes[..., 1])
-    noise = (NOISE * abs(sizes) + abs(floor))[..., 1]
-    return ~((second <= first / 2) | (second <= noise)).min(axis=(0, -1))
+    converges = (second <= first / 2) | (second <= NOISE * abs(sizes[..., 1]))
+    return ~converges.min(axis=(0, -1))
 
 
 def zeros_of(guard: Guard, process: Process, barrier: Array, start: Array) -> Array:
@@ -709,16 +844,16 @@ def zeros_of(guard: Guard, process: Process, barrier: Array, start: Array) -> Ar
         table = np.concatenate([c + zero for c in guard.polynomial(*process.values)], axis=1)
         if table.shape[1] == 2:
             return np.where(table[:, 0] == 0, np.nan, -table[:, 1] / table[:, 0] + 0.0)[None]
-        rows = [real_roots(row) for row in table]
+        firsts, owner = distinct_columns(table.T)
+        rows = [real_roots(row) for row in table[firsts]]
     else:
-        rows = [
-            searched(guard.function, [value[k, 0] for value in process.values], *ends)
-            for k, ends in enumerate(zip(barrier, start, strict=True))
-        ]
+        table = np.column_stack([barrier, start, *process.values])
+        firsts, owner = distinct_columns(table.T)
+        rows = [searched(guard.function, *row) for row in table[firsts]]
     states = np.full((max(map(len, rows)), len(rows)), np.nan)
     for column, row in zip(states.T, rows, strict=True):
         column[: len(row)] = row
-    return states
+    return states[:, owner]
 
 
 def real_roots(coefficients: Array) -> Array:
@@ -730,9 +865,7 @@ def real_roots(coefficients: Array) -> Array:
     return np.where(abs(step) <= DOUBLE_ROOT * abs(roots), roots - step, roots)
 
 
-def searched(
-    function: Callable[..., Any], values: list[Any], barrier: float, start: float
-) -> Array:
+def searched(function: Callable[..., Any], barrier: float, start: float, *values: float) -> Array:
     """Zeros from sign changes and sharp minima on a grid."""
 
     def curve(x: Array) -> Array:
@@ -753,7 +886,8 @@ def grid_zeros(
     values = curve(grid)
     sign, size = np.sign(values), abs(values)
     beside = np.maximum(size[:-2], size[2:])
-    yield grid[1:-1][(size[1:-1] == 0) & (beside > 0)]
+    # A run of zeros is underflow or cancellation; or it ends at a kink, which has its own guard.
+    yield grid[1:-1][(size[1:-1] == 0) & (np.minimum(size[:-2], size[2:]) != 0)]
     crossings = nearest(sign[:-1] * sign[1:] < 0, MAX_ZEROS)
     yield bisected(curve, grid[crossings], grid[crossings + 1])
     is_dip = (size[1:-1] <= np.minimum(size[:-2], size[2:])) & (size[1:-1] < beside / 2)
@@ -804,8 +938,8 @@ class Interval(NamedTuple):
     """
 
     process: Process
-    marks: Array  # [mark, set]
-    spans: Array  # [segment, set], with the sign of the outward direction
+    marks: Any  # [mark, set]
+    spans: Any  # [segment, set], with the sign of the outward direction
     sources: Array  # [mark, set]: one of the three ends, or FIRST_ZERO + the index of a guard
     is_zero: Array  # [mark]: whether a guard vanishes there
     gaps: Array  # [segment, 2]: to a singular point before and behind it, in spans
@@ -815,10 +949,16 @@ class Interval(NamedTuple):
     is_bounded: bool
     singular: tuple[bool, bool]  # whether the barrier and the far end are singular points
 
+    @property
+    def across(self) -> Array:
+        """[set, 1]: the distance from the barrier to the start."""
+        marks = plain(self.marks)
+        return abs(marks[self.start] - marks[0])[:, None]
+
     def state(self, segment: int, share: float) -> str:
         """A point of the first set, for a message."""
-        x = self.marks[segment + (share < 0), 0] + share * self.spans[segment, 0]
-        return f"{x.real + 0.0:.10g}"
+        x = plain(self.marks[segment + (share < 0), 0] + share * self.spans[segment, 0])
+        return f"{x + 0.0:.10g}"
 
 
 class Space(NamedTuple):
@@ -831,21 +971,20 @@ class Space(NamedTuple):
 
 
 def find_space(process: Process, ends: Ends) -> Space:
-    """Refuses a start or barrier outside the state space, and a singularity in between."""
     zeros = find_zeros(process, ends.barrier, ends.start)
     direction, states = np.sign(ends.start - ends.barrier), zeros.states
     for point in ends[:3] if len(states) else ():  # such as pi, which stands for a zero of the sine
-        states = np.where(abs(states - point) <= EPSILON * abs(states), point, states)
+        states = np.where(abs(states - point) <= BLUR * abs(states), point, states)
     barrier, points = ends.barrier * direction, states * direction
     poles = np.where(zeros.is_singular, points, np.nan)
     floor = np.fmax.reduce(np.where(poles <= barrier, poles, np.nan), initial=-np.inf)
     end = np.fmin.reduce(np.where(poles > barrier, poles, np.nan), initial=np.inf)
-    check_ends(process, ends, floor * direction, end * direction)
     return Space(direction, zeros._replace(states=points), floor, end)
 
 
 def find_interval(process: Process, ends: Ends) -> Interval:
-    direction, zeros, floor, end = find_space(process, ends)
+    direction, zeros, floor, end = space = find_space(process, ends)
+    check_ends(process, ends, space)
     barrier, start, wall = np.array(ends[:3]) * direction
     points, last = zeros.states, np.minimum(wall, end)
     kinks = np.where(~zeros.is_singular & (points > barrier) & (points < last), points, np.nan)
@@ -883,7 +1022,7 @@ def find_interval(process: Process, ends: Ends) -> Interval:
     )
 
 
-def spans_of(marks: Array, start: int, is_bounded: bool) -> Array:
+def spans_of(marks: Any, start: int, is_bounded: bool) -> Any:
     spans = marks[1:] - marks[:-1]
     if not is_bounded:
         spans[-1] = marks[start] - marks[0]
@@ -905,13 +1044,21 @@ def ordered_marks(process: Process, zeros: Zeros, ends: Array, kinks: Array) -> 
     return np.take_along_axis(marks, order, axis=0), np.take_along_axis(sources, order, axis=0)
 
 
-def check_ends(process: Process, ends: Ends, floor: Array, end: Array) -> None:
-    """``floor`` and ``end`` are the singular points on either side of the barrier."""
+def check_ends(process: Process, ends: Ends, space: Space) -> None:
+    """Refuse a start or barrier outside the state space, and a singularity in between."""
     barrier, start, wall = ends.names
-    if not process.formulas.guards:  # then only the parameters can be at fault
-        drift, noise, _ = process.at(ends.start[:, None])
-        if np.isfinite(drift / noise).all():
-            return
+    floor, end = space.floor * space.direction, space.end * space.direction
+    drift, noise, _ = process.at(np.array(ends[:2]).T)
+    is_infinite = np.isinf(drift) | np.isinf(noise) | np.zeros((len(end), 2), bool)
+    if (is_infinite.all(axis=1) & (ends.start != end)).any():
+        raise InputError(
+            f"the drift or the volatility is infinite at both {start} and {barrier}; check the "
+            "parameters, above all any that is divided by"
+        )
+    if not process.formulas.guards and np.isfinite(drift / noise).all():
+        return
+    if ((ends.wall - ends.start) * space.direction < 0).any():
+        raise InputError(f"{wall} must stand at {start} or behind it")
     for name, point, edge in ((start, ends.start, end), (barrier, ends.barrier, floor)):
         drift, noise, _ = process.at(point[:, None])
         undefined = ~(abs(drift) >= 0) | ~(abs(noise) > 0)
@@ -927,7 +1074,7 @@ def check_ends(process: Process, ends: Ends, floor: Array, end: Array) -> None:
                 "parameters"
             )
     for point, pair in ((ends.start, (start, barrier)), (ends.wall, (start, wall))):
-        inside = np.isfinite(point) & ((point - end) * np.sign(ends.start - ends.barrier) > 0)
+        inside = np.isfinite(point) & ((point - end) * space.direction > 0)
         if inside.any():
             raise singular_between(f"{end[inside][0] + 0.0:.10g}", *pair)
 
@@ -940,21 +1087,16 @@ def singular_between(state: str, one: str = "x0", other: str = "barrier") -> Inp
 
 
 # ------------------------------------------------------------------------------------------------
-# The parameter sets of a law, and how they move when derivatives are wanted.
-#
-# A derivative is taken by giving an argument an infinitesimal imaginary part, which every real stage
-# then carries exactly. Nothing is subtracted, so this is no finite difference.
+# The parameter sets of a law, and how an interval moves with them.
 
-APART = 1e-9  # of a step: two points whose motions differ by less move together
-
-Record = TypeVar("Record")
+PROBED_SHARES = np.array([0.13, 0.53, 0.89])  # of the way from the barrier to the start
 
 
 class ParameterSets(NamedTuple):
     """Each column has an entry for each set, or one that all share."""
 
     formulas: Formulas
-    columns: dict[str, Array]
+    columns: dict[str, Any]
     barrier: str  # the keyword of the barrier
     wall: str | None  # and of the far boundary
     far: Literal["natural", "reflecting", "absorbing"]
@@ -967,286 +1109,169 @@ class ParameterSets(NamedTuple):
         columns = {key: x[which] if len(x) > 1 else x for key, x in self.columns.items()}
         return self._replace(columns=columns)
 
+    @property
+    def table(self) -> Array:
+        """[argument, set], of those that may differ."""
+        return np.array([x for x in self.columns.values() if len(x) > 1]).reshape(-1, self.size)
+
+    def moving(self, keys: tuple[str, ...], units: Any, count: int) -> "ParameterSets":
+        """Of ``count`` directions, the k-th moves the k-th key by its unit. "" moves nothing."""
+        pairs = ((k, key) for k, key in enumerate(keys) if key)
+        duals = {
+            key: seeded(self.columns[key] + 0 * units[k], k, count, units[k]) for k, key in pairs
+        }
+        return self._replace(columns=self.columns | duals)
+
     def process(self) -> Process:
-        shape = (self.size, 1)
-        columns = (self.columns[name][:, None] for name in self.formulas.names)
-        return Process(
-            self.formulas,
-            tuple(x if x.shape == shape else np.broadcast_to(x, shape) for x in columns),
-        )
+        zero = np.zeros((self.size, 1))
+        values = (self.columns[name][:, None] + zero for name in self.formulas.names)
+        return Process(self.formulas, tuple(values))
 
     def ends(self) -> Ends:
         zero = np.zeros(self.size)
         barrier, start = self.columns[self.barrier] + zero, self.columns["x0"] + zero
         if self.wall is None:
-            wall = np.copysign(np.inf, (start - barrier).real)
+            wall = np.inf * np.sign(start - barrier)
         else:
             wall = self.columns[self.wall] + zero
         return Ends(barrier, start, wall, self.far, (self.barrier, "x0", self.wall or ""))
 
-    def steps(self, keys: tuple[str, ...]) -> Array:
-        """[key, set]: infinitesimal against the argument; for a state, against the span."""
-        distance = abs(self.columns["x0"] - self.columns[self.barrier]) + np.zeros(self.size)
-        sizes = [
-            abs(self.columns[key]) + 0 * distance if key in self.formulas.names else distance
-            for key in keys
-        ]
-        return INFINITESIMAL * np.where(np.equal(sizes, 0), 1, sizes).reshape(len(keys), self.size)
+    def check(self) -> None:
+        """Raise ``InputError`` if a model is singular where it must not be."""
+        process, ends = self.process(), self.ends()
+        check_ends(process, ends, find_space(process, ends))
 
-    def moved(self, keys: tuple[str, ...], steps: Array) -> "ParameterSets":
-        """All sets again for each key, with that argument moved by i times its step."""
-        columns = {
-            name: np.broadcast_to(x, steps.shape).astype(complex)
-            for name, x in self.columns.items()
-        }
-        for k, key in enumerate(keys):
-            columns[key].imag[k] = steps[k]
-        return self._replace(columns={name: x.ravel() for name, x in columns.items()})
+    def units(self, keys: tuple[str, ...]) -> Array:
+        """[key, set]: a marked change of each argument, against which derivatives are judged.
 
-
-def zero_motion(process: Process, moved: Process, guard: int, states: Array) -> Array:
-    """The imaginary part that a zero of a guard gets, at [key, set]."""
-    function, x = process.formulas.guards[guard].function, states[:, None]
-    step = INFINITESIMAL * (abs(x) + (x == 0))
-    slope = (function(x + 1j * step, *process.values).imag / step)[:, 0]
-    change = np.imag(function(np.resize(x, moved.values[0].shape), *moved.values))
-    change = change.reshape(-1, len(states))
-    return np.where(change == 0, 0, -change / slope)
-
-
-def lacking_derivatives(sets: ParameterSets, keys: tuple[str, ...]) -> Array:
-    """[key, set]: where the law has a corner, or ends, as a function of that argument."""
-    formulas, steps = sets.formulas, sets.steps(keys)
-    lacking = np.zeros(steps.shape, bool)
-    if not keys or not (formulas.guards or formulas.switches):
-        return lacking
-    if (is_far := np.isinf(sets.columns[sets.barrier] + np.zeros(sets.size))).any():
-        if not is_far.all():
-            lacking[:, ~is_far] = lacking_derivatives(sets.take(~is_far), keys)
-        return lacking
-    moved = sets.moved(keys, steps)
-    process, ends, moved_process = sets.process(), sets.ends(), moved.process()
-    for switch in formulas.switches:
-        at_zero = switch(*process.values)[:, 0] == 0
-        lacking |= at_zero & (switch(*moved_process.values) != 0).reshape(steps.shape)
-    direction, zeros, _, _ = find_space(process, ends)
-    states, moved_ends = zeros.states * direction, moved.ends()
-    for state, is_singular, guard in zip(states, zeros.is_singular, zeros.guards, strict=True):
-        motion = zero_motion(process, moved_process, guard, state)
-        for point, moved_point in zip(ends[:3], moved_ends[:3], strict=True):
-            is_pinned = (state == point) & (is_singular | formulas.has_steps)
-            lacking |= is_pinned & (
-                abs(motion - moved_point.imag.reshape(steps.shape)) > APART * steps
-            )
-        # A pole may appear where there is none, as in k/x at k = 0.
-        is_within = (state - ends.barrier) * (ends.wall - state) >= 0
-        if (is_regular := is_within & ~is_singular).any():
-            distance = np.tile(abs(ends.start - ends.barrier), len(keys))
-            sizes = sizes_beside(moved_process, (state + 1j * motion).reshape(1, -1), distance)
-            lacking |= is_regular & grows(sizes.imag, NOISE * INFINITESIMAL * sizes.real).reshape(
-                steps.shape
-            )
-    return lacking
-
-
-class Motion(NamedTuple):
-    """An interval with its sets once for each key, and their imaginary steps."""
-
-    interval: Interval
-    steps: Array
-
-    def lifted(self, record: Record, axis: int) -> Record:
-        """A record of that interval, with ``Dual`` arrays over the sets in place of its own."""
-        fields: Any = record
-
-        def lift(x: Any) -> Any:
-            if np.ndim(x) <= axis:
-                return x
-            x = np.moveaxis(
-                x.reshape(*x.shape[:axis], *self.steps.shape, *x.shape[axis + 1 :]), axis, 0
-            )
-            if not np.iscomplexobj(x):
-                return x[0]
-            steps = np.expand_dims(self.steps, (*range(1, axis + 1), *range(axis + 2, x.ndim)))
-            return Dual(x[0].real.copy(), x.imag / steps)
-
-        return fields._make(map(lift, fields))
-
-
-def motion_of(sets: ParameterSets, interval: Interval, keys: tuple[str, ...]) -> Motion:
-    steps = sets.steps(keys)
-    moved = sets.moved(keys, steps * ~lacking_derivatives(sets, keys))
-    process, shape = moved.process(), (len(interval.marks), *steps.shape)
-    shifts, sources = np.zeros(shape), interval.sources
-    for source, point in enumerate(moved.ends()[:3]):
-        shifts += (sources == source)[:, None] * point.imag.reshape(steps.shape)
-    for mark, guard in {
-        (k, s - FIRST_ZERO) for (k, _), s in np.ndenumerate(sources) if s >= FIRST_ZERO
-    }:
-        motion = zero_motion(interval.process, process, guard, interval.marks[mark])
-        shifts[mark] += np.where(sources[mark] == guard + FIRST_ZERO, motion, 0)
-    shifts = shifts.reshape(len(shifts), -1)
-    marks, spans = np.tile(interval.marks, len(keys)), np.tile(interval.spans, len(keys))
-    spans = spans + 1j * spans_of(shifts, interval.start, interval.is_bounded)
-    return Motion(interval._replace(process=process, marks=marks + 1j * shifts, spans=spans), steps)
-
-
-# ------------------------------------------------------------------------------------------------
-# What can be asked of one barrier, and the form of the answer.
-
-# Answers are logarithms at [row, case]. The rows are:
-# density: the density;
-# masses: of the paths that have arrived, that are yet to arrive, and that never will;
-# chances: of ever arriving, and of never doing so.
-Kind = Literal["density", "masses", "chances"]
-ROW_COUNTS: dict[Kind, int] = {"density": 1, "masses": 3, "chances": 2}
-
-
-class Request(NamedTuple):
-    """With ``keys``, the answer is a ``Dual``: its directions are those arguments, and then t."""
-
-    kind: Kind
-    work: Work
-    keys: tuple[str, ...] | None = None
-    may_underflow: bool = False  # whether logarithms far below that of the least float are alike
-
-    @property
-    def layers(self) -> int:
-        """Of a packed answer."""
-        return 1 if self.keys is None else len(self.keys) + 2
-
-    def packed(self, answer: Any) -> Array:
-        """The value and then its derivatives, along a new first axis."""
-        if self.keys is None:
-            return answer[None]
-        result = np.zeros((self.layers, *np.shape(plain(answer))))
-        if isinstance(answer, Dual):
-            result[0], result[1 : 1 + len(answer.slopes)] = answer.value, answer.slopes
-        else:
-            result[0] = answer
+        For a state that is the distance to cross. For a parameter it is its own size; or, if that
+        is near 0, what changes the drift and the noise on the way markedly.
+        """
+        barrier, start = (x[:, None] for x in self.ends()[:2])
+        distance, result = abs(start - barrier), np.ones((len(keys), self.size))
+        process = self.moving(keys, result, len(keys)).process()
+        drift, noise, _ = process.at(barrier + (start - barrier) * PROBED_SHARES)
+        pull = drift / noise / noise * distance
+        effects = abs(slopes_of(pull, 2)) / (1 + abs(pull)) + abs(slopes_of(noise, 2)) / abs(noise)
+        result /= np.fmax.reduce(effects, axis=-1, initial=1)
+        for row, key in zip(result, keys, strict=True):
+            if key in self.formulas.names:
+                row[:] = np.maximum(row, abs(self.columns[key]))
+            else:
+                row[:] = distance[:, 0]
         return result
 
-    def unpacked(self, layers: Array) -> Any:
-        return layers[0] if self.keys is None else Dual(layers[0], layers[1:])
+
+def joined_sets(parts: list[ParameterSets]) -> ParameterSets:
+    zeros = [np.zeros(part.size) for part in parts]
+    columns = {
+        key: np.concatenate([x.columns[key] + zero for x, zero in zip(parts, zeros, strict=True)])
+        for key in parts[0].columns
+    }
+    return parts[0]._replace(columns=columns)
+
+
+def moving_interval(
+    interval: Interval, sets: ParameterSets, keys: tuple[str, ...], units: Array
+) -> Interval:
+    """With derivatives. Kinks and singular ends move with the parameters, and panels with them."""
+    moving, sources = sets.moving(keys, units, len(keys)), interval.sources
+    process = moving.process()
+    marks = Dual(interval.marks, np.zeros((len(keys), *sources.shape)))
+    for source in np.unique(sources):
+        if source < FIRST_ZERO:
+            slopes = slopes_of(moving.ends()[source], 2)
+        else:  # by the implicit function theorem
+            function, x = sets.formulas.guards[source - FIRST_ZERO].function, marks.value[..., None]
+            change = slopes_of(function(x, *process.values), 3)
+            steepness = function(seeded(x, 0, 1), *interval.process.values).slopes
+            slopes = chained(change, -1 / steepness)[..., 0]
+        marks.slopes += np.where(sources == source, slopes, 0)
+    spans = with_value(spans_of(marks, interval.start, interval.is_bounded), interval.spans)
+    return interval._replace(process=process, marks=marks, spans=spans)
 
 
 # ------------------------------------------------------------------------------------------------
-# What happens at either end of a mesh.
+# What kind of problem each parameter set poses. Within one kind, a law is smooth in them.
 #
-# A sweep begins at the barrier with the solution ψ that vanishes there. The far boundary then says
-# what the paths add that get as far as the last edge: ``1/(p + w)``, where p is ψ'/ψ there, and w is
-# ``-f'/f`` of the solution that the boundary asks for.
+# So interpolation must not mix kinds, and where the least change of an argument alters the kind, the
+# law may have a corner or a jump.
+
+NUDGE = 1e-10  # of an argument's unit: far above rounding, and far below the accuracy of a slope
+NUDGE_ROUNDING = 1e3 * EPSILON  # and at least this share of the argument
+NEAR_END, FAR_END = 1e-60, 1e60  # where an end is looked at, in distances to cross
+MARGINAL_POWER = 1e-13  # an end whose deciding power is this close to 0 is on the edge
 
 
-class Barrier(NamedTuple):
-    """Arrays are [set]. The mesh stops a sliver short of a barrier on a singular point."""
-
-    gap: Any  # ψ/ψ' at the first edge
-    delay: Any  # about how long the sliver takes, which the law leaves out
-
-
-class Boundary(Protocol):
-    """A far boundary. Arrays are [set], and β is [set, β]."""
-
-    @property
-    def escape(self) -> Any:
-        """w at β = 0, which is 0 if every path returns."""
-
-    @property
-    def doubt(self) -> Any:
-        """The relative error of that."""
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        """``1/(p + w)``, and its relative error."""
-
-    def hold(self, n: int) -> Any:
-        """Among the paths that return, source over value of the n-th cumulant's density; 0 where
-        the n-th moment is infinite."""
+def structure(sets: ParameterSets, for_ever: bool) -> Array:
+    """[feature, set]. ``for_ever`` adds what only matters to the chance of ever arriving."""
+    process, ends = sets.process(), sets.ends()
+    features = [np.sign(ends.start - ends.barrier), np.isinf(ends.wall)]
+    features += [np.sign(switch(*process.values)[:, 0]) for switch in sets.formulas.switches]
+    if for_ever:
+        far = (ends.start - ends.barrier)[:, None] * FAR_END
+        features.append(np.where(np.isinf(ends.wall), end_power(far, process.far(far), False), 0))
+    if sets.formulas.guards:
+        features += landmarks(process, ends)
+    return np.nan_to_num(np.array(features), nan=2)  # undefined is a kind of its own
 
 
-class Absorbing(NamedTuple):
-    """A second barrier: f vanishes."""
-
-    escape: float = np.inf
-    doubt: float = 0.0
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        return np.zeros(betas.shape), 0.0
-
-    def hold(self, n: int) -> Any:
-        return np.inf
-
-
-class Reflecting(NamedTuple):
-    """A wall: f' vanishes."""
-
-    escape: float = 0.0
-    doubt: float = 0.0
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        return 1 / p, 0.0
-
-    def hold(self, n: int) -> Any:
-        return np.inf
+def landmarks(process: Process, ends: Ends) -> list[Array]:
+    """How the zeros lie among the barrier, the start and the far end, and what that end does."""
+    direction, zeros, floor, end = find_space(process, ends)
+    barrier, start, wall = np.array(ends[:3]) * direction
+    points, last = zeros.states, np.minimum(wall, end)
+    inside = np.where((points > barrier) & (points < last), points, np.nan)
+    features = [floor == barrier, np.sign(end - wall), np.sign(end - start)]
+    features += [(points == mark).sum(axis=0) for mark in (barrier, start, last)]
+    features += [(inside < mark).sum(axis=0) for mark in (start, last)]
+    features.append((np.diff(np.sort(inside, axis=0), axis=0) == 0).sum(axis=0))
+    middle = (ends.start + ends.barrier)[:, None] / 2
+    features.append(np.isnan(sum(process.at(middle)) + middle)[:, 0])
+    offset = (ends.barrier - ends.start)[:, None] * NEAR_END
+    beside = process.near((end * direction)[:, None], offset, np.array(True))
+    return [
+        *features,
+        np.where(np.isfinite(end) & (end <= wall), end_power(offset, beside, True), 0),
+    ]
 
 
-class Cut(Reflecting):
-    """The mesh stops where too few paths get. A wall there bounds what they add, for β > 0."""
+def end_power(offset: Array, coefficients: Sequence[Any], is_finite: bool) -> Array:
+    """The sign of the power of the speed measure at a finite end, which says if it can be left;
+    or of that of the scale function at an infinite one, which says if it attracts."""
+    drift, noise, slope = coefficients
+    power = 2 * drift * offset / noise / noise - 1
+    if is_finite:
+        power += 2 - 2 * slope * offset / noise
+    return np.where(abs(power) < MARGINAL_POWER, 0, np.sign(power))[:, 0]
 
 
-class Singular(NamedTuple):
-    """An end at a finite distance in y, just beyond the last edge. f is its Frobenius solution.
-
-    The drift goes like ``1/y`` there, and ``inverse`` is that 1/y, which is negative.
-    """
-
-    escape: Any
-    restoring: Any  # hold(1)
-    inverse: Any
-    doubt: Any
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        escapes = plain(self.escape)[:, None] > 0
-        w = np.where(escapes, self.escape[:, None], 2 * betas / self.restoring[:, None])
-        doubt = self.doubt[:, None] + abs(betas) / plain(self.inverse)[:, None] ** 2
-        closing = 1 / (p + w)
-        return closing, np.minimum(doubt, 1) * abs(plain(w) * plain(closing))
-
-    def hold(self, n: int) -> Any:
-        return power_law_hold(self.restoring, self.inverse, n)
+def nudged(sets: ParameterSets, keys: tuple[str, ...], sign: int) -> ParameterSets:
+    """With these arguments moved a little, each by another share so that none keep pace."""
+    columns = dict(sets.columns)
+    for k, (key, unit) in enumerate(zip(keys, sets.units(keys), strict=True)):
+        size = np.where(np.isinf(columns[key]), 0, abs(columns[key]))
+        columns[key] = columns[key] + sign * np.sqrt(k + 1) * (NUDGE * unit + NUDGE_ROUNDING * size)
+    return sets._replace(columns=columns)
 
 
-class Infinite(NamedTuple):
-    """An end infinitely far away. f follows the local rate of the last drift, ``mu``.
+def find_corners(sets: ParameterSets, keys: tuple[str, ...], for_ever: bool) -> Array:
+    """[key, set]: where a change of that argument, however small, alters the kind of problem."""
 
-    If the drift fades like ``1/y``, then ``inverse`` is that 1/y, and else it is 0.
-    """
+    def alters(some: ParameterSets, moved: tuple[str, ...]) -> Array:
+        own, up, down = (
+            structure(each, for_ever)
+            for each in (some, nudged(some, moved, 1), nudged(some, moved, -1))
+        )
+        return ((own != up) | (own != down)).any(axis=0)
 
-    escape: Any
-    restoring: Any  # hold(1)
-    inverse: Any
-    doubt: Any  # how much the drift still changes, as a share of itself
-    mu: Any
-    fades: bool  # whether the drift tends to zero
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        mu = self.mu[:, None]
-        root = np.sqrt(mu * mu + 2 * betas)
-        w = np.where(plain(mu) < 0, 2 * betas / (root - mu), mu + root)
-        change = (self.doubt * abs(plain(self.mu)) + plain(self.inverse))[:, None]
-        closing = 1 / (p + w)
-        return closing, change * abs(plain(w) / plain(root) * plain(closing))
-
-    def hold(self, n: int) -> Any:
-        return power_law_hold(self.restoring, self.inverse, n)
-
-
-MARGINAL = 1e-9  # a power this close to the one at which a moment diverges counts as that one
-
-
-def power_law_hold(restoring: Array, inverse: Array, n: int) -> Array:
-    hold = restoring - 2 * (n - 1) * inverse
-    return np.where(hold > MARGINAL * np.maximum(inverse, 0), hold, 0)
+    result = np.zeros((len(keys), sets.size), bool)
+    for_ever = for_ever and bool(np.isinf(sets.ends().wall).any())
+    if not (for_ever or sets.formulas.guards or sets.formulas.switches):
+        return result
+    if len(suspects := np.flatnonzero(alters(sets, keys))):
+        result[:, suspects] = [alters(sets.take(suspects), (key,)) for key in keys]
+    return result
 
 
 # ------------------------------------------------------------------------------------------------
@@ -1285,7 +1310,10 @@ SERIES_MEAN = TO_VALUES @ GAUSS_WEIGHTS
 # Meshes: where the panels lie, and the process at points inside them.
 
 PLAIN_ANCHOR = 1e3  # in panel widths; a state that is larger has too few digits to be rounded
-STEP_SIDES = np.array([-1e-40, 1e-40])  # beside a jump of the volatility, in distances to cross
+FAR_OUT = 100.0  # times the sizes of the last mark and span: from here on, like terms are collected
+# A jump of the volatility is looked at from this near, in distances to cross; and from beyond any
+# zeros that were merged with it.
+STEP_OFFSET, PAST_MERGED = 1e-40, 8 * SAME_ZERO
 
 
 class Mesh(NamedTuple):
@@ -1309,9 +1337,9 @@ class Densities(NamedTuple):
     With ``y = ∫ dx/volatility``, the drift of y outwards times dy is ``pull - stretch/2``.
     """
 
-    length: Array  # dy
-    pull: Array  # drift dx/volatility²
-    stretch: Array  # d log(volatility)
+    length: Any  # dy
+    pull: Any  # drift dx/volatility²
+    stretch: Any  # d log(volatility)
 
 
 def place(interval: Interval, mesh: Mesh, shares: Array) -> tuple[Array, Array]:
@@ -1348,22 +1376,29 @@ def densities(interval: Interval, mesh: Mesh, points: Array) -> Densities:
     mark = mesh.segment + (mesh.low < 0)
     anchor, span = interval.marks[mark, :, None], interval.spans[mesh.segment, :, None]
     offset, is_zero = span * points[:, None], interval.is_zero[mark, None, None]
-    size = abs(anchor) / abs(span) + is_zero
+    # Beside a zero, the formulas may cancel on the scale of the whole way.
+    size = (abs(anchor) + is_zero * np.maximum(abs(span), interval.across)) / abs(span)
     if (size[..., 0] > PLAIN_ANCHOR * (mesh.high - mesh.low)[:, None]).any():
-        drift, noise, slope = interval.process.near(anchor, offset, is_zero)
+        found: Any = interval.process.near(anchor, offset, is_zero)
     else:
-        drift, noise, slope = interval.process.at(anchor + offset)
+        found = interval.process.at(anchor + offset)
+    if interval.process.formulas.far_coefficients:
+        is_far = abs(offset) > FAR_OUT * (abs(anchor) + abs(span))
+        pairs = zip(interval.process.far(anchor + offset), found, strict=True)
+        found = [np.where(is_far, *pair) for pair in pairs]
+    drift, noise, slope = found
     length, zero = span / noise, np.zeros(offset.shape)
     return Densities(
-        length * np.sign(length.real) + zero, drift / noise * length + zero, slope * length + zero
+        length * np.sign(length) + zero, drift / noise * length + zero, slope * length + zero
     )
 
 
-def step_drifts(interval: Interval, segments: Array) -> Array:
+def step_drifts(interval: Interval, segments: Array) -> Any:
     """A jump of the volatility acts as a panel without length, with this drift times length."""
-    across = interval.marks[interval.start] - interval.marks[0]
-    offset = across[:, None] * STEP_SIDES + np.zeros((len(segments), 1, 1))
-    noise = interval.process.near(interval.marks[segments, :, None], offset, np.array(True))[1]
+    marks, spans = interval.marks[segments, :, None], plain(interval.spans)
+    beside = np.stack([-spans[segments - 1], spans[segments + 1]], axis=-1)
+    offset = np.minimum(abs(beside) / 2, PAST_MERGED * abs(marks) + STEP_OFFSET * interval.across)
+    noise = interval.process.near(marks, np.sign(beside) * offset, np.array(True))[1]
     return -np.log((noise[..., 1] / noise[..., 0]) ** 2) / 4
 
 
@@ -1379,6 +1414,7 @@ TO_PROBES = TO_SERIES @ from_series(PROBES)
 MISFIT = 2e-11  # of m at the probes. At Gauss nodes, its effect is some hundred times smaller
 STEEP_MISFIT = 2e-13  # the same, as a share of a large m
 SLOPE_MISFIT = 1e-9  # of a derivative of m, as a share of that
+FIT_ORDER = 12  # a misfit, and the last order of the series, shrink about like this power of h
 MISFIT_EFFECT = 0.003  # the share of a misfit that counts as the panel's error
 # The series on a panel sums a linear perturbation q of size GENTLE to rounding, and each further
 # Chebyshev term if it is smaller by TERM_DECAY. Terms beyond CHECKED_TERMS count as a misfit.
@@ -1393,7 +1429,7 @@ UNEVEN = 4.0  # the ratio of dy across a panel, beyond which its nodes are too u
 MAX_PIECES = 4  # more would often cut up what a few steep panels cover
 GENTLE_PIECES = 12  # this many gentle panels cost less than a steep one, and serve every β
 GUESS_MARGIN = 1.2  # on q, since another round of samples costs more than another panel
-MAX_PANELS = 2500
+MAX_PANELS = 2500  # that are added to a mesh; it ends that of a periodic drift
 MAX_ROUNDS = 150  # a jump that no guard announced takes about 40
 SAMPLE_WORK = 25  # a panel's samples, in transfer matrices
 
@@ -1401,8 +1437,8 @@ SAMPLE_WORK = 25  # a panel's samples, in transfer matrices
 class Drifts(NamedTuple):
     """Arrays are [panel, set], or [panel] where the sets agree."""
 
-    length: Array
-    series: Array  # [panel, set, term]: m as a Chebyshev series
+    length: Any
+    series: Any  # [panel, set, term]: m as a Chebyshev series
     error: Array  # of m, against max(1, |m|)
     is_steep: Array
     pieces: Array  # into how many pieces the panel has yet to be cut
@@ -1420,13 +1456,14 @@ class Resolved(NamedTuple):
 
 def resolve(interval: Interval, mesh: Mesh, work: Work) -> Resolved:
     drifts, is_whole, is_stuck = sample(interval, mesh, work), True, False
+    most = len(mesh.low) + MAX_PANELS
     for turn in range(MAX_ROUNDS + 1):
         pieces = drifts.pieces
         if pieces.max() == 1:
             break
         is_narrow = mesh.high - mesh.low < 64 * EPSILON * abs(mesh.low)
         stuck = (pieces > 1) & (is_narrow | (turn == MAX_ROUNDS))
-        if (beyond := stuck | (np.cumsum(pieces) > MAX_PANELS)).any():
+        if (beyond := stuck | (np.cumsum(pieces) > most)).any():
             keep = slice(int(beyond.argmax()))
             is_whole, is_stuck = False, bool(stuck[keep.stop])
             mesh, drifts, pieces = mesh.part(keep), drifts.part(keep), pieces[keep]
@@ -1445,84 +1482,89 @@ def sample(interval: Interval, mesh: Mesh, work: Work) -> Drifts:
     width = (mesh.high - mesh.low)[:, None]
     if interval.process.formulas.is_uniform:
         found = densities(interval, mesh, mesh.low[:, None] + width * SAMPLED)
-        length, m = found.length[..., 0] * width, found.pull * width[..., None]
-        m = cut_off(m)
-        series, misfit, uneven = fitted(m), misfit_of(m), np.zeros(1, bool)
+        length, m = found.length[..., 0] * width, cut_off(found.pull * width[..., None])
+        series, misfit, uneven = fitted(m), misfit_of(plain(m)), np.zeros(1, bool)
     else:
         points, rate = place(interval, mesh, SAMPLED)
         found = densities(interval, mesh, points)
-        dy, m = found.length * rate[:, None], (found.pull - found.stretch / 2) * rate[:, None]
-        m = cut_off(m)
+        dy = found.length * rate[:, None]
+        m = cut_off((found.pull - found.stretch / 2) * rate[:, None])
         length, series, uneven = in_proportion(dy[..., :GAUSS_COUNT], m[..., :GAUSS_COUNT])
-        misfit = np.fmax(misfit_of(m), abs(series[..., -2:].real).sum(axis=-1))
-        misfit += misfit_of(dy) / (length.real + (length.real == 0)) * (1 + abs(series[..., 0]))
+        misfit = np.fmax(misfit_of(plain(m)), abs(series[..., -2:]).sum(axis=-1))
+        misfit += misfit_of(plain(dy)) / (abs(length) + (length == 0)) * (1 + abs(series[..., 0]))
     if interval.is_step.any() and (steps := interval.is_step[mesh.segment]).any():
         length[steps], series[steps], misfit[steps] = 0, 0, 0
-        series[steps, :, 0] = step_drifts(interval, mesh.segment[steps])
+        series[steps, :, :1] = step_drifts(interval, mesh.segment[steps])[..., None]
     size, slope = abs(series[..., 0]) + 1, abs(series[..., 1])
     # The rounding of the state is noise in the samples, as the state's own doing.
     blur = 8 * EPSILON * (np.maximum(abs(mesh.low), abs(mesh.high))[:, None] / width + PLAIN_ANCHOR)
-    excess = np.where(uneven, 1e9, misfit / (MISFIT + STEEP_MISFIT * size + blur * slope))
-    if np.iscomplexobj(m):  # the mesh must resolve the derivatives too
-        floor = INFINITESIMAL * MISFIT * size + abs(m.imag).max(axis=-1) * (SLOPE_MISFIT + blur)
-        excess = np.fmax(excess, misfit_of(m.imag) / floor)
-    series = chopped(series)
-    is_steep, pieces = verdict(series.real, excess, blur)
+    loose = work.target / TARGET
+    allowed = loose * (MISFIT + STEEP_MISFIT * size) + blur * slope
+    excess = np.where(uneven, 1e9, misfit / allowed)
+    if isinstance(m, Dual):  # the mesh must resolve the derivatives too
+        allowed = loose * MISFIT * size + abs(m.slopes).max(axis=-1) * (loose * SLOPE_MISFIT + blur)
+        excess = np.fmax(excess, (misfit_of(m.slopes) / allowed).max(axis=0))
+    series = mapped(chopped, series)
+    is_steep, pieces = verdict(plain(series), excess, blur, loose)
     return Drifts(length, series, MISFIT_EFFECT * misfit / size, is_steep, pieces)
 
 
-def cut_off(m: Array) -> Array:
+def cut_off(m: Any) -> Any:
     """A panel that is crossed in no time gets a constant drift, which cannot overflow."""
-    if abs(m.real).max() < INSTANT:
+    if abs(m).max() < INSTANT:
         return m
-    sign = np.sign(m.real[..., :1])
-    return np.where((sign * m.real).min(axis=-1, keepdims=True) > INSTANT, sign * INSTANT, m)
+    sign = np.sign(m[..., :1])
+    return np.where((sign * plain(m)).min(axis=-1, keepdims=True) > INSTANT, sign * INSTANT, m)
 
 
-def fitted(values: Array) -> Array:
+def fitted(values: Any) -> Any:
     """The series through the nodes. A constant gives exactly that constant."""
     level = values[..., GAUSS_COUNT // 2]
     series = (values[..., :GAUSS_COUNT] - level[..., None]) @ TO_SERIES
-    series[..., 0] += level
+    series[..., 0] = series[..., 0] + level
     return series
 
 
 def misfit_of(values: Array) -> Array:
-    values = values.real - values.real[..., :1]
+    values = values - values[..., :1]
     return abs(values[..., :GAUSS_COUNT] @ TO_PROBES - values[..., GAUSS_COUNT:]).max(axis=-1)
 
 
-def in_proportion(dy: Array, mu_dy: Array) -> tuple[Array, Array, Array]:
+def in_proportion(dy: Any, mu_dy: Any) -> tuple[Any, Any, Array]:
     """From nodes that are uneven in y: the length, the series of m, and whether too uneven."""
     length = dy @ GAUSS_WEIGHTS
-    uneven = ~(dy.real.max(axis=-1) <= UNEVEN * dy.real.min(axis=-1)) | np.isinf(length)
-    shape = np.where((uneven | (length.real == 0))[..., None], 1, dy / length[..., None])
-    m = mu_dy / shape
+    uneven = ~(abs(dy).max(axis=-1) <= UNEVEN * abs(dy).min(axis=-1)) | np.isinf(length)
+    shape: Any = np.where((uneven | (length == 0))[..., None], 1, dy / length[..., None])
+    m, nodes = mu_dy / shape, shape @ VALUES_AREA
     level = m[..., GAUSS_COUNT // 2]
-    basis = np.swapaxes(from_series(shape @ VALUES_AREA), -1, -2)
-    series = np.linalg.solve(basis, (m - level[..., None])[..., None])[..., 0]
-    series[..., 0] += level
+    basis, m = np.swapaxes(from_series(plain(nodes)), -1, -2), m - level[..., None]
+    series: Any = np.linalg.solve(basis, plain(m)[..., None])[..., 0]
+    if isinstance(m, Dual):  # the nodes move too
+        steepness = (basis @ (series @ SERIES_SLOPE)[..., None])[..., 0]
+        changes = np.moveaxis(m.slopes - steepness * nodes.slopes, 0, -1)
+        series = Dual(series, np.moveaxis(np.linalg.solve(basis, changes), -1, 0))
+    series[..., 0] = series[..., 0] + level
     return length, series, uneven
 
 
 def chopped(series: Array) -> Array:
     """Without the terms that are only rounding, which the series on a panel would magnify."""
-    if np.iscomplexobj(series):
-        return chopped(series.real) + 1j * chopped(series.imag)
     size = abs(series)
     return np.where(size < 4 * EPSILON * (size[..., :1] + size[..., 1:2]), 0, series)
 
 
-def verdict(series: Array, excess: Array, blur: Array) -> tuple[Array, Array]:
-    """Which panels are steep, and into how many pieces each must be cut."""
+def verdict(series: Array, excess: Array, blur: Array, loose: float) -> tuple[Array, Array]:
+    """Which panels are steep, and into how many pieces each must be cut.
+
+    Errors may be ``loose`` times their usual size.
+    """
     level, deviation = series[..., :1], series[..., 1:] @ TO_VALUES[1:]
     m, slopes = level + deviation, series @ SERIES_SLOPE
     even = abs((deviation * (level + m)) @ TO_SERIES)
     even[..., 0] = 0
     linear, curved = ((even + abs(slopes)) @ TERM_WEIGHTS).max(axis=1).T
-    rough = ((even[..., -1] + even[..., -2]) / (1 + abs(level[..., 0])) / (MISFIT + blur)).max(
-        axis=1
-    )
+    last_terms = (even[..., -1] + even[..., -2]) / (1 + abs(level[..., 0]))
+    rough = (last_terms / (loose * MISFIT + blur)).max(axis=1)
     # Halving a panel divides the linear part of q by 8, the rest by 16 or more, and a misfit by
     # some thousands.
     pieces = np.ceil(np.maximum(np.cbrt(linear), curved**0.25))
@@ -1532,9 +1574,10 @@ def verdict(series: Array, excess: Array, blur: Array) -> tuple[Array, Array]:
         is_steep &= (
             (m * np.sign(m[..., :1]) >= STEEP) & (abs(slopes @ TO_VALUES) <= ADIABATIC * m * m)
         ).all(axis=(1, 2))
-        tail = abs((m[..., :1] / m - 1) @ TO_SERIES[:, -2:]).sum(axis=-1) / (STEEP_MISFIT + blur)
+        tail = abs((m[..., :1] / m - 1) @ TO_SERIES[:, -2:]).sum(axis=-1)
+        tail /= loose * STEEP_MISFIT + blur
         pieces[is_steep], rough[is_steep] = 1, tail.max(axis=1)[is_steep]
-    wanted = np.fmin(np.maximum(rough, excess.max(axis=1)) ** (1 / 12), MAX_PIECES)
+    wanted = np.fmin(np.maximum(rough, excess.max(axis=1)) ** (1 / FIT_ORDER), MAX_PIECES)
     return is_steep, np.maximum(np.maximum(pieces, np.ceil(wanted)), 1).astype(int)
 
 
@@ -1544,333 +1587,6 @@ def gentle_pieces(drift: Array) -> Array:
     change = abs(drift[..., 1:] - drift[..., :-1]).max(axis=-1) * count**2
     q = change * (abs(drift).max(axis=-1) * count + 1) * (GUESS_MARGIN / GENTLE)
     return np.cbrt(q.max(axis=1))
-
-
-# ------------------------------------------------------------------------------------------------
-# Tell what kind of boundary an end of the state space is, from the power laws on the way there.
-#
-# Let ℓ count the e-folds by which the state has come nearer to a finite end, or gone further towards
-# an infinite one. For each unit of ℓ, y then grows like ``exp(gℓ)``, the scale function like
-# ``exp(-aℓ)``, and the speed measure like ``exp((a + 2g)ℓ)``. So the end attracts if a > 0, lies at a
-# finite distance if g < 0, and can be left again if also a + 2g < 0.
-
-DECIDED = 1e30  # beyond such an |a|, nothing that lies further on can matter
-NOISE_RANGE = 1e140  # a volatility beyond it, or below its inverse, would spoil its square
-SETTLED = 2e-14  # a and g count as constant once they are this close to their limits
-STEADY = 1e-6  # a number that changes by less over the last panel is taken to have a limit
-# The share of the way in y that is left to the Frobenius solution. Its error is β times the square;
-# at the far end a large β is damped, but not at the barrier.
-FAR_SLIVER, NEAR_SLIVER = 1e-8, 1e-13
-HALF_INTEGER = 1e-13  # a power of the volatility this close to a multiple of ½ is that multiple
-
-
-class Approach(NamedTuple):
-    """Of the outline's panels on the way to an end."""
-
-    needed: int  # how many are
-    settled: int  # after how many the process is a power law; all, if it never is
-    is_power_law: bool
-    deepest: Mesh  # the last two that floating point can follow
-    points: Array  # in those
-    is_one_sided: bool  # whether the end repels all along the second half of the way
-
-
-class Powers(NamedTuple):
-    """Arrays are [point, set]."""
-
-    pull: Array  # a ± 1
-    stretch: Array  # 1 ∓ g: the power of the volatility
-    span: Array  # dy/dℓ
-    outward: float  # 1 towards infinity, and -1 towards a finite end
-
-    @property
-    def a(self) -> Array:
-        return self.pull - self.outward
-
-    @property
-    def g(self) -> Array:
-        return self.outward - self.stretch
-
-
-def powers_at(interval: Interval, points: Array, found: Densities, is_barrier: bool) -> Powers:
-    is_finite = is_barrier or interval.is_bounded
-    behind = (interval.marks[-2] - interval.marks[-1]) / interval.spans[-1]
-    reach = -points[:, None] if is_finite else points[:, None] + behind
-    pull = 2 * found.pull * reach
-    pull = np.where(abs(pull) > DECIDED**1.5, np.sign(pull.real) * DECIDED**1.5, pull)
-    return Powers(
-        pull, found.stretch * reach, found.length * reach * np.sign(reach.real), 1.0 - 2 * is_finite
-    )
-
-
-def approach(
-    interval: Interval, mesh: Mesh, points: Array, found: Densities, is_barrier: bool
-) -> Approach:
-    """From one point in each panel, in the order of the way to the end."""
-    powers = powers_at(interval, points, found, is_barrier)
-    a, g, span = powers.a, powers.g, powers.span
-    is_known = np.isfinite(a + g) & (span > 0) & (span < NOISE_RANGE * 1e10)
-    if not interval.process.formulas.is_uniform:
-        noise = abs(interval.spans[mesh.segment[0]]) / found.length
-        is_known &= (noise < NOISE_RANGE) & (noise > 1 / NOISE_RANGE)
-    count = max(first_true(~is_known.all(axis=1)) - 1, 1)
-    count = min(count, first_true(abs(a).min(axis=1) > DECIDED) + 1)
-    change = (abs(a[:count] - a[count - 1]) + abs(g[:count] - g[count - 1])) / (
-        1 + abs(a[count - 1])
-    )
-    settled = count + 1 - first_true(change.max(axis=1)[::-1] > SETTLED)
-    last = np.array([max(count - 2, 0), count - 1])
-    is_power_law, is_one_sided = settled < count, bool((a[count // 2 : count] < 0).all())
-    if is_power_law and (g[count - 1] < -HALF_INTEGER).all():
-        sliver = NEAR_SLIVER if is_barrier else FAR_SLIVER
-        count = settled = min(
-            max(settled, first_true((span < sliver * span[0]).all(axis=1))), count
-        )
-    elif is_power_law and (g[count - 1] < HALF_INTEGER).all():
-        count = settled  # the drift of y is constant from here on
-    return Approach(
-        count, min(settled, count), is_power_law, mesh.part(last), points[last], is_one_sided
-    )
-
-
-def first_true(mask: Array) -> int:
-    """The index of the first true entry, or the length."""
-    index = int(mask.argmax())
-    return index if mask[index] else len(mask)
-
-
-class Asymptotics(NamedTuple):
-    """How the process goes on beyond an edge. Arrays are [set]."""
-
-    a: Array
-    g: Array
-    speed: Array  # a + 2g, to its own relative accuracy
-    span: Array  # dy/dℓ at the edge
-    doubt: Array
-    fades: bool
-
-
-def asymptotics_beyond(
-    interval: Interval, way: Approach, panel: Mesh, is_barrier: bool
-) -> Asymptotics:
-    """``panel`` is the last one on the way."""
-    edge = panel.low if is_barrier else panel.high
-    if way.is_power_law:
-        probes, points = way.deepest, way.points
-    else:
-        probes, points = panel.part(np.zeros(2, int)), np.append((panel.low + panel.high) / 2, edge)
-    mesh = Mesh(*map(np.append, probes, panel))
-    points = np.append(points, edge)
-    found = Densities(*(field[..., 0] for field in densities(interval, mesh, points[:, None])))
-    powers = powers_at(interval, points, found, is_barrier)
-    (before, pull, _), stretch, outward = powers.pull, powers.stretch[1], powers.outward
-    is_steady = abs(pull - before) <= STEADY * abs(pull)
-    grows = bool(common(~is_steady & (abs(pull) > abs(before)) & (abs(pull) > 1)))
-    if way.is_power_law:
-        pull = np.where(is_steady, pull, 0)
-    stretch = rounded(stretch, np.round(2 * stretch.real) / 2, HALF_INTEGER)
-    a = rounded(pull - outward, 0, 8 * EPSILON)
-    g, span = outward - stretch, powers.span[2]
-    speed = rounded(pull + (outward - 2 * stretch), 0, 8 * EPSILON * abs(pull))
-    mu = (powers.pull - powers.stretch).real / powers.span.real
-    if grows and (g.real >= 0).all():  # a drift that outlasts 1/y is taken as constant
-        doubt = abs(mu[1] - mu[0]) / abs(mu[1])
-        fades = bool((abs(mu[1]) < (1 - STEADY) * abs(mu[0])).all())
-        return Asymptotics(a + g, 0 * g, a + g, span, doubt, fades)
-    doubt = abs(powers.a[1] - powers.a[0]) / (abs(a) + (a == 0)) * (not way.is_power_law)
-    return Asymptotics(a, g, speed, span, doubt, bool(((g.real > 0) | (a == 0)).all()))
-
-
-def rounded(x: Array, target: Array | float, within: Array | float) -> Array:
-    """The target where x is that close to it, but with x's derivative."""
-    return np.where(abs(x.real - target) <= within, target + (x - x.real), x)
-
-
-def far_boundary(tail: Asymptotics, absorbs: bool) -> Boundary:
-    """The process reflects at an end that it can reach and leave, unless that ``absorbs``."""
-    a, g, speed, span, doubt, fades = tail
-    is_finite = bool(common(g.real < 0))
-    escapes = (a.real > 0) & (absorbs | (speed.real >= 0) | (not is_finite))
-    escape = np.where(escapes, a / span, 0)
-    restoring = np.where(escapes, a - 2 * g, -speed) / span
-    if is_finite:
-        return Singular(escape, restoring, g / span, doubt)
-    return Infinite(escape, restoring, g / span, doubt, (a + g) / (2 * span), fades)
-
-
-def is_attainable(tail: Asymptotics) -> bool:
-    """Whether the end attracts, and is at a finite distance or draws paths in ever faster."""
-    is_near = (tail.g.real < 0) | (abs(tail.a) > DECIDED**0.5)
-    return bool(common((tail.a.real > 0) & is_near))
-
-
-def can_be_left(tail: Asymptotics) -> bool:
-    """Whether the end reflects, or pushes paths out in a finite time."""
-    reflects = (tail.g.real < 0) & (tail.speed.real < 0)
-    return bool(common(reflects | (tail.a.real < -(DECIDED**0.5))))
-
-
-def singular_barrier(tail: Asymptotics) -> Barrier:
-    a, span = abs(tail.a.real), tail.span.real
-    return Barrier(tail.span / tail.a, span * span / np.maximum(a, 1))
-
-
-WINDOW_START = 1 / 3  # the share of an oscillating drift that is left out of its mean
-# A mean drift times the length that it was taken over: below the first it is 0, and between the
-# two its sign is in doubt.
-NO_MEAN, CLEAR_MEAN = 1e-7, 20.0
-
-
-def averaged_boundary(drifts: Drifts) -> Boundary:
-    """For a drift that keeps oscillating. A smooth window makes its mean converge quickly."""
-    length = drifts.length.sum(axis=0)
-    y = drifts.length.cumsum(axis=0)[..., None] - drifts.length[..., None] * (1 - GAUSS_NODES)
-    share = ((y.real / length.real[:, None] - WINDOW_START) / (1 - WINDOW_START)).clip(
-        1e-9, 1 - 1e-9
-    )
-    window = np.exp(-4 / (share * (1 - share))) * GAUSS_WEIGHTS
-    values = drifts.series @ TO_VALUES
-    mu = (window * values).sum(axis=(0, 2)) / (window * drifts.length[..., None]).sum(axis=(0, 2))
-    none = np.zeros(len(mu))
-    if common(abs(mu * length) < NO_MEAN):
-        return Infinite(none, -1 / length, 1 / length, none, none, fades=True)
-    if (abs(mu * length) < CLEAR_MEAN).any():
-        raise AccuracyError("the drift oscillates too long about too small a mean to find its tail")
-    return Infinite(2 * mu * (mu.real > 0), 2 * mu * np.sign(mu.real), none, none + 1, mu, False)
-
-
-# ------------------------------------------------------------------------------------------------
-# A first, coarse mesh over the whole interval, and how much of it a time needs.
-
-# e-folds of the distance from the barrier, or from a singular point, at which panels end: a factor
-# 1.7 apart where nearly all models are decided, then ever further, up to 1e150.
-OUTLINE_STEPS = np.minimum(np.log(1.7) * 1.15 ** np.maximum(np.arange(-25, 80), 0), np.log(256))
-OUTLINE_LOGS = np.append(0, OUTLINE_STEPS.cumsum()[OUTLINE_STEPS.cumsum() < np.log(1e150)])
-OUTWARDS, TOWARDS = np.expm1(OUTLINE_LOGS), np.exp(-OUTLINE_LOGS)
-PARTS = 4  # of each panel: the process is probed at their middles, and a mesh may end at any
-OUTLINE_SHARES = np.arange(1, 2 * PARTS + 1) / (2 * PARTS)
-DAMPING = 46.0  # e-folds by which the far boundary's influence must have faded
-MAX_GROWTH = 0.56  # e-folds of the distance to a pole that one panel resolves
-LEAST_SHARE = 1e-3  # to which the outline behind the start may shrink
-FADED = 16.0  # at time t, that is reckoned at β = FADED/t
-
-
-class Outline(NamedTuple):
-    """An extent counts the parts of panels from the barrier on."""
-
-    mesh: Mesh
-    inner: int  # how many panels lie between the barrier and the start
-    cuts: Array  # [panel, part]: where each part ends
-    growth: Array  # [panel]: the e-folds by which the distance to a singular point changes
-    length: Array  # [panel, set, part], in y
-    drift: Array  # the same, times the drift
-    typical: Array  # [set]: about how long it takes to cross, by drift or by diffusion
-    near: Approach | None  # to a singular barrier
-    far: Approach | None  # to a far end that is no regular wall
-
-    @property
-    def whole(self) -> int:
-        return self.cuts.size
-
-    @property
-    def settled(self) -> int:
-        """The extent from which the far boundary is known well enough for β = 0."""
-        return self.whole - (
-            0 if self.far is None else PARTS * (self.far.needed - self.far.settled)
-        )
-
-    def between(self, first: int, stop: int) -> Mesh:
-        """The mesh from one extent to a greater one."""
-        segment, low, high = self.mesh.part(slice(first // PARTS, -(-stop // PARTS)))
-        low, high = low.copy(), high.copy()
-        if first % PARTS:
-            low[0] = self.cuts.flat[first - 1]
-        if stop % PARTS:
-            high[-1] = self.cuts.flat[stop - 1]
-        return Mesh(segment, low, high)
-
-    def likely_pieces(self, extent: int) -> Array:
-        """Into how many pieces the panels up to an extent will have to be cut."""
-        drift, parts = self.drift[: -(-extent // PARTS)].copy(), (extent - 1) % PARTS + 1
-        drift[-1, :, max(parts, 2) :] = drift[-1, :, max(parts, 2) - 1, None]
-        pieces = np.maximum(gentle_pieces(drift), self.growth[: len(drift)] / MAX_GROWTH)
-        pieces[-1] *= parts / PARTS
-        return np.where(pieces <= 2 * GENTLE_PIECES, np.maximum(np.ceil(pieces), 1), 1).astype(int)
-
-    def damping(self, t: Array) -> Array:
-        """How many e-folds a path loses by going to the end of each outer part and back."""
-        length, drift = self.length[self.inner :], self.drift[self.inner :]
-        rates = np.sqrt(drift * drift + length * length * (2 * FADED / t[:, None]))
-        return 2 * np.fmax(rates, 0).swapaxes(0, 1).reshape(len(t), -1).cumsum(axis=1).min(axis=0)
-
-    def extent(self, t: Array, damping: float = DAMPING) -> int:
-        """How far it takes, for these times of the sets."""
-        if self.inner == len(self.cuts):
-            return self.whole
-        return min(PARTS * self.inner + 1 + int(self.damping(t).searchsorted(damping)), self.whole)
-
-
-def outline(interval: Interval) -> Outline:
-    """It stops where the process has no more to show at either end."""
-    count = len(interval.spans)
-    edges = [segment_edges(interval, k) for k in range(count)]
-    low, high = np.concatenate(edges, axis=1)
-    mesh = Mesh(np.arange(count).repeat([each.shape[1] for each in edges]), low, high)
-    points, rate = place(interval, mesh, OUTLINE_SHARES)
-    growth = abs(np.log(rate[:, -1] / rate[:, PARTS - 1])) * 2
-    cuts, points, rate = points[:, 1::2], points[:, ::2], rate[:, None, ::2] / PARTS
-    found = densities(interval, mesh, points)
-    near = far = None
-    first, stop = 0, len(low)
-
-    def towards(panels: Array, point: int) -> Approach:
-        there = Densities(*(field[panels, :, point] for field in found))
-        return approach(interval, mesh.part(panels), points[panels, point], there, point == 0)
-
-    if interval.singular[0]:
-        near = towards(np.arange(len(TOWARDS) - 1)[::-1], 0)
-        first = len(TOWARDS) - 1 - near.needed
-    if interval.singular[1] or not interval.is_bounded:
-        size = len(TOWARDS if interval.is_bounded else OUTWARDS) - 1
-        far = towards(np.arange(stop - size, stop), -1)
-        stop += far.needed - size
-    used = slice(first, stop)
-    length, drift = (found.length * rate)[used], ((found.pull - found.stretch / 2) * rate)[used]
-    inner = int(mesh.segment.searchsorted(interval.start)) - first
-    times = length[:inner] / (
-        abs(drift[:inner]) / length[:inner] + 1 / length[:inner].sum(axis=(0, 2))[:, None]
-    )
-    typical = np.fmax(times, 0).sum(axis=(0, 2))
-    return Outline(
-        mesh.part(used), inner, cuts[used], growth[used], length, drift, typical, near, far
-    )
-
-
-def segment_edges(interval: Interval, k: int) -> Array:
-    """The low and the high edges of a segment's panels."""
-    is_last = k == len(interval.spans) - 1
-    if k == 0 and interval.singular[0]:
-        edges = np.append(TOWARDS[::-1] / 2, 1)
-    elif k < interval.start or interval.spans[k, 0] == 0:
-        edges = np.array([0.0, 1.0])
-    else:
-        edges = OUTWARDS * abs((interval.marks[k, 0] - interval.marks[0, 0]) / interval.spans[k, 0])
-        edges *= first_share(interval) if k == interval.start else 1
-        if interval.is_bounded or not is_last:
-            edges = np.concatenate([edges[edges < 0.5], [1.0]])
-    pairs = np.array([edges[:-1], edges[1:]])
-    if is_last and interval.singular[1]:
-        edges = (edges[-2] - 1) * TOWARDS
-        return np.concatenate([pairs[:, :-1], [edges[:-1], edges[1:]]], axis=1)
-    return pairs
-
-
-def first_share(interval: Interval) -> float:
-    """Against a strong drift the first panel behind the start shrinks, to twice what it takes."""
-    start = interval.marks[interval.start, :, None]
-    drift, noise, _ = interval.process.at(start)
-    strength = abs(drift / noise / noise * (start - interval.marks[0, :, None])).min()
-    return float(np.fmin(max(DAMPING / (OUTWARDS[1] * strength), LEAST_SHARE), 1))
 
 
 # ------------------------------------------------------------------------------------------------
@@ -1958,6 +1674,7 @@ def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
 TERM_COUNT = 24  # Chebyshev terms of each C_k
 NEXT_ORDER = 3.0  # what is left out is at most about this many times the last order
 CACHE_BYTES = 400_000  # of the products of one order
+INFINITESIMAL = 2.0**-100  # its square is far below the rounding of anything that it is added to
 LAST_ORDER = ETA_COUNT - 3  # the highest k; a derivative in Z needs one more η
 
 
@@ -1989,11 +1706,12 @@ BOTH_SIGNS = np.array([1.0, -1.0])[:, None, None, None]
 class Panels(NamedTuple):
     """Arrays are [panel, set, ...], but ``is_steep`` is [panel]."""
 
-    length: Array
-    mean: Array  # of m
-    variance: Array  # of m
-    values: Array  # m at the nodes
-    weights: Array  # of the η in each entry of the transfer matrix; see ``transfer``
+    length: Any
+    mean: Any  # of m
+    sign: Array  # of that, and -1 where it is 0
+    variance: Any  # of m
+    values: Any  # m at the nodes
+    weights: Any  # of the η in each entry of the transfer matrix; see ``transfer``
     error: Array
     is_steep: Array
 
@@ -2002,27 +1720,30 @@ def expand(drifts: Drifts) -> Panels:
     series = drifts.series
     mean = series @ SERIES_MEAN
     deviation = series[..., 1:] @ TO_DEVIATIONS
-    square = chopped((deviation * deviation) @ TO_SERIES)
+    square = mapped(chopped, (deviation * deviation) @ TO_SERIES)
     variance = square @ SERIES_MEAN
     even = square + 2 * mean[..., None] * series
     even[..., 0] = -even[..., 1:] @ SERIES_MEAN[1:]
     q = (even + BOTH_SIGNS * (series @ SERIES_SLOPE)) * ~drifts.is_steep[:, None, None]
     (u, v), (du, dv) = solutions(q)
     drift_at_end, length = series @ SERIES_EDGES[:, 1:], drifts.length[..., None]
-    weights = np.array([dv + drift_at_end * v, length * u, 2 * length * v, du - drift_at_end * u])
-    weights = weights.transpose(1, 2, 0, 3)
-    last_orders = (abs(u[..., -2].real) + abs(v[..., -2].real)) * (ETA_AT_ZERO[-2] * NEXT_ORDER)
+    entries = [dv + drift_at_end * v, length * u, 2 * length * v, du - drift_at_end * u]
+    weights = np.stack(entries, axis=-2)
+    last_orders = (abs(u[..., -2]) + abs(v[..., -2])) * (ETA_AT_ZERO[-2] * NEXT_ORDER)
     error = drifts.error + last_orders + EPSILON
-    values = deviation + mean[..., None]
-    return Panels(drifts.length, mean, variance, values, weights, error, drifts.is_steep)
+    values, sign = deviation + mean[..., None], np.where(mean > 0, 1.0, -1.0)
+    return Panels(drifts.length, mean, sign, variance, values, weights, error, drifts.is_steep)
 
 
-def solutions(q: Array) -> Array:
+def solutions(q: Any) -> Any:
     """The weights of the η in w(1) and in w'(1), at [which of these, ..., η]."""
+    if isinstance(q, Dual):  # they are polynomials in q, so a complex step is exact, and quickest
+        size = abs(q.slopes).max(axis=-1, keepdims=True) + NEAR_UNDERFLOW
+        found = solutions(q.value + 1j * INFINITESIMAL * (q.slopes / size)).swapaxes(0, 1)
+        return Dual(found[0].real, found.imag / INFINITESIMAL * size[:, None])
     flat = q.reshape(-1, GAUSS_COUNT)
-    count = GAUSS_COUNT - int(
-        (flat != 0).max(axis=0)[::-1].argmax()
-    )  # a polynomial drift has few terms
+    unused = int((flat != 0).max(axis=0)[::-1].argmax())  # a polynomial drift has few terms
+    count = GAUSS_COUNT - unused
     factors = np.ones((count + 1, 1, len(flat)), q.dtype)
     factors[1:, 0] = flat.T[:count]
     result = np.zeros((2, len(flat), ETA_COUNT), q.dtype)
@@ -2047,6 +1768,125 @@ def orders_at_one(factors: Array) -> Array:
         np.multiply(factors, order, multiples)
         np.matmul(step, columns, following)
     return (AT_ONE @ real).view(factors.dtype)
+
+
+# ------------------------------------------------------------------------------------------------
+# What happens at either end of a mesh.
+#
+# A sweep begins at the barrier with the solution ψ that vanishes there. The far boundary then says
+# what the paths add that get as far as the last edge: ``1/(p + w)``, where p is ψ'/ψ there, and w is
+# ``-f'/f`` of the solution that the boundary asks for.
+
+
+class Barrier(NamedTuple):
+    """Arrays are [set]. The mesh stops a sliver short of a barrier on a singular point."""
+
+    gap: Any  # ψ/ψ' at the first edge
+    delay: Any  # about how long the sliver takes, which the law leaves out
+
+
+class Boundary(Protocol):
+    """A far boundary. Arrays are [set], and β is [set, β]."""
+
+    @property
+    def escape(self) -> Any:
+        """w at β = 0, which is 0 if every path returns."""
+
+    @property
+    def doubt(self) -> Any:
+        """The relative error of that."""
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        """``1/(p + w)``, and its relative error."""
+
+    def hold(self, n: int) -> Any:
+        """Among the paths that return, source over value of the n-th cumulant's density; 0 where
+        the n-th moment is infinite."""
+
+
+class Absorbing(NamedTuple):
+    """A second barrier: f vanishes."""
+
+    escape: float = np.inf
+    doubt: float = 0.0
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        return np.zeros(betas.shape), 0.0
+
+    def hold(self, n: int) -> Any:
+        return np.inf
+
+
+class Reflecting(NamedTuple):
+    """A wall: f' vanishes."""
+
+    escape: float = 0.0
+    doubt: float = 0.0
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        return 1 / p, 0.0
+
+    def hold(self, n: int) -> Any:
+        return np.inf
+
+
+class Cut(Reflecting):
+    """The mesh stops where too few paths get. A wall there bounds what they add, for β > 0."""
+
+
+class Singular(NamedTuple):
+    """An end at a finite distance in y, just beyond the last edge. f is its Frobenius solution.
+
+    The drift goes like ``1/y`` there, and ``inverse`` is that 1/y, which is negative.
+    """
+
+    escape: Any
+    restoring: Any  # hold(1)
+    inverse: Any
+    doubt: Any
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        escapes = self.escape[:, None] > 0
+        w = np.where(escapes, self.escape[:, None], 2 * betas / self.restoring[:, None])
+        doubt = self.doubt[:, None] + abs(betas) / plain(self.inverse)[:, None] ** 2
+        closing = 1 / (p + w)
+        return closing, np.minimum(doubt, 1) * abs(plain(w) * plain(closing))
+
+    def hold(self, n: int) -> Any:
+        return power_law_hold(self.restoring, self.inverse, n)
+
+
+class Infinite(NamedTuple):
+    """An end infinitely far away. f follows the local rate of the last drift, ``mu``.
+
+    If the drift fades like ``1/y``, then ``inverse`` is that 1/y, and else it is 0.
+    """
+
+    escape: Any
+    restoring: Any  # hold(1)
+    inverse: Any
+    doubt: Any  # how much the drift still changes, as a share of itself
+    mu: Any
+    fades: bool  # whether the drift tends to zero
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        mu = self.mu[:, None]
+        root = np.sqrt(mu * mu + 2 * betas)
+        w = np.where(mu < 0, 2 * betas / (root - mu), mu + root)
+        change = (self.doubt * abs(self.mu) + plain(self.inverse))[:, None]
+        closing = 1 / (p + w)
+        return closing, change * abs(plain(w) / plain(root) * plain(closing))
+
+    def hold(self, n: int) -> Any:
+        return power_law_hold(self.restoring, self.inverse, n)
+
+
+MARGINAL = 1e-9  # a power this close to the one at which a moment diverges counts as that one
+
+
+def power_law_hold(restoring: Array, inverse: Array, n: int) -> Array:
+    hold = restoring - 2 * (n - 1) * inverse
+    return np.where(hold > MARGINAL * np.maximum(inverse, 0), hold, 0)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -2087,7 +1927,7 @@ def transfer(panels: Panels, betas: Array) -> Transfer:
     if not steep.any():
         return gentle_transfer(panels, betas)
     # Far steeper panels need far fewer corrections, so they are taken apart.
-    kinds = steep * STEEPNESSES.searchsorted(abs(plain(panels.mean)).min(axis=1), side="right")
+    kinds = steep * STEEPNESSES.searchsorted(abs(panels.mean).min(axis=1), side="right")
     groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
     parts = [
         (steep_transfer if steep[g[0]] else gentle_transfer)(Panels(*(x[g] for x in panels)), betas)
@@ -2099,23 +1939,23 @@ def transfer(panels: Panels, betas: Array) -> Transfer:
 
 def gentle_transfer(panels: Panels, betas: Array) -> Transfer:
     """By the series in η."""
-    size = (panels.mean * np.sign(plain(panels.mean)))[..., None]
+    size = (panels.mean * panels.sign)[..., None]
     rest = panels.variance[..., None] + (2 * panels.length * panels.length)[..., None] * betas
     z = size * size + rest
     sums: Any = dual_eta_sums if isinstance(z, Dual) else eta_sums
     entries, rate, shrink = sums(panels.weights, z)
     a, b, c, d = entries[0], entries[1], entries[2] * betas, entries[3]
     if plain(size).max() > 1:
-        product, ratio = shrink * shrink + b * c, abs(plain(d)) / abs(plain(a))
-        is_strong = plain(size) > 1
+        product, ratio = shrink * shrink + b * c, abs(d) / abs(a)
+        is_strong = size > 1
         a, d = (
             np.where(is_strong & (ratio > 1 / LOPSIDED), product / d, a),
             np.where(is_strong & (ratio < LOPSIDED), product / a, d),
         )
     # The factor that is divided out counts as a constant in derivatives.
-    excess = np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
-    if isinstance(size, Dual):
-        excess = excess - (size - plain(size))
+    excess = with_value(
+        -size, np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
+    )
     none = np.zeros(rate.shape)
     has_zero = plain(z).real < OSCILLATES
     return Transfer(a, b, c, d, shrink, excess, none, none, has_zero)
@@ -2135,17 +1975,17 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
     One is slow, about ``βh²/m``, and the other fast, about ``-2m``.
     """
     length, m = panels.length[..., None], panels.values[:, :, None]
-    sign = np.sign(plain(panels.mean))[..., None]
+    sign = panels.sign[..., None]
     source = (2 * length * length * betas)[..., None]
     square = m * m + source
     root = np.sqrt(square) * sign[..., None]
     rates = np.stack([source / (m + root), -m - root])
     gain, twice = BRANCHES / (2 * plain(root)), 2 * m
-    size = abs(plain(rates)[..., :1]) + 1e-300
+    size = abs(rates[..., :1]) + 1e-300
     for _ in range(MAX_CORRECTIONS):
         step = (rates @ VALUES_SLOPE + rates * (rates + twice) - source) * gain
         rates = rates - step
-        change = abs(plain(step)[..., :1]) / size
+        change = abs(step[..., :1]) / size
         if not ((change > SETTLED_STEP) & (change < 1)).any():
             break
     readings = rates @ READINGS
@@ -2159,10 +1999,10 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
     shrink = np.exp(-excess - sign * panels.mean[..., None])
     grown = 1 / np.where(sign > 0, up0 - down0, up1 - down1)
     faded = shrink * shrink / np.where(sign > 0, up1 - down1, up0 - down0)
-    tail = abs(plain(readings)[..., 3:]).sum(axis=-1) / size[..., 0]
-    miss = np.maximum(change[..., 0], abs(plain(step)[..., -1]) / size[..., 0]) + tail / 10
+    tail = abs(readings[..., 3:]).sum(axis=-1) / size[..., 0]
+    miss = np.maximum(change[..., 0], abs(step[..., -1]) / size[..., 0]) + tail / 10
     miss = np.where(np.isfinite(miss), miss, np.inf).max(axis=0)
-    rounding = EPSILON * (plain(m * m) / abs(plain(square))).max(axis=-1).clip(1)
+    rounding = EPSILON * (plain(m * m) / abs(square)).max(axis=-1).clip(1)
     return Transfer(
         a=up0 * faded - down0 * grown,
         b=(grown - faded) * length,
@@ -2170,9 +2010,9 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
         d=up1 * grown - down1 * faded,
         shrink=shrink,
         excess=excess,
-        miss=miss + abs(plain(excess)) * np.fmin(miss, change[0, ..., 0] + GAUSS_GAIN * miss),
+        miss=miss + abs(excess) * np.fmin(miss, change[0, ..., 0] + GAUSS_GAIN * miss),
         curable=np.where(miss > CURABLE * (rounding + panels.error[..., None]), miss, 0),
-        has_zero=plain(square).real.max(axis=-1) < OSCILLATES - abs(plain(m)).max(axis=-1) * 4,
+        has_zero=plain(square).real.max(axis=-1) < OSCILLATES - abs(m).max(axis=-1) * 4,
     )
 
 
@@ -2232,14 +2072,29 @@ def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
     matrices = transfer(problem.panels, betas)
     a, b, c, d = matrices[:4]
     gap = problem.barrier.gap[:, None]
-    growths = [a[0] * gap + b[0]]
-    p = (c[0] * gap + d[0]) / growths[0]
-    for a_k, b_k, c_k, d_k in zip(a[1:], b[1:], c[1:], d[1:], strict=True):
-        growths.append(growth := a_k + b_k * p)
-        p = (c_k + d_k * p) / growth
-    growth = stacked(growths)
-    closing, doubt = problem.far.closing(p, betas)
+    first = a[0] * gap + b[0]
+    p = log_derivatives(matrices, (c[0] * gap + d[0]) / first)
+    growth = np.concatenate([first[None], a[1:] + b[1:] * p[:-1]])
+    closing, doubt = problem.far.closing(p[-1], betas)
     return Sweep(matrices, growth, np.concatenate([b / growth, closing[None]]), doubt)
+
+
+def log_derivatives(matrices: Transfer, first: Any) -> Any:
+    """``v/u`` at the end of each panel, given it at the end of the first."""
+    a, b, c, d = (entry[1:] for entry in matrices[:4])
+    values = [p := plain(first)]
+    for a_k, b_k, c_k, d_k in zip(*map(plain, (a, b, c, d)), strict=True):
+        values.append(p := (c_k + d_k * p) / (a_k + b_k * p))
+    result = np.array(values)
+    if not isinstance(first, Dual):
+        return result
+    # Each panel adds slopes of its own, and passes on those that enter it.
+    growth = a + b * result[:-1]
+    own, gain = (c + d * result[:-1]) / growth, (plain(matrices.shrink)[1:] / growth.value) ** 2
+    slopes = np.concatenate([first.slopes[:, None], own.slopes], axis=1)
+    for k, factor in enumerate(gain):
+        slopes[:, k + 1] += factor * slopes[:, k]
+    return Dual(result, slopes)
 
 
 class Transform(NamedTuple):
@@ -2262,11 +2117,11 @@ def transform(problem: Problem, swept: Sweep, betas: Array, paths: PanelRange) -
     total = terms.sum(0)
     log = complex_log(total) - steps[:inner].sum(0) - 2 * steps[inner:].sum(0)
     # A panel's error counts in proportion to the terms that it enters.
-    shares = (abs(plain(terms))[::-1].cumsum(0) / abs(plain(total)))[::-1]
+    shares = (abs(terms)[::-1].cumsum(0) / abs(total))[::-1]
     count = min(stop, len(matrices.miss))
-    influence = np.concatenate([1 + abs(plain(rises)), shares])[:count]
+    influence = np.concatenate([1 + abs(rises), shares])[:count]
     bias = (influence * problem.panels.error[:count, :, None]).sum(0)
-    noise = ROUNDING * np.sqrt((influence * influence).sum(0)) + EPSILON * abs(plain(log))
+    noise = ROUNDING * np.sqrt((influence * influence).sum(0)) + EPSILON * abs(log)
     curable = np.zeros(influence.shape)
     if problem.panels.is_steep.any():
         influence[:first] = 1
@@ -2285,7 +2140,7 @@ def log_rises(problem: Problem, matrices: Transfer, count: int) -> Any:
     """``-log(shrink)`` on the first panels; up to the start, plus the mean of m."""
     mean = problem.panels.mean[:count]
     is_inner = np.arange(count)[:, None] < problem.inner
-    strength = mean * (np.sign(plain(mean)) + is_inner)
+    strength = mean * (problem.panels.sign[:count] + is_inner)
     return matrices.excess[:count] + strength[..., None]
 
 
@@ -2302,423 +2157,6 @@ def log_terms(problem: Problem, swept: Sweep) -> Array:
     logs[:-1] += 0 * steps[inner:]
     logs[1:] -= 2 * steps[inner:].cumsum(0)
     return np.where(np.isnan(logs), np.inf, logs)
-
-
-# ------------------------------------------------------------------------------------------------
-# The chances of getting so far before the barrier, from the scale function S.
-#
-# S is the solution for β = 0. Its logarithm is summed, so no chance is too small.
-
-
-class Chances(NamedTuple):
-    """Logarithms of probabilities."""
-
-    terms: Any  # [panel, set]: of arriving after a furthest point there, as in ``PanelRange``
-    miss: Any  # [set]: of never arriving
-
-    @property
-    def rows(self) -> Any:
-        """Of ever arriving, and of never doing so."""
-        return np.stack([running_log_sum(self.terms)[-1], self.miss])
-
-
-def scale_steps(panels: Panels, origin: int) -> tuple[Any, Any]:
-    """The logarithms of S's increase on each panel, and of its slope at each edge.
-
-    The slope is 1 at the edge ``origin``.
-    """
-    mean = panels.mean
-    none = np.zeros((1, plain(mean).shape[1]))
-    matrices = transfer(panels, none.T)
-    before = (2 * mean[:origin])[::-1].cumsum(0)[::-1]
-    slopes = np.concatenate([before, none, (-2 * mean[origin:]).cumsum(0)])
-    # Taken from the edge at which S is steeper, as the other may be any number of e-folds below.
-    top = np.where(plain(mean) > 0, slopes[:-1], slopes[1:])
-    return np.log(matrices.b[..., 0]) + matrices.excess[..., 0] + top, slopes
-
-
-def running_log_sum(logs: Any) -> Any:
-    if logs is plain(logs):
-        return np.logaddexp.accumulate(logs, axis=0)
-    totals = [logs[0]]
-    for k in range(1, len(logs)):
-        totals.append(np.logaddexp(totals[-1], logs[k]))
-    return np.stack(totals)
-
-
-def log_scale_beyond(panels: Panels, log_beyond: Any) -> tuple[Any, Array]:
-    """The logarithm of all that S has yet to grow, over its slope: at the first edge, given it at
-    the last. Also the share of that which lies beyond the last edge."""
-    steps, slopes = scale_steps(panels, 0)
-    rest = slopes[-1] + log_beyond
-    total = running_log_sum(np.concatenate([steps, rest[None]]))[-1]
-    return total, np.exp(plain(rest) - plain(total))
-
-
-def chances(problem: Problem, log_beyond: Any) -> Chances:
-    """``log_beyond`` is as above, at the last edge; infinite if every path returns from there."""
-    inner = problem.inner
-    steps, slopes = scale_steps(problem.panels, inner)
-    sliver = slopes[0] + np.log(problem.barrier.gap)
-    steps = np.concatenate([sliver[None], steps, (slopes[-1] + log_beyond)[None]])
-    totals = running_log_sum(steps)[inner:]
-    returns = np.where(plain(steps[inner + 1 :]) == np.inf, 0, steps[inner + 1 :] - totals[1:])
-    return Chances(totals[0] - totals[:-1] + returns, totals[0] - totals[-1])
-
-
-# ------------------------------------------------------------------------------------------------
-# One barrier of one process: meshes of growing extent, and the problems that they pose.
-
-FIRST_REACH = 100.0  # the typical times that the first mesh serves, even if nothing confines paths
-MAX_MESHES = 120  # meshes for one request, each of which is longer or closer to a turning point
-DISTANCE_RANGE = 1e100  # of y between start and barrier, and of its inverse: times must be finite
-
-
-class Discretisation(NamedTuple):
-    """A resolved mesh over some extent of the outline, and the problem on it."""
-
-    extent: int
-    resolved: Resolved
-    problem: Problem  # with derivatives, if they are wanted
-    plain: Problem  # without them
-
-    @property
-    def outer(self) -> int:
-        """How many panels lie behind the start."""
-        return len(self.resolved.mesh.low) - self.plain.inner
-
-    @property
-    def is_cut(self) -> bool:
-        return isinstance(self.problem.far, Cut)
-
-
-def within(grid: Discretisation) -> PanelRange:
-    """The paths that the grid's mesh follows."""
-    first, stop = grid.problem.everything
-    return PanelRange(first, stop - grid.is_cut)
-
-
-def first_extent(outline: Outline) -> int:
-    """Of the mesh that every law begins with."""
-    return outline.extent(outline.typical * FIRST_REACH)
-
-
-def mesher_of(sets: ParameterSets, keys: tuple[str, ...] | None = None) -> "Mesher":
-    """With ``keys``, its problems carry the derivatives in those arguments."""
-    interval = find_interval(sets.process(), sets.ends())
-    return Mesher(interval, None if keys is None else motion_of(sets, interval, keys))
-
-
-class Mesher:
-    """Grids are made when first asked for, and depend on nothing but their extent."""
-
-    def __init__(self, interval: Interval, motion: Motion | None = None) -> None:
-        self.outline: Outline = outline(interval)
-        self.motion = motion
-        self.interval = interval if motion is None else motion.interval
-        self.grids: dict[int, Discretisation] = {}
-        self.known_chances: tuple[Discretisation, Chances] | None = None
-        distance = self.outline.length[: self.outline.inner].sum(axis=(0, 2))
-        if ((distance > DISTANCE_RANGE) | (distance < 1 / DISTANCE_RANGE)).any():
-            raise InputError("(x0 - barrier)/sigma is too extreme; change the units")
-        is_start = interval.start == len(interval.spans)
-        if interval.singular[1] and (is_start or interval.far == "reflecting"):
-            self.check_end(interval, is_start)
-
-    def check_end(self, interval: Interval, is_start: bool) -> None:
-        """The start, or a wall, is on a singular end."""
-        tail, state = (
-            self.far_asymptotics(self.outline.whole),
-            f"{interval.marks[-1, 0] + 0.0:.10g}",
-        )
-        if is_start and not can_be_left(tail):
-            raise InputError(
-                f"x0 = {state} is outside the state space, on an end that the process cannot "
-                "leave; move x0 inside, as close to it as you like, or check the parameters"
-            )
-        if is_attainable(tail) and not can_be_left(tail):
-            raise InputError(
-                f"nothing can reflect at reflect_at = {state}, as the process cannot leave that "
-                "point; move the wall inside, or leave it out"
-            )
-
-    def lifted(self, record: Record, axis: int) -> Record:
-        return record if self.motion is None else self.motion.lifted(record, axis)
-
-    @kept
-    def near_asymptotics(self) -> Asymptotics | None:
-        way, first = self.outline.near, self.outline.mesh.part(slice(1))
-        return way and asymptotics_beyond(self.interval, way, first, is_barrier=True)
-
-    @property
-    def is_attainable(self) -> bool:
-        return self.near_asymptotics is None or is_attainable(self.near_asymptotics)
-
-    def barrier(self) -> Barrier:
-        if self.near_asymptotics is None:
-            return self.lifted(Barrier(*np.zeros((2, self.interval.marks.shape[1]))), 0)
-        return self.lifted(singular_barrier(self.near_asymptotics), 0)
-
-    def boundary(self, extent: int) -> Boundary:
-        """The true one, at the end of the outline or once the process has settled."""
-        absorbs = self.interval.far == "absorbing"
-        if self.outline.far is None:
-            return Absorbing() if absorbs else Reflecting()
-        return self.lifted(far_boundary(self.far_asymptotics(extent), absorbs), 0)
-
-    def far_asymptotics(self, extent: int) -> Asymptotics:
-        assert self.outline.far is not None
-        last = self.outline.between((extent - 1) // PARTS * PARTS, extent)
-        return asymptotics_beyond(self.interval, self.outline.far, last, is_barrier=False)
-
-    def up_to(self, extent: int, work: Work) -> Discretisation:
-        if extent not in self.grids:
-            mesh, pieces = self.outline.between(0, extent), self.outline.likely_pieces(extent)
-            mesh = split(self.interval, mesh, pieces) if pieces.max() > 1 else mesh
-            self.grids[extent] = self.posed(extent, resolve(self.interval, mesh, work))
-        return self.grids[extent]
-
-    def refined(
-        self, grid: Discretisation, coarse: Array, work: Work, pieces: int = 2
-    ) -> Discretisation:
-        """With these panels cut."""
-        mesh = split(self.interval, grid.resolved.mesh, np.where(coarse, pieces, 1))
-        finer = resolve(self.interval, mesh, work)
-        is_whole = finer.is_whole and grid.resolved.is_whole
-        return self.posed(grid.extent, finer._replace(is_whole=is_whole))
-
-    def posed(self, extent: int, resolved: Resolved) -> Discretisation:
-        mesh, drifts, is_whole, is_stuck = resolved
-        inner = int(mesh.segment.searchsorted(self.interval.start))
-        is_short = inner == len(mesh.low) and not is_whole
-        if is_short and is_stuck:
-            if self.motion is not None:
-                raise stuck_error(self.interval, mesh)
-            raise singular_between(last_state(self.interval, mesh))
-        if is_short or (drifts.series[:inner, :, 0].real >= INSTANT).any():
-            raise AccuracyError(
-                "the drift varies too quickly, or is too large, between x0 and barrier; "
-                "move them closer together"
-            )
-        far = self.boundary(extent) if is_whole and extent == self.outline.whole else Cut()
-        problem = Problem(self.lifted(expand(drifts), 1), inner, self.barrier(), far)
-        return Discretisation(
-            extent, resolved, problem, plain_record(problem) if self.motion else problem
-        )
-
-    def true_boundary(self, extent: int, resolved: Resolved) -> Boundary:
-        """What lies beyond a mesh that was meant to reach ``extent``, at least ``settled``."""
-        if resolved.is_whole:
-            return self.boundary(extent)
-        if resolved.is_stuck or self.interval.is_bounded:
-            raise stuck_error(self.interval, resolved.mesh)
-        return self.lifted(averaged_boundary(resolved.drifts), 0)
-
-    @property
-    def is_recurrent(self) -> bool:
-        """Whether the outline alone shows that every path arrives."""
-        way = self.outline.far
-        return self.interval.far == "reflecting" if way is None else way.is_one_sided
-
-    def chances(self, grid: Discretisation, work: Work) -> Chances:
-        if (known := self.known_chances) is None or known[0] is not grid:
-            known = self.known_chances = grid, chances(grid.problem, self.log_beyond(grid, work))
-        return known[1]
-
-    def log_beyond(self, grid: Discretisation, work: Work) -> Any:
-        """See ``log_scale_beyond``."""
-        none = np.zeros(len(self.outline.typical))
-        if self.is_recurrent:
-            return none + np.inf
-        resolved, panels = grid.resolved, grid.problem.panels
-        is_short = resolved.is_whole and grid.extent < self.outline.settled
-        if is_short:
-            rest = self.outline.between(grid.extent, self.outline.settled)
-            resolved = resolve(self.interval, rest, work)
-            if not len(resolved.mesh.low):
-                raise stuck_error(self.interval, grid.resolved.mesh)
-            panels = self.lifted(expand(resolved.drifts), 1)
-        far = self.true_boundary(max(grid.extent, self.outline.settled), resolved)
-        log_beyond = -np.log(far.escape + none)
-        if is_short or np.any(far.doubt):
-            total, share = log_scale_beyond(panels, log_beyond)
-            if (share * far.doubt > LIMIT).any():
-                raise AccuracyError(
-                    "the drift changes too slowly far out to tell how many paths escape"
-                )
-        return total if is_short else log_beyond
-
-
-def last_state(interval: Interval, mesh: Mesh) -> str:
-    if not len(mesh.low):
-        return interval.state(0, 0)
-    high = mesh.high[-1]
-    return interval.state(mesh.segment[-1] + (mesh.low[-1] < 0 <= high), high)
-
-
-def stuck_error(interval: Interval, mesh: Mesh) -> AccuracyError:
-    return AccuracyError(
-        "the drift or the volatility has a singularity of unknown kind, or oscillates without end, "
-        f"near x = {last_state(interval, mesh)}; write what vanishes there as a product or power, "
-        "such as (x-1)^2 or 2*cos(x/2)^2"
-    )
-
-
-# ------------------------------------------------------------------------------------------------
-# Piecewise polynomial tables of smooth functions, filled in where they are asked for.
-
-CELL_NODES = chebyshev.chebpts1(24)
-CELL_FIT = np.linalg.inv(chebyshev.chebvander(CELL_NODES, len(CELL_NODES) - 1))
-SLICES, SLICE_TERMS, ROUGH_TERMS = 8, 10, 5
-SLICE_EDGES = np.arange(SLICES + 1) / SLICES
-NO_CELL = np.array([-np.inf])
-MAX_DEPTH, MAX_CELLS = 30, 4000
-MANY_POINTS = 800  # from which a binary search for each costs more than a lookup
-
-
-def slicing_map() -> Array:
-    """From a cell's Chebyshev coefficients to [power, slice] of short polynomials on its slices."""
-    local = chebyshev.chebpts1(SLICE_TERMS)
-    points = (local[:, None] + 1 + 2 * np.arange(SLICES)) / SLICES - 1
-    values = chebyshev.chebvander(points, len(CELL_NODES) - 1)
-    solved = np.linalg.solve(np.vander(local, increasing=True), values.reshape(SLICE_TERMS, -1))
-    solved = solved.reshape(values.shape)
-    solved[:, :, 0] = np.eye(SLICE_TERMS, 1)  # exactly, since the constant can be huge
-    return solved
-
-
-SLICING = slicing_map()
-
-
-Cell = tuple[float, float]  # start and size, in widths
-
-
-class Table:
-    """Interpolates ``function(s) -> (rows of values, tolerance)`` on cells halved until it fits.
-
-    The first row decides the fit; further rows get ``terms`` powers on each slice. A cell depends
-    only on its position, so results do not depend on earlier calls. Where no cell fits, the result
-    is NaN.
-    """
-
-    def __init__(
-        self, function: Callable[..., tuple[Array, float]], width: float, terms: int = ROUGH_TERMS
-    ) -> None:
-        self.function = function
-        self.width = width
-        self.terms = terms
-        self.cells: dict[Cell, Array | float] = {}  # a float: the misfit, if halved
-        # Replaced as a whole, so that threads can share a table.
-        self.index = (NO_CELL, NO_CELL, np.zeros((0, SLICE_TERMS, 1)))
-
-    def __call__(self, s: Array, count: int = 1, *context: Any) -> Array:
-        """The first ``count`` rows of values at finite points. ``function`` gets the context."""
-        s = s / self.width  # in these units all edges are exact, so no point falls between cells
-        while True:
-            starts, stops, coefficients = self.index
-            where = slices_of(starts, stops, s)
-            stop = stops.take(where)
-            if not (missing := s >= stop).any():
-                break
-            self.fill(s[missing], *context)
-        start = starts.take(where)
-        x = (2 * s - start - stop) / (stop - start)
-        rows = np.empty((count, len(s)))
-        for number, (row, table) in enumerate(zip(rows, coefficients, strict=False)):
-            top, *lower = table[self.terms - 1 :: -1] if number else table[::-1]
-            top.take(where, out=row, mode="clip")
-            for power in lower:
-                row *= x
-                row += power.take(where, mode="clip")
-        return rows
-
-    def nodes(self, start: Any, size: float) -> Array:
-        """Where a cell, or each of several, needs the function."""
-        return self.width * (np.asarray(start)[..., None] + size / 2 * (CELL_NODES + 1))
-
-    def seed(
-        self, starts: Array, size: float, values: Array, tolerances: Array, good: Array
-    ) -> None:
-        """Take cells of one size, whose values at [cell, row, node] were computed together.
-
-        Those that are not good are left to the function.
-        """
-        cells, misfits = fitted_cells(values)
-        for k, start in enumerate(starts.tolist()):
-            if good[k]:
-                self.cells[start, size] = (
-                    cells[k] if misfits[k] <= tolerances[k] else float(misfits[k])
-                )
-            for depth in range(round(-math.log2(size))):
-                self.cells[math.floor(start * 2**depth) / 2**depth, 0.5**depth] = np.inf
-        self.reindex()
-
-    def fill(self, s: Array, *context: Any) -> None:
-        roots = np.floor(s)
-        for root in np.unique(roots):
-            self.descend(root, 1.0, s[roots == root], np.inf, context)
-        self.reindex()
-
-    def reindex(self) -> None:
-        known = self.cells.copy().items()
-        cells = sorted((key, cell) for key, cell in known if isinstance(cell, np.ndarray))
-        if not cells:
-            return
-        start, size = np.array([key for key, _ in cells]).T[..., None]
-        edges = start + size * SLICE_EDGES
-        unused = np.zeros((*cells[0][1].shape[:2], 1))
-        self.index = (
-            np.concatenate([NO_CELL, edges[:, :-1].ravel()]),
-            np.concatenate([NO_CELL, edges[:, 1:].ravel()]),
-            np.concatenate([unused, *(cell for _, cell in cells)], axis=-1),
-        )
-
-    def descend(self, start: float, size: float, s: Array, before: float, context: Any) -> None:
-        if (start, size) not in self.cells:
-            self.cells[start, size] = self.fit(start, size, before, context)
-        if isinstance(misfit := self.cells[start, size], float):
-            middle = start + size / 2
-            for half, points in ((start, s[s < middle]), (middle, s[s >= middle])):
-                if len(points):
-                    self.descend(half, size / 2, points, misfit, context)
-
-    def fit(self, start: float, size: float, before: float, context: Any) -> Array | float:
-        """Coefficients [row, power, slice], or the misfit if the cell has to be halved."""
-        values, tolerance = self.function(self.nodes(start, size), *context)
-        (cell,), (misfit,) = fitted_cells(values[None])
-        is_noise = before / 4 < misfit <= 100 * tolerance  # small, and halving did not help
-        if not (misfit <= tolerance or is_noise):
-            affordable = size > 0.5**MAX_DEPTH and len(self.cells) < MAX_CELLS
-            if affordable and np.isfinite(values[0]).any():
-                return float(misfit)
-            cell[:] = np.nan
-        return cell
-
-
-def slices_of(starts: Array, stops: Array, s: Array) -> Array:
-    """The last slice that starts at or before each point.
-
-    Edges are multiples of the narrowest slice, a power of two. So for many points it is quicker to
-    search for these multiples, and to look the points up.
-    """
-    if len(s) > MANY_POINTS and len(starts) > 1:
-        step = (stops[1:] - starts[1:]).min()
-        bins = np.floor(s * (1 / step))
-        if (high := bins.max()) - (low := bins.min()) < len(s) / 2:
-            found = starts.searchsorted(np.arange(low, high + 1) * step, side="right") - 1
-            return found.take((bins - low).astype(np.intp))
-    return starts.searchsorted(s, side="right") - 1
-
-
-def fitted_cells(values: Array) -> tuple[Array, Array]:
-    """From [cell, row, node]: coefficients [cell, row, power, slice], and the misfits."""
-    middle = values[..., len(CELL_NODES) // 2, None]
-    series = (values - middle) @ CELL_FIT.T
-    series[..., :1] += middle
-    cells = (series @ SLICING.reshape(-1, len(CELL_NODES)).T).reshape(
-        *values.shape[:2], SLICE_TERMS, SLICES
-    )
-    return cells, np.abs(series[:, 0, -3:]).max(axis=1)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -2744,7 +2182,7 @@ UNRELIABLE, USELESS = 1e-9, 1e-3
 class Survey(NamedTuple):
     betas: Array  # [set, β], ascending
     terms: Array  # [panel from the start on, set, β]; see ``log_terms``
-    blocked: Array  # [panel, set, β]: the first panel that is too coarse to tell
+    blocker: Array  # [set, β]: the first panel that is too coarse to tell; inf if there is none
 
     def logs(self, problem: Problem, paths: PanelRange) -> Array:
         """K at [set, β]."""
@@ -2781,13 +2219,15 @@ def survey(problem: Problem, betas: Array, work: Work) -> Survey:
     swept = sweep(problem, betas, work)
     terms, matrices = log_terms(problem, swept), swept.matrices
     blocked = matrices.curable > np.where(betas < 0, UNRELIABLE, USELESS)
+    blocker = np.full(betas.shape, np.inf)
     if blocked.any():
         ended = np.logical_or.accumulate(blocked | matrices.has_zero | ~(swept.growth > 0))
         blocked &= ~matrices.has_zero
         blocked[1:] &= ~ended[:-1]
         terms[:-1][ended[problem.inner :]] = np.inf
         terms[-1][ended[-1]] = np.inf
-    return without_holes(Survey(betas, terms, blocked))
+        blocker = np.where(blocked.any(axis=0), blocked.argmax(axis=0), np.inf)
+    return without_holes(Survey(betas, terms, blocker))
 
 
 def without_holes(known: Survey) -> Survey:
@@ -2847,7 +2287,7 @@ def sharpened(
     rounds: int,
     work: Work,
 ) -> tuple[Survey, Saddles, Array]:
-    """Add points until every saddle is found, or some panels, also returned, must be split.
+    """Add points until every saddle is found, or some panels, whose indices follow, must be split.
 
     For masses, β < 0 is of no use while many of the paths have surely not arrived.
     """
@@ -2860,30 +2300,839 @@ def sharpened(
             heights = np.where(is_early[..., None], right, heights)
         found = saddles(betas, heights)
         if not rounds:
-            return known, found, np.zeros(0, bool)
+            return known, found, np.zeros(0)
         if turn < rounds and (heights[..., -1] < found.lowest + SHARP).any():
             known = widened(problem, known, betas[:, -1:] * FURTHER, work)
             continue
         index, is_sharp = found.place.clip(1, betas.shape[1] - 2), are_sharp(betas, found, t)
-        coarse: Any = known.blocked[:, sets, index - 1].any(axis=(1, 2))
-        coarse[paths.stop :] = False
-        if is_sharp.all() or turn == rounds or (coarse.any() and rounds > QUICK_ROUNDS):
+        coarse = known.blocker[sets, index - 1]
+        coarse = coarse[coarse < paths.stop]
+        if is_sharp.all() or turn == rounds or (len(coarse) and rounds > QUICK_ROUNDS):
             break
-        # Sets with fewer such saddles get points that they did not ask for.
-        wanted = np.where(is_sharp, index[sets, is_sharp.argmin(axis=1)[:, None]], index)
-        known = widened(problem, known, points_beside(betas, wanted, t[:, -1:]), work)
+        more = points_beside(betas, marked(betas, index, ~is_sharp), t)
+        known = widened(problem, known, more, work)
     return known, found, coarse
 
 
-def points_beside(betas: Array, index: Array, t: Array) -> Array:
-    """Points that cut the intervals beside those indices: evenly, or if wide by decades."""
-    sets, wanted = rows_of(betas), np.zeros((len(betas), betas.shape[1] - 1), bool)
-    wanted[sets, index - 1] = wanted[sets, index] = True
-    lows = np.argsort(~wanted, axis=1, kind="stable")[:, : wanted.sum(axis=1).max()]
-    low, high, t = betas[sets, lows, None], betas[sets, lows + 1, None], t[..., None]
+def marked(betas: Array, index: Array, which: Array) -> Array:
+    """[set, β]: true at some of the indices, which are [..., set, time]."""
+    result = np.zeros(betas.shape, bool)
+    result[np.nonzero(which)[-2], index[which]] = True
+    return result
+
+
+def indices_of(mask: Array) -> Array:
+    """[set, k]: where it is true. Sets with fewer such places get others as well."""
+    return np.argsort(~mask, axis=1, kind="stable")[:, : mask.sum(axis=1).max()]
+
+
+def points_beside(betas: Array, is_marked: Array, t: Array) -> Array:
+    """Points that cut the intervals beside the marked ones: evenly, or if wide by decades."""
+    sets, lows = rows_of(betas), indices_of(is_marked[:, :-1] | is_marked[:, 1:])
+    low, high, t = betas[sets, lows, None], betas[sets, lows + 1, None], t[:, -1:, None]
     first, last = np.arcsinh(low * t), np.arcsinh(high * t)
     spread = np.sinh(first + (last - first) * CUTS) / t
     return np.where(last - first > 1, spread, low + (high - low) * CUTS).reshape(len(betas), -1)
+
+
+# ------------------------------------------------------------------------------------------------
+# Tell what kind of boundary an end of the state space is, from the power laws on the way there.
+#
+# Let ℓ count the e-folds by which the state has come nearer to a finite end, or gone further towards
+# an infinite one. For each unit of ℓ, y then grows like ``exp(gℓ)``, the scale function like
+# ``exp(-aℓ)``, and the speed measure like ``exp((a + 2g)ℓ)``. So the end attracts if a > 0, lies at a
+# finite distance if g < 0, and can be left again if also a + 2g < 0.
+
+DECIDED = 1e30  # beyond such an |a|, nothing that lies further on can matter
+NOISE_RANGE = 1e140  # a volatility beyond it, or below its inverse, would spoil its square
+SETTLED = 2e-14  # a and g count as constant once they are this close to their limits
+SETTLED_SLOPE = 1e-11  # and their derivatives, once they are this close
+# A formula that cancels far out is followed while rounding moves a by less than the first share,
+# if it would go on to move it by the second.
+BLURRED, LOST = 1e-10, 1e-6
+STEADY = 1e-6  # a number that changes by less over the last panel is taken to have a limit
+# The share of the way in y that is left to the Frobenius solution. Its error is β times the square;
+# at the far end a large β is damped, but not at the barrier.
+FAR_SLIVER, NEAR_SLIVER = 1e-8, 1e-13
+HALF_INTEGER = 1e-13  # a power of the volatility this close to a multiple of ½ is that multiple
+
+
+class Approach(NamedTuple):
+    """Of the outline's panels on the way to an end."""
+
+    needed: int  # how many are
+    settled: int  # after how many the process is a power law; all, if it never is
+    is_power_law: bool
+    deepest: Mesh  # the last two that floating point can follow
+    points: Array  # in those
+    is_one_sided: bool  # whether the end repels all along the second half of the way
+
+
+class Powers(NamedTuple):
+    """Arrays are [point, set]."""
+
+    pull: Any  # a ± 1
+    stretch: Any  # 1 ∓ g: the power of the volatility
+    span: Any  # dy/dℓ
+    outward: float  # 1 towards infinity, and -1 towards a finite end
+
+    @property
+    def a(self) -> Any:
+        return self.pull - self.outward
+
+    @property
+    def g(self) -> Any:
+        return self.outward - self.stretch
+
+
+def powers_at(interval: Interval, points: Array, found: Densities, is_barrier: bool) -> Powers:
+    is_finite = is_barrier or interval.is_bounded
+    behind = (interval.marks[-2] - interval.marks[-1]) / interval.spans[-1]
+    reach = -points[:, None] if is_finite else points[:, None] + behind
+    pull = 2 * found.pull * reach
+    pull = np.where(
+        np.isfinite(pull) & (abs(pull) > DECIDED**1.5), np.sign(pull) * DECIDED**1.5, pull
+    )
+    return Powers(
+        pull, found.stretch * reach, found.length * reach * np.sign(reach), 1.0 - 2 * is_finite
+    )
+
+
+def approach(
+    interval: Interval, mesh: Mesh, points: Array, found: Densities, is_barrier: bool
+) -> Approach:
+    """From one point in each panel, in the order of the way to the end."""
+    powers = powers_at(interval, points, found, is_barrier)
+    a, g, span = plain(powers.a), plain(powers.g), plain(powers.span)
+    is_known = np.isfinite(a + g) & (span > 0) & (span < NOISE_RANGE * 1e10)
+    if not interval.process.formulas.is_uniform:
+        noise = abs(interval.spans[mesh.segment[0]]) / plain(found.length)
+        is_known &= (noise < NOISE_RANGE) & (noise > 1 / NOISE_RANGE)
+    if isinstance(powers.pull, Dual):
+        slopes = np.concatenate([powers.pull.slopes, powers.stretch.slopes])
+        is_known &= abs(slopes).max(axis=0) < NOISE_RANGE
+    count = max(first_true(~is_known.all(axis=1)) - 1, 1)
+    count = min(count, first_true(abs(a).min(axis=1) > DECIDED) + 1)
+    if interval.process.formulas.may_cancel and not (is_barrier or interval.is_bounded):
+        count = max(unblurred(interval, points[:count], a[:count]), 1)
+    size = 1 + abs(a[count - 1])
+    settled = settling(np.array([a, g])[:, :count], SETTLED * size)
+    last = np.array([max(count - 2, 0), count - 1])
+    is_power_law, is_one_sided = settled < count, bool((a[count // 2 : count] < 0).all())
+    if isinstance(powers.pull, Dual):
+        sizes = size + abs(slopes[:, count - 1, None])
+        settled = max(settled, settling(slopes[:, :count], SETTLED_SLOPE * sizes))
+    settled = min(settled, count)
+    if is_power_law and (g[count - 1] < -HALF_INTEGER).all():
+        sliver = NEAR_SLIVER if is_barrier else FAR_SLIVER
+        is_sliver = (span < sliver * span[0]).all(axis=1)
+        count = settled = min(max(settled, first_true(is_sliver)), count)
+    elif is_power_law and (g[count - 1] < HALF_INTEGER).all():
+        count = settled  # the drift of y is constant from here on
+    return Approach(count, settled, is_power_law, mesh.part(last), points[last], is_one_sided)
+
+
+def settling(values: Array, within: Array) -> int:
+    """After how many points the [quantity, point, set] stay so close to their last values."""
+    differs: Any = (abs(values - values[:, -1:]) > within).any(axis=(0, 2))
+    return len(differs) + 1 - first_true(differs[::-1])
+
+
+def unblurred(interval: Interval, points: Array, a: Array) -> int:
+    """How many points on the way to infinity can be trusted, as in ``sqrt(1 + x²) - x``."""
+    offset = (interval.spans[-1] * points[:, None])[..., None]
+    found = interval.process.far(Inexact(interval.marks[-2, :, None] + offset))
+    drift, noise = (x if isinstance(x, Inexact) else Inexact(x) for x in found[:2])
+    blur = 2 * abs(offset) * drift.error / noise.value**2 / (1 + abs(a[..., None]))
+    blur = np.where(drift.value == 0, 0, blur) + noise.error / abs(noise.value)
+    blur = blur.max(axis=(1, 2))
+    if (lost := first_true(blur > LOST)) == len(blur):
+        return lost
+    return lost + 1 - first_true(blur[lost::-1] < BLURRED)
+
+
+def first_true(mask: Array) -> int:
+    """The index of the first true entry, or the length."""
+    index = int(mask.argmax())
+    return index if mask[index] else len(mask)
+
+
+class Asymptotics(NamedTuple):
+    """How the process goes on beyond an edge. Arrays are [set]."""
+
+    a: Any
+    g: Any
+    speed: Any  # a + 2g, to its own relative accuracy
+    span: Any  # dy/dℓ at the edge
+    doubt: Array
+    fades: bool
+
+
+def asymptotics_beyond(
+    interval: Interval, way: Approach, panel: Mesh, is_barrier: bool
+) -> Asymptotics:
+    """``panel`` is the last one on the way."""
+    edge = panel.low if is_barrier else panel.high
+    if way.is_power_law:
+        probes, points = way.deepest, way.points
+    else:
+        probes, points = panel.part(np.zeros(2, int)), np.append((panel.low + panel.high) / 2, edge)
+    mesh = Mesh(*map(np.append, probes, panel))
+    points = np.append(points, edge)
+    found = Densities(*(field[..., 0] for field in densities(interval, mesh, points[:, None])))
+    powers = powers_at(interval, points, found, is_barrier)
+    (before, pull, _), stretch, outward = powers.pull, powers.stretch[1], powers.outward
+    is_steady = abs(pull - before) <= STEADY * abs(pull)
+    grows = bool(common(~is_steady & (abs(pull) > abs(before)) & (abs(pull) > 1)))
+    if way.is_power_law:
+        pull = with_value(pull, np.where(is_steady, plain(pull), 0))
+    stretch = rounded(stretch, np.round(2 * plain(stretch)) / 2, HALF_INTEGER)
+    a = rounded(pull - outward, 0, 8 * EPSILON)
+    g, span = outward - stretch, powers.span[2]
+    speed = rounded(pull + (outward - 2 * stretch), 0, 8 * EPSILON * abs(pull))
+    mu = plain((powers.pull - powers.stretch) / powers.span)
+    if grows and (g >= 0).all():  # a drift that outlasts 1/y is taken as constant
+        doubt = abs(mu[1] - mu[0]) / abs(mu[1])
+        fades = bool((abs(mu[1]) < (1 - STEADY) * abs(mu[0])).all())
+        return Asymptotics(a + g, 0 * g, a + g, span, doubt, fades)
+    doubt = abs(powers.a[1] - powers.a[0]) / (abs(a) + (a == 0)) * (not way.is_power_law)
+    return Asymptotics(a, g, speed, span, doubt, bool(((g > 0) | (a == 0)).all()))
+
+
+def rounded(x: Any, target: Array | float, within: Array | float) -> Any:
+    """The target where x is that close to it, but with x's derivative."""
+    return with_value(x, np.where(abs(x - target) <= within, target, plain(x)))
+
+
+def far_boundary(tail: Asymptotics, absorbs: bool) -> Boundary:
+    """The process reflects at an end that it can reach and leave, unless that ``absorbs``."""
+    a, g, speed, span, doubt, fades = tail
+    is_finite = bool(common(g < 0))
+    escapes = (a > 0) & (absorbs | (speed >= 0) | (not is_finite))
+    escape = np.where(escapes, a / span, 0)
+    restoring = np.where(escapes, a - 2 * g, -speed) / span
+    if is_finite:
+        return Singular(escape, restoring, g / span, doubt)
+    return Infinite(escape, restoring, g / span, doubt, (a + g) / (2 * span), fades)
+
+
+def is_attainable(tail: Asymptotics) -> bool:
+    """Whether the end attracts, and is at a finite distance or draws paths in ever faster."""
+    is_near = (tail.g < 0) | (abs(tail.a) > DECIDED**0.5)
+    return bool(common((tail.a > 0) & is_near))
+
+
+def can_be_left(tail: Asymptotics) -> bool:
+    """Whether the end reflects, or pushes paths out in a finite time."""
+    reflects = (tail.g < 0) & (tail.speed < 0)
+    return bool(common(reflects | (tail.a < -(DECIDED**0.5))))
+
+
+def singular_barrier(tail: Asymptotics) -> Barrier:
+    a, span = abs(tail.a), plain(tail.span)
+    return Barrier(tail.span / tail.a, span * span / np.maximum(a, 1))
+
+
+WINDOW_START = 1 / 3  # the share of an oscillating drift that is left out of its mean
+# A mean drift times the length that it was taken over: below the first it is 0, and between the
+# two its sign is in doubt.
+NO_MEAN, CLEAR_MEAN = 1e-7, 20.0
+
+
+def averaged_boundary(drifts: Drifts) -> Boundary:
+    """For a drift that keeps oscillating. A smooth window makes its mean converge quickly."""
+    lengths = plain(drifts.length)
+    length = lengths.sum(axis=0)
+    y = lengths.cumsum(axis=0)[..., None] - lengths[..., None] * (1 - GAUSS_NODES)
+    share = ((y / length[:, None] - WINDOW_START) / (1 - WINDOW_START)).clip(1e-9, 1 - 1e-9)
+    window = np.exp(-4 / (share * (1 - share))) * GAUSS_WEIGHTS
+    values = drifts.series @ TO_VALUES
+    mu = (window * values).sum(2).sum(0) / (window.sum(2) * drifts.length).sum(0)
+    none = np.zeros(len(mu))
+    if common(abs(mu * length) < NO_MEAN):
+        return Infinite(none, -1 / length, 1 / length, none, none, fades=True)
+    if (abs(mu * length) < CLEAR_MEAN).any():
+        raise AccuracyError("the drift oscillates too long about too small a mean to find its tail")
+    return Infinite(2 * mu * (mu > 0), 2 * mu * np.sign(mu), none, none + 1, mu, False)
+
+
+# ------------------------------------------------------------------------------------------------
+# A first, coarse mesh over the whole interval, and how much of it a time needs.
+
+# e-folds of the distance from the barrier, or from a singular point, at which panels end: a factor
+# 1.7 apart where nearly all models are decided, then ever further, up to 1e150.
+OUTLINE_STEPS = np.minimum(np.log(1.7) * 1.15 ** np.maximum(np.arange(-25, 80), 0), np.log(256))
+OUTLINE_LOGS = np.append(0, OUTLINE_STEPS.cumsum()[OUTLINE_STEPS.cumsum() < np.log(1e150)])
+OUTWARDS, TOWARDS = np.expm1(OUTLINE_LOGS), np.exp(-OUTLINE_LOGS)
+PARTS = 4  # of each panel: the process is probed at their middles, and a mesh may end at any
+OUTLINE_SHARES = np.arange(1, 2 * PARTS + 1) / (2 * PARTS)
+DAMPING = 46.0  # e-folds by which the far boundary's influence must have faded
+MAX_GROWTH = 0.56  # e-folds of the distance to a pole that one panel resolves
+LEAST_SHARE = 1e-3  # to which the outline behind the start may shrink
+FADED = 16.0  # at time t, that is reckoned at β = FADED/t
+
+
+class Outline(NamedTuple):
+    """An extent counts the parts of panels from the barrier on."""
+
+    mesh: Mesh
+    inner: int  # how many panels lie between the barrier and the start
+    cuts: Array  # [panel, part]: where each part ends
+    growth: Array  # [panel]: the e-folds by which the distance to a singular point changes
+    length: Array  # [panel, set, part], in y
+    drift: Array  # the same, times the drift
+    typical: Array  # [set]: about how long it takes to cross, by drift or by diffusion
+    near: Approach | None  # to a singular barrier
+    far: Approach | None  # to a far end that is no regular wall
+
+    @property
+    def whole(self) -> int:
+        return self.cuts.size
+
+    @property
+    def settled(self) -> int:
+        """The extent from which the far boundary is known well enough for β = 0."""
+        return self.whole - (
+            0 if self.far is None else PARTS * (self.far.needed - self.far.settled)
+        )
+
+    def between(self, first: int, stop: int) -> Mesh:
+        """The mesh from one extent to a greater one."""
+        segment, low, high = self.mesh.part(slice(first // PARTS, -(-stop // PARTS)))
+        low, high = low.copy(), high.copy()
+        if first % PARTS:
+            low[0] = self.cuts.flat[first - 1]
+        if stop % PARTS:
+            high[-1] = self.cuts.flat[stop - 1]
+        return Mesh(segment, low, high)
+
+    def likely_pieces(self, extent: int) -> Array:
+        """Into how many pieces the panels up to an extent will have to be cut."""
+        drift, parts = self.drift[: -(-extent // PARTS)].copy(), (extent - 1) % PARTS + 1
+        drift[-1, :, max(parts, 2) :] = drift[-1, :, max(parts, 2) - 1, None]
+        pieces = np.maximum(gentle_pieces(drift), self.growth[: len(drift)] / MAX_GROWTH)
+        pieces[-1] *= parts / PARTS
+        return np.where(pieces <= 2 * GENTLE_PIECES, np.maximum(np.ceil(pieces), 1), 1).astype(int)
+
+    def damping(self, t: Array) -> Array:
+        """How many e-folds a path loses by going to the end of each outer part and back."""
+        length, drift = self.length[self.inner :], self.drift[self.inner :]
+        rates = np.sqrt(drift * drift + length * length * (2 * FADED / t[:, None]))
+        return 2 * np.fmax(rates, 0).swapaxes(0, 1).reshape(len(t), -1).cumsum(axis=1).min(axis=0)
+
+    def extent(self, t: Array, damping: float) -> int:
+        """How far it takes, for these times of the sets."""
+        if self.inner == len(self.cuts):
+            return self.whole
+        return min(PARTS * self.inner + 1 + int(self.damping(t).searchsorted(damping)), self.whole)
+
+
+def outline(interval: Interval, moving: Interval) -> Outline:
+    """It stops where the process has no more to show at either end, nor have its derivatives.
+
+    ``moving`` is the interval with those, if they are wanted.
+    """
+    count = len(interval.spans)
+    edges = [segment_edges(interval, k) for k in range(count)]
+    low, high = np.concatenate(edges, axis=1)
+    mesh = Mesh(np.arange(count).repeat([each.shape[1] for each in edges]), low, high)
+    points, rate = place(interval, mesh, OUTLINE_SHARES)
+    growth = abs(np.log(rate[:, -1] / rate[:, PARTS - 1])) * 2
+    cuts, points, rate = points[:, 1::2], points[:, ::2], rate[:, None, ::2] / PARTS
+    found = densities(interval, mesh, points)
+    near = far = None
+    first, stop = 0, len(low)
+
+    def towards(panels: Array, point: int) -> Approach:
+        way, there = mesh.part(panels), Densities(*(field[panels] for field in found))
+        if moving is not interval:
+            there = densities(moving, way, points[panels])
+        there = Densities(*(field[..., point] for field in there))
+        return approach(interval, way, points[panels, point], there, is_barrier=point == 0)
+
+    if interval.singular[0]:
+        near = towards(np.arange(len(TOWARDS) - 1)[::-1], 0)
+        first = len(TOWARDS) - 1 - near.needed
+    if interval.singular[1] or not interval.is_bounded:
+        size = len(TOWARDS if interval.is_bounded else OUTWARDS) - 1
+        far = towards(np.arange(stop - size, stop), -1)
+        stop += far.needed - size
+    used = slice(first, stop)
+    length, drift = (found.length * rate)[used], ((found.pull - found.stretch / 2) * rate)[used]
+    inner = int(mesh.segment.searchsorted(interval.start)) - first
+    times = length[:inner] / (
+        abs(drift[:inner]) / length[:inner] + 1 / length[:inner].sum(axis=(0, 2))[:, None]
+    )
+    typical = np.fmax(times, 0).sum(axis=(0, 2))
+    return Outline(
+        mesh.part(used), inner, cuts[used], growth[used], length, drift, typical, near, far
+    )
+
+
+def segment_edges(interval: Interval, k: int) -> Array:
+    """The low and the high edges of a segment's panels."""
+    is_last = k == len(interval.spans) - 1
+    if k == 0 and interval.singular[0]:
+        edges = np.append(TOWARDS[::-1] / 2, 1)
+    elif k < interval.start or interval.spans[k, 0] == 0:
+        edges = np.array([0.0, 1.0])
+    else:
+        edges = OUTWARDS * abs((interval.marks[k, 0] - interval.marks[0, 0]) / interval.spans[k, 0])
+        edges *= first_share(interval) if k == interval.start else 1
+        if interval.is_bounded or not is_last:
+            edges = np.concatenate([edges[edges < 0.5], [1.0]])
+    pairs = np.array([edges[:-1], edges[1:]])
+    if is_last and interval.singular[1]:
+        edges = (edges[-2] - 1) * TOWARDS
+        return np.concatenate([pairs[:, :-1], [edges[:-1], edges[1:]]], axis=1)
+    return pairs
+
+
+def first_share(interval: Interval) -> float:
+    """Against a strong drift the first panel behind the start shrinks, to twice what it takes."""
+    start = interval.marks[interval.start, :, None]
+    drift, noise, _ = interval.process.at(start)
+    strength = abs(drift / noise / noise * (start - interval.marks[0, :, None])).min()
+    return float(np.fmin(max(DAMPING / (OUTWARDS[1] * strength), LEAST_SHARE), 1))
+
+
+# ------------------------------------------------------------------------------------------------
+# The chances of getting so far before the barrier, from the scale function S.
+#
+# S is the solution for β = 0. Its logarithm is summed, so no chance is too small.
+
+
+class Chances(NamedTuple):
+    """Logarithms of probabilities."""
+
+    terms: Any  # [panel, set]: of arriving after a furthest point there, as in ``PanelRange``
+    miss: Any  # [set]: of never arriving
+
+    @property
+    def rows(self) -> Any:
+        """Of ever arriving, and of never doing so."""
+        return np.stack([running_log_sum(self.terms)[-1], self.miss])
+
+
+def scale_steps(panels: Panels, origin: int) -> tuple[Any, Any]:
+    """The logarithms of S's increase on each panel, and of its slope at each edge.
+
+    The slope is 1 at the edge ``origin``.
+    """
+    mean = panels.mean
+    none = np.zeros((1, mean.shape[1]))
+    matrices = transfer(panels, none.T)
+    before = (2 * mean[:origin])[::-1].cumsum(0)[::-1]
+    slopes = np.concatenate([before, none, (-2 * mean[origin:]).cumsum(0)])
+    # Taken from the edge at which S is steeper, as the other may be any number of e-folds below.
+    top = np.where(panels.sign > 0, slopes[:-1], slopes[1:])
+    return np.log(matrices.b[..., 0]) + matrices.excess[..., 0] + top, slopes
+
+
+def running_log_sum(logs: Any) -> Any:
+    if logs is plain(logs):
+        return np.logaddexp.accumulate(logs, axis=0)
+    totals = [logs[0]]
+    for k in range(1, len(logs)):
+        totals.append(np.logaddexp(totals[-1], logs[k]))
+    return np.stack(totals)
+
+
+def log_scale_beyond(panels: Panels, log_beyond: Any) -> tuple[Any, Array]:
+    """The logarithm of all that S has yet to grow, over its slope: at the first edge, given it at
+    the last. Also the share of that which lies beyond the last edge."""
+    steps, slopes = scale_steps(panels, 0)
+    rest = slopes[-1] + log_beyond
+    total = running_log_sum(np.concatenate([steps, rest[None]]))[-1]
+    return total, np.exp(plain(rest) - plain(total))
+
+
+def chances(problem: Problem, log_beyond: Any) -> Chances:
+    """``log_beyond`` is as above, at the last edge; infinite if every path returns from there."""
+    inner = problem.inner
+    steps, slopes = scale_steps(problem.panels, inner)
+    sliver = slopes[0] + np.log(problem.barrier.gap)
+    steps = np.concatenate([sliver[None], steps, (slopes[-1] + log_beyond)[None]])
+    totals = running_log_sum(steps)[inner:]
+    returns = np.where(steps[inner + 1 :] == np.inf, 0, steps[inner + 1 :] - totals[1:])
+    return Chances(totals[0] - totals[:-1] + returns, totals[0] - totals[-1])
+
+
+# ------------------------------------------------------------------------------------------------
+# Meshes of growing extent for one barrier, and the one loop that improves them.
+
+FIRST_REACH = 100.0  # the typical times that the first mesh serves, even if nothing confines paths
+MAX_MESHES = 120  # meshes for one request, each of which is longer or closer to a turning point
+DISTANCE_RANGE = 1e100  # of y between start and barrier, and of its inverse: times must be finite
+
+
+Result = TypeVar("Result")
+
+
+class Inadequate(Exception):
+    """A job needs another mesh: with each panel cut into so many pieces, or of a greater extent."""
+
+    def __init__(self, pieces: Array | None = None, extent: int = 0) -> None:
+        self.pieces = pieces
+        self.extent = extent
+
+
+class Discretisation:
+    """A resolved mesh over some extent of the outline, and the problem on it."""
+
+    def __init__(
+        self, extent: int, resolved: Resolved, inner: int, barrier: Barrier, far: Boundary
+    ) -> None:
+        self.extent, self.resolved, self.inner = extent, resolved, inner
+        self.barrier, self.far = barrier, far
+        self.count, self.is_cut = len(resolved.mesh.low), isinstance(far, Cut)
+        self.within = PanelRange(inner, self.count + (not self.is_cut))  # the paths that it follows
+        self.known_chances: Chances | None = None
+
+    @kept
+    def problem(self) -> Problem:
+        """With derivatives, if they are wanted."""
+        return Problem(expand(self.resolved.drifts), self.inner, self.barrier, self.far)
+
+    @kept
+    def plain(self) -> Problem:
+        """Without them. Many a mesh is given up before it needs any."""
+        if not isinstance(self.resolved.drifts.series, Dual):
+            return self.problem
+        drifts, barrier, far = map(plain_record, (self.resolved.drifts, self.barrier, self.far))
+        return Problem(expand(drifts), self.inner, barrier, far)
+
+    def finer(self, panels: Array, pieces: int = 2) -> Inadequate:
+        """The wish that the panels with these indices be cut."""
+        return Inadequate(np.where(np.isin(np.arange(self.count), panels), pieces, 1))
+
+
+class Mesher:
+    """With ``keys``, its problems carry the derivatives in those arguments, each in its unit."""
+
+    def __init__(self, sets: ParameterSets, keys: tuple[str, ...] | None = None) -> None:
+        self.interval = interval = find_interval(sets.process(), sets.ends())
+        self.units = None
+        if keys is not None:
+            self.units = sets.units(keys)
+            self.interval = moving_interval(interval, sets, keys, self.units)
+        self.outline: Outline = outline(interval, self.interval)
+        self.grids: dict[int, Discretisation] = {}
+        distance = self.outline.length[: self.outline.inner].sum(axis=(0, 2))
+        if ((distance > DISTANCE_RANGE) | (distance < 1 / DISTANCE_RANGE)).any():
+            raise InputError("(x0 - barrier)/sigma is too extreme; change the units")
+        is_start = interval.start == len(interval.spans)
+        if interval.singular[1] and (is_start or interval.far == "reflecting"):
+            self.check_end(interval, is_start)
+
+    def check_end(self, interval: Interval, is_start: bool) -> None:
+        """The start, or a wall, is on a singular end."""
+        tail, state = (
+            self.far_asymptotics(self.outline.whole),
+            f"{interval.marks[-1, 0] + 0.0:.10g}",
+        )
+        if is_start and not can_be_left(tail):
+            raise InputError(
+                f"x0 = {state} is outside the state space, on an end that the process cannot "
+                "leave; move x0 inside, as close to it as you like, or check the parameters"
+            )
+        if is_attainable(tail) and not can_be_left(tail):
+            raise InputError(
+                f"nothing can reflect at reflect_at = {state}, as the process cannot leave that "
+                "point; move the wall inside, or leave it out"
+            )
+
+    @kept
+    def near_asymptotics(self) -> Asymptotics | None:
+        way, first = self.outline.near, self.outline.mesh.part(slice(1))
+        return way and asymptotics_beyond(self.interval, way, first, is_barrier=True)
+
+    @property
+    def is_attainable(self) -> bool:
+        return self.near_asymptotics is None or is_attainable(self.near_asymptotics)
+
+    def barrier(self) -> Barrier:
+        if self.near_asymptotics is None:
+            return Barrier(*np.zeros((2, self.interval.marks.shape[1])))
+        return singular_barrier(self.near_asymptotics)
+
+    def boundary(self, extent: int) -> Boundary:
+        """The true one, at the end of the outline or once the process has settled."""
+        absorbs = self.interval.far == "absorbing"
+        if self.outline.far is None:
+            return Absorbing() if absorbs else Reflecting()
+        return far_boundary(self.far_asymptotics(extent), absorbs)
+
+    def far_asymptotics(self, extent: int) -> Asymptotics:
+        assert self.outline.far is not None
+        last = self.outline.between((extent - 1) // PARTS * PARTS, extent)
+        return asymptotics_beyond(self.interval, self.outline.far, last, is_barrier=False)
+
+    def unscaled(self, answer: Any, t: Array) -> Any:
+        """The true slopes at [row, set, time], from those in units of the keys and in log t."""
+        if self.units is None or not isinstance(answer, Dual):
+            return answer
+        units = np.concatenate([self.units[..., None] + 0 * t, [t]])
+        return Dual(answer.value, answer.slopes / units[:, None])
+
+    def first_extent(self, work: Work) -> int:
+        """Of the mesh that every law begins with."""
+        return self.outline.extent(self.outline.typical * FIRST_REACH, DAMPING - work.slack)
+
+    def up_to(self, extent: int, work: Work) -> Discretisation:
+        if extent not in self.grids:
+            mesh, pieces = self.outline.between(0, extent), self.outline.likely_pieces(extent)
+            mesh = split(self.interval, mesh, pieces) if pieces.max() > 1 else mesh
+            self.grids[extent] = self.posed(extent, resolve(self.interval, mesh, work))
+        return self.grids[extent]
+
+    def adapt(
+        self, grid: Discretisation, job: Callable[[Discretisation], Result], work: Work
+    ) -> Result:
+        """Do a job on this mesh, and again on a better one for as long as it asks."""
+        for _ in range(MAX_MESHES):
+            try:
+                return job(grid)
+            except Inadequate as wish:
+                pieces, extent = wish.pieces, wish.extent
+            mesh, _, is_whole, is_stuck = grid.resolved
+            if pieces is not None:
+                finer = resolve(self.interval, split(self.interval, mesh, pieces), work)
+                grid = self.posed(grid.extent, finer._replace(is_whole=finer.is_whole and is_whole))
+            elif is_stuck:
+                raise stuck_error(self.interval, mesh)
+            elif not is_whole:
+                raise AccuracyError("the drift has too many turns to be followed so far")
+            else:
+                grid = self.up_to(min(max(extent, grid.extent + 1), self.outline.whole), work)
+        raise AccuracyError("no mesh resolves it")
+
+    def posed(self, extent: int, resolved: Resolved) -> Discretisation:
+        mesh, drifts, is_whole, is_stuck = resolved
+        inner = int(mesh.segment.searchsorted(self.interval.start))
+        is_short = inner == len(mesh.low) and not is_whole
+        if is_short and is_stuck:
+            if self.units is not None:
+                raise stuck_error(self.interval, mesh)
+            raise singular_between(last_state(self.interval, mesh))
+        if is_short or (drifts.series[:inner, :, 0] >= INSTANT).any():
+            raise AccuracyError(
+                "the drift varies too quickly, or is too large, between x0 and barrier; "
+                "move them closer together"
+            )
+        far = self.boundary(extent) if is_whole and extent == self.outline.whole else Cut()
+        return Discretisation(extent, resolved, inner, self.barrier(), far)
+
+    def true_boundary(self, extent: int, resolved: Resolved) -> Boundary:
+        """What lies beyond a mesh that was meant to reach ``extent``, at least ``settled``."""
+        if resolved.is_whole:
+            return self.boundary(extent)
+        if resolved.is_stuck or self.interval.is_bounded:
+            raise stuck_error(self.interval, resolved.mesh)
+        return averaged_boundary(resolved.drifts)
+
+    @property
+    def is_recurrent(self) -> bool:
+        """Whether the outline alone shows that every path arrives."""
+        way = self.outline.far
+        return self.interval.far == "reflecting" if way is None else way.is_one_sided
+
+    def chances(self, grid: Discretisation, work: Work) -> Chances:
+        if grid.known_chances is None:
+            grid.known_chances = chances(grid.problem, self.log_beyond(grid, work))
+        return grid.known_chances
+
+    def log_beyond(self, grid: Discretisation, work: Work) -> Any:
+        """See ``log_scale_beyond``."""
+        none = np.zeros(len(self.outline.typical))
+        if self.is_recurrent:
+            return none + np.inf
+        resolved, panels = grid.resolved, grid.problem.panels
+        is_short = resolved.is_whole and grid.extent < self.outline.settled
+        if is_short:
+            rest = self.outline.between(grid.extent, self.outline.settled)
+            resolved = resolve(self.interval, rest, work)
+            if not len(resolved.mesh.low):
+                raise stuck_error(self.interval, grid.resolved.mesh)
+            panels = expand(resolved.drifts)
+        far = self.true_boundary(max(grid.extent, self.outline.settled), resolved)
+        log_beyond = -np.log(far.escape + none)
+        if is_short or np.any(far.doubt):
+            total, share = log_scale_beyond(panels, log_beyond)
+            if (share * far.doubt > work.limit).any():
+                raise AccuracyError(
+                    "the drift changes too slowly far out to tell how many paths escape"
+                )
+        return total if is_short else log_beyond
+
+
+def last_state(interval: Interval, mesh: Mesh) -> str:
+    if not len(mesh.low):
+        return interval.state(0, 0)
+    high = mesh.high[-1]
+    return interval.state(mesh.segment[-1] + (mesh.low[-1] < 0 <= high), high)
+
+
+def stuck_error(interval: Interval, mesh: Mesh) -> AccuracyError:
+    return AccuracyError(
+        "the drift or the volatility has a singularity of unknown kind, or oscillates without end, "
+        f"near x = {last_state(interval, mesh)}; write what vanishes there as a product or power, "
+        "such as (x-1)^2 or 2*cos(x/2)^2"
+    )
+
+
+# ------------------------------------------------------------------------------------------------
+# The range of times that holds nearly all paths, and is inverted in one pass.
+
+CELL_WIDTH = float(np.log(4))  # of a table's cells in log t, outside the bulk
+# The bulk holds all but exp(-BULK_DROP) of the paths on either side, within these typical times.
+BULK_DROP, BULK_RANGE = 11.5, (1 / 100, 1000.0)
+CUT_DROP = 36.0  # the bulk ends where the paths beyond that mesh may add exp(-CUT_DROP)
+FEW_PANELS, EARLIER_DROP = 5, 25.0  # on so small a mesh, earlier times cost next to nothing
+MIN_BULK_CELLS, BULK_WIDTH = 4, 1.9  # the bulk is smoother than the tails, unless it is narrow
+GONE = 780.0  # e-folds by which a density and its tail have underflowed
+
+
+class Bulk(NamedTuple):
+    """Cells 0, size, 2 size, ... of tables in ``log(t/origin)``, and the survey for their times."""
+
+    grid: Discretisation
+    known: Survey
+    origin: float
+    width: float
+    size: float
+    cells: int
+
+    @property
+    def end(self) -> float:
+        return float(self.origin * np.exp(self.width * self.size * self.cells))
+
+    @property
+    def soonest(self) -> float:
+        """Before this time the density and the mass that has arrived underflow."""
+        problem, betas = self.grid.plain, self.known.betas[0]
+        logs = self.known.logs(problem, problem.everything)[0] + np.log1p(abs(betas))
+        return float(np.fmax.reduce(((-GONE - logs) / betas)[betas > 0], initial=0))
+
+
+def find_bulk(grid: Discretisation, typical: Array, work: Work) -> Bulk:
+    earliest, latest = (typical * share for share in BULK_RANGE)
+    known = survey(grid.plain, survey_points(grid.plain, earliest, latest), work)
+    betas, logs = known.betas[0], known.logs(grid.plain, grid.within)[0]
+    zero = int(betas.searchsorted(0))
+    bounds = (logs[zero] - logs - BULK_DROP) / betas  # Chernoff's
+    if grid.count <= FEW_PANELS:
+        bounds[zero:] -= EARLIER_DROP / betas[zero:]
+    first = np.fmax.reduce(bounds[zero:], initial=earliest[0])
+    last = np.fmin.reduce(bounds[:zero], initial=latest[0])
+    if grid.is_cut:
+        served = np.fmax.reduce(
+            (logs[zero] - known.terms[-1, 0, zero:] - CUT_DROP + work.slack) / betas[zero:]
+        )
+        last = min(last, max(served, FIRST_REACH * typical[0]))
+    span = float(np.log(last / first)) if last > first else CELL_WIDTH
+    count = max(int(np.ceil(span / BULK_WIDTH)), MIN_BULK_CELLS)
+    size = 0.5 ** max(np.floor(np.log2(CELL_WIDTH * count / span)), 0)
+    return Bulk(grid, known, float(first), span / count / size, float(size), count)
+
+
+# ------------------------------------------------------------------------------------------------
+# The contract that every solver meets. Nothing above this folder knows how an answer is found.
+
+# What can be asked. An answer holds logarithms at [row, case], and these are its rows:
+Kind = Literal[
+    "density",  # the density
+    "masses",  # the chances to have arrived by t, and not to have
+    "arrivals",  # the chances to have arrived by t, and to arrive later
+    "chances",  # the chances ever to arrive, and never to; t is of no matter
+]
+
+
+class Request(NamedTuple):
+    """With ``keys``, the answer is a ``Dual``: its directions are those arguments, and then t."""
+
+    kind: Kind
+    work: Work
+    keys: tuple[str, ...] | None = None
+    may_underflow: bool = False  # whether logarithms far below that of the least float are alike
+
+    @property
+    def is_for_ever(self) -> bool:
+        """Whether the answer depends on what paths do after any time."""
+        return self.kind in ("arrivals", "chances")
+
+    def blank(self, *shape: int) -> Any:
+        """An answer for cases of this shape that is yet to be filled in, and NaN until then."""
+        value = np.full((1 if self.kind == "density" else 2, *shape), np.nan)
+        if self.keys is None:
+            return value
+        return Dual(value, np.full((len(self.keys) + 1, *value.shape), np.nan))
+
+
+class Solver(ABC):
+    """The passage to one barrier. It has one parameter set for all cases, or one for each.
+
+    Every value meets the target of the call's ``Work``; else ``AccuracyError`` is raised. Only a
+    derivative that does not exist is NaN. No result depends on earlier calls.
+    """
+
+    sets: ParameterSets
+
+    @abstractmethod
+    def take(self, cases: Array) -> "Solver":
+        """The solver for some of the cases."""
+
+    @abstractmethod
+    def answers(self, t: Array, request: Request) -> Any:
+        """At a positive, finite time for each case. What is constant need not be a ``Dual``."""
+
+    @abstractmethod
+    def centre(self, work: Work) -> tuple[Array, Array] | None:
+        """For each set, a log time in the bulk and a step from there that stays in it.
+
+        None if no path arrives, or if the sets had better be asked one at a time.
+        """
+
+    @abstractmethod
+    def cumulants(self, count: int, work: Work) -> Array:
+        """[order from 1 on, set], among the paths that arrive; inf where one does not exist."""
+
+    @abstractmethod
+    def log_transform(self, s: Array, work: Work) -> Array:
+        """``log E[exp(-sτ)]``, at a complex s other than 0 for each case."""
+
+    @abstractmethod
+    def decay_rate(self, work: Work) -> Array:
+        """For each set, the limit of ``-log(density)/t``."""
+
+
+class Never(Solver):
+    """For a barrier that cannot be reached."""
+
+    def __init__(self, sets: ParameterSets) -> None:
+        self.sets = sets
+
+    def take(self, cases: Array) -> Solver:
+        return Never(self.sets.take(cases))
+
+    def answers(self, t: Array, request: Request) -> Any:
+        result = plain(request.blank(len(t)))
+        result[:] = -np.inf
+        if request.kind in ("masses", "chances"):
+            result[1] = 0
+        return result
+
+    def centre(self, work: Work) -> None:
+        return None
+
+    def cumulants(self, count: int, work: Work) -> Array:
+        return np.zeros((count, self.sets.size))
+
+    def log_transform(self, s: Array, work: Work) -> Array:
+        return np.full(len(s), -np.inf + 0j)
+
+    def decay_rate(self, work: Work) -> Array:
+        return np.full(self.sets.size, np.inf)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -2967,14 +3216,18 @@ def windows_of(betas: Array, found: Saddles, t: Array) -> Windows:
         last = np.where(first > 0, first - 1, last)  # sets that are done repeat their last one
 
 
-def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float) -> Contours:
-    """Shapes and steps from the survey alone. A ``care`` above 1 takes more points.
+def contours(
+    betas: Array, found: Saddles, density: Array, t: Array, care: float, slack: float
+) -> Contours:
+    """Shapes and steps from the survey alone.
 
+    A ``care`` above 1 takes more points, and a ``slack`` in the accuracy fewer.
     ``found`` is for the integrand, and ``density`` holds the heights without its pole at 0.
     Moving u off the real axis by δ turns the hyperbola by δ, and its vertex along the real axis.
     The rule's error is the integrand there times ``exp(-2πδ/step)``.
     """
     windows, sets = windows_of(betas, found, t), rows_of(t)
+    fade = (FADE - slack) * care
     ends = np.array([windows.first, windows.last])
     vertex = betas[sets, windows.vertex]
     away = betas[:, None] - vertex[..., None]
@@ -2985,14 +3238,14 @@ def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float
     # With nothing surveyed on its left, the vertex is within a step of the spectrum.
     left = np.maximum(-(away * (climb < np.inf)).min(axis=-1), LEAST_ROOM / latest)
     climb = climb - pick(climb, windows.vertex)[..., None]
-    guess = np.where((away > 0) & (climb > 0), away * np.maximum(FADE * care / climb, 1), np.inf)
+    guess = np.where((away > 0) & (climb > 0), away * np.maximum(fade / climb, 1), np.inf)
     reach = guess.min(axis=-1)
     # Where it fades slowly, there is a delay, and the arms must bend less.
-    delay = np.maximum(1 - DELAYED * FADE * care / (reach * earliest), 0)
+    delay = np.maximum(1 - DELAYED * fade / (reach * earliest), 0)
     size, angle = left[..., None] / CLEARANCE, (ANGLE - UNBEND * delay)[..., None]
     sine, cosine = np.sin(angle), np.cos(angle)
     turns = np.arcsin(np.minimum(np.maximum(sine - away / size, 0), 1)) - angle
-    steps = turns / (COARSE_ERROR + rise)
+    steps = turns / (COARSE_ERROR - slack / 2 + rise)
     step = np.minimum(steps.max(axis=-1), -steps.min(axis=-1)) * (np.pi / care)
     extent = np.arcsinh(reach * (1 + LONGER * delay) / (size * cosine)[..., 0])
     counts = np.fmin(abs(extent / step) + 2, MAX_POINTS).max(axis=0).astype(int)
@@ -3004,17 +3257,8 @@ def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float
     offsets, weights = hyperbolas(size, sine, cosine, step, index)
     which = (np.arange(t.shape[1])[:, None] < windows.first[:, None]).sum(axis=-1)
     points = vertex[..., None] + offsets
-    return Contours(
-        vertex,
-        offsets,
-        points,
-        complex_log(weights),
-        latest,
-        nearness,
-        which,
-        counts,
-        index <= counts[:, None],
-    )
+    logs, is_used = complex_log(weights), index <= counts[:, None]
+    return Contours(vertex, offsets, points, logs, latest, nearness, which, counts, is_used)
 
 
 def hyperbolas(
@@ -3039,7 +3283,9 @@ class Integrals(NamedTuple):
     gain: Array  # with which a bias of the terms enters the rounding
 
 
-def integrate(path: Contours, logs: Array, noise: Array, bias: Array, t: Array) -> Integrals:
+def integrate(
+    path: Contours, logs: Array, noise: Array, bias: Array, t: Array, slack: float
+) -> Integrals:
     """The transform's logarithm and noise are at every point, and its bias at the vertex."""
     logs = logs + path.log_weights
     top = logs[..., 0].real
@@ -3053,7 +3299,9 @@ def integrate(path: Contours, logs: Array, noise: Array, bias: Array, t: Array) 
     noises = sizes * parts[4]
     sums, size = terms @ ALTERNATING[: terms.shape[-1]], sizes @ ALTERNATING[: terms.shape[-1], 0]
     value, coarse = sums[..., 0], np.hypot(sums[..., 1], sums[..., 2])
-    rule = coarse * (coarse / size + TRACE) + pick(sizes, path.counts[path.which])
+    rule = coarse * (coarse / size + TRACE * np.exp(slack / 2)) + pick(
+        sizes, path.counts[path.which]
+    )
     # A bias cancels as the terms do, but it also moves the poles.
     shift = 1 + LOSS * path.nearness / (1 + abs(top))
     top, vertex, shift, bias = np.array([top, path.vertex, shift, bias])[:, rows_of(t), path.which]
@@ -3074,6 +3322,8 @@ TAIL_DROP, TAIL_ROOM = 1.6, 3.6
 MASS_ROUNDING = 16 * EPSILON
 BOUND_MARGIN = 10.0  # a density is below this times (|β| + 1/t) times Chernoff's bound on a mass
 NEAREST_POLE = 1e6  # a contour's nearness, beyond which derivatives have under seven digits
+# Derivatives may cancel by this factor more than the value does, before it counts as an error.
+SLOPE_LEEWAY = 1e4
 SADDLE_ONLY = 5e12  # of a logarithm this large, the saddle alone gives all the digits there are
 
 
@@ -3081,16 +3331,16 @@ class Estimate(NamedTuple):
     """Logarithms of values and of their absolute errors, at [row, set, time].
 
     There is one row for the density; or two, for the masses that have arrived and are yet to.
+    Derivatives are in the mesher's keys, and then in log t.
     """
 
     value: Any
     error: Array
 
-    @property
-    def excess(self) -> Array:
+    def excess(self, work: Work) -> Array:
         """The logarithm of each error over its target."""
         value = plain(self.value)
-        excess = self.error - value - np.log(TARGET + LOG_ROUNDING * abs(value))
+        excess = self.error - value - np.log(work.target + LOG_ROUNDING * abs(value))
         return np.where(np.isnan(excess), np.inf, excess)
 
 
@@ -3130,11 +3380,11 @@ def inverted(
     """By contours. Given the paths' mass, it is the masses that are found, and else the density."""
     is_late, integrand = None, found
     if log_mass is not None:
-        is_late = (found.beta * t < -TAIL_ROOM) & (found.lowest < plain(log_mass) - TAIL_DROP)
+        is_late = (found.beta * t < -TAIL_ROOM) & (found.lowest + TAIL_DROP < log_mass)
         is_open = (betas < 0)[:, None] == is_late[..., None]
         heights = found.heights - np.log(abs(betas))[:, None]
         integrand = saddles(betas, np.where(is_open, heights, np.inf))
-    path = contours(betas, integrand, found.heights, t, care)
+    path = contours(betas, integrand, found.heights, t, care, work.slack)
     points = path.betas[:, path.is_used]
     transformed, noise, bias, curable = transform(
         problem, sweep(problem, points, work), points, paths
@@ -3142,41 +3392,51 @@ def inverted(
     logs = path.padded(plain(transformed), -np.inf)
     if log_mass is not None:  # the transform is divided by β, or by -β on a contour left of 0
         logs -= complex_log(path.betas * np.sign(path.vertex[..., None]))
-    sums = integrate(path, logs, path.padded(noise, 0), path.padded(bias, 0)[..., 0], t)
+    sums = integrate(path, logs, path.padded(noise, 0), path.padded(bias, 0)[..., 0], t, work.slack)
     value: Any = sums.level + np.log(np.fmax(sums.value, 0))
     error = sums.level + np.log(sums.rounding + sums.rule + np.maximum(-sums.value, 0))
-    error[np.isnan(error)] = np.inf
     if (is_far := abs(found.lowest) > SADDLE_ONLY).any():
         guess = integrand.lowest + np.log(abs(path.offsets[rows_of(t), path.which, 1]))
         value = np.where(is_far, guess, value)
         error = np.where(is_far, np.where(are_sharp(betas, found, t), guess - 1, np.inf), error)
-    if isinstance(transformed, Dual):  # the derivative in t is a factor β
+    if isinstance(transformed, Dual):
+        slopes, cancelled = integrated_slopes(path, sums, transformed.slopes, t)
+        value, error = Dual(value, slopes), error + np.log(np.maximum(cancelled / SLOPE_LEEWAY, 1))
         error[is_far | (path.nearness[rows_of(t), path.which] > NEAREST_POLE)] = np.inf
-        factors = np.concatenate([path.padded(transformed.slopes, 0), [path.betas]])
-        factors = factors[:, rows_of(t), path.which]
-        terms = sums.sizes * np.exp(1j * sums.phases)
-        slopes = np.einsum("kmtp,mtp->kmt", np.nan_to_num(factors), terms).real / sums.value
-        value = Dual(value, slopes)
+    error[np.isnan(error)] = np.inf
     estimate = Estimate(value[None], error[None])
     if log_mass is not None and is_late is not None:
         estimate = both_masses(value, error, log_mass, is_late)
     return Part(paths, estimate, Inverted(path, sums, is_late, curable))
 
 
+def integrated_slopes(
+    path: Contours, sums: Integrals, slopes: Array, t: Array
+) -> tuple[Array, Array]:
+    """From the slopes of the log transform, those of the log integral; and how much they cancel."""
+    factors = np.concatenate([path.padded(slopes, 0), [path.betas]])[:, rows_of(t), path.which]
+    terms = sums.sizes * np.exp(1j * sums.phases)
+    found = np.einsum("kstp,stp->kst", factors, terms).real / sums.value
+    found[-1] *= t
+    sizes = abs(path.padded(slopes, 0))[:, rows_of(t), path.which]
+    sizes = np.vecdot(sizes, sums.sizes) / sums.sizes.sum(axis=-1)
+    return found, (sizes / (1 + abs(found[:-1]))).max(axis=0)
+
+
 def both_masses(value: Any, error: Array, log_mass: Any, is_late: Array) -> Estimate:
     other = log_mass + np.log(-np.expm1(value - log_mass))
-    other = np.where(plain(value) < plain(log_mass), other, -np.inf)
-    rounding = plain(log_mass) + np.log(MASS_ROUNDING * (1 + abs(plain(log_mass))))
+    other = np.where(value < log_mass, other, -np.inf)
+    rounding = plain(log_mass) + np.log(MASS_ROUNDING * (1 + abs(log_mass)))
     values, errors = np.stack([value, other]), np.array([error, np.logaddexp(error, rounding)])
     return Estimate(
         np.where(is_late, values[::-1], values), np.where(is_late, errors[::-1], errors)
     )
 
 
-def chernoff(betas: Array, logs: Array, t: Array) -> Saddles:
-    """Bounds on the mass that has arrived."""
-    heights = np.where(betas > 0, logs, np.inf)[:, None] + betas[:, None] * t[..., None]
-    return saddles(betas, heights)
+def chernoff(known: Survey, t: Array) -> Saddles:
+    """Bounds on the mass that has got beyond the mesh, and arrived."""
+    logs = np.where(known.betas > 0, known.terms[-1], np.inf)
+    return saddles(known.betas, logs[:, None] + known.betas[:, None] * t[..., None])
 
 
 def bounded(paths: PanelRange, size: Array, rate: Array, log_mass: Any, are_gone: bool) -> Part:
@@ -3184,30 +3444,31 @@ def bounded(paths: PanelRange, size: Array, rate: Array, log_mass: Any, are_gone
 
     ``rate`` is at least |β| + 1/t at the saddle that gave this bound.
     """
-    nothing = np.zeros(size.shape) - np.inf
+    nothing = np.full(size.shape, -np.inf)
     if log_mass is None:
-        return Part(
-            paths, Estimate(nothing[None], (size + np.log(BOUND_MARGIN * rate))[None]), None
-        )
-    values = np.stack([nothing, np.zeros(size.shape) + log_mass])[:: -1 if are_gone else 1]
+        error = size + np.log(BOUND_MARGIN * rate)
+        return Part(paths, Estimate(nothing[None], error[None]), None)
+    everything = log_mass + np.zeros(size.shape)
+    values = np.stack([everything, nothing] if are_gone else [nothing, everything])
     return Part(paths, Estimate(values, np.array([size, size])), None)
 
 
-def beyond_cut(problem: Problem, known: Survey, t: Array, log_masses: Any) -> Part:
+def beyond_cut(grid: Discretisation, known: Survey, t: Array, masses: Chances | None) -> Part:
     """The paths that get further than a mesh that is cut short."""
-    count = problem.everything.stop
-    paths, found = PanelRange(count - 1, count), chernoff(known.betas, known.terms[-1], t)
-    return bounded(
-        paths, found.lowest, found.beta + 1 / t, mass_of(problem, paths, log_masses), False
-    )
+    paths, found = PanelRange(grid.count, grid.count + 1), chernoff(known, t)
+    last = grid.resolved.drifts.series[-1, :, :1]
+    # So few paths can still matter to a derivative, if it grows on the way out.
+    growth = abs(last.slopes).max(axis=0) / (1 + abs(last)) if isinstance(last, Dual) else 0
+    size = found.lowest + np.log1p(growth / SLOPE_LEEWAY)
+    return bounded(paths, size, found.beta + 1 / t, mass_of(grid, paths, masses), are_gone=False)
 
 
-def mass_of(problem: Problem, paths: PanelRange, log_masses: Any) -> Any:
+def mass_of(grid: Discretisation, paths: PanelRange, masses: Chances | None) -> Any:
     """A column with the logarithm of the paths' mass, if masses are wanted."""
-    if log_masses is None:
+    if masses is None:
         return None
-    terms = log_masses[paths.first - problem.inner : paths.stop - problem.inner]
-    return with_direction(running_log_sum(terms)[-1][:, None], 0)
+    terms = masses.terms[paths.first - grid.inner : paths.stop - grid.inner]
+    return with_direction(running_log_sum(terms)[-1][:, None])
 
 
 # ------------------------------------------------------------------------------------------------
@@ -3216,7 +3477,7 @@ def mass_of(problem: Problem, paths: PanelRange, log_masses: Any) -> Any:
 # A faint tail can lie below the rounding error of any contour for all paths, as when a few of them
 # fall into a deep well. Each panel's paths have a positive density, and a decay rate and a saddle of
 # their own. Chernoff's bound is tight for them once the panel is gentle at that saddle, so it tells
-# which panels matter, and which may share a contour. All of this is for one set.
+# which panels matter, and which may share a contour.
 
 DEPTH = 45.0  # e-folds below the largest bound, beyond which a panel's paths are only bounded
 LEADERS = 6  # for each time, how many of the largest loose bounds are tightened in a round
@@ -3226,60 +3487,59 @@ SHARED_LOSS = 4.0  # e-folds by which the bound of a group may exceed the larges
 
 class Bounds(NamedTuple):
     known: Survey
-    sizes: Array  # [panel of the paths, time]: the logarithms of Chernoff's bounds
-    rates: Array  # [panel of the paths, time]: |β| at their saddles
-    coarse: Array  # [panel]: those that must be split before the bounds can be tight
-    betas: Array  # the points that are worth surveying then
+    sizes: Array  # [panel of the paths, set, time]: the logarithms of Chernoff's bounds
+    rates: Array  # the same: |β| at their saddles
+    coarse: Array  # the panels that must be split before the bounds can be tight
+    betas: Array  # [set, β]: the points that are worth surveying then
 
 
 def panel_bounds(
-    problem: Problem,
-    known: Survey,
-    paths: PanelRange,
-    t: Array,
-    log_masses: Array | None,
-    work: Work,
+    problem: Problem, known: Survey, paths: PanelRange, t: Array, masses: Chances | None, work: Work
 ) -> Bounds:
     """On the density; or, given the panels' masses, on what is yet to arrive of them."""
-    count = paths.stop - problem.inner
+    count, depth = paths.stop - problem.inner, DEPTH - work.slack
+    panels, shape = problem.inner + np.arange(count)[:, None, None], (count, *t.shape)
     for _ in range(MAX_BOUND_ROUNDS):
-        betas = np.broadcast_to(known.betas, (count, known.betas.shape[1]))
-        found = saddles(betas, known.terms[:count] + known.betas * t.T)
-        index = found.place.clip(1, betas.shape[1] - 2)
-        blocks = known.blocked[:, 0, index - 1]  # [panel that blocks, panel of the paths, time]
-        blocks &= (np.arange(len(blocks))[:, None] <= problem.inner + np.arange(count))[..., None]
-        sizes, is_loose = found.lowest, ~are_sharp(betas, found, t) | blocks.any(axis=0)
-        if log_masses is not None:
-            sizes = np.where(found.beta < 0, sizes, log_masses[:count])
-            is_loose &= found.beta < 0
-        is_loose &= sizes > np.where(is_loose, -np.inf, sizes).max(axis=0) - DEPTH
-        ranks = np.argsort(np.where(is_loose, -sizes, np.inf), axis=0).argsort(axis=0)
-        is_loose &= ranks < LEADERS
-        coarse: Any = blocks[:, is_loose].any(axis=1)
+        # Each panel of each set is searched as if it were a set.
+        betas, times = np.tile(known.betas, (count, 1)), np.tile(t, (count, 1))
+        terms = known.terms[:count].reshape(len(betas), 1, -1)
+        found = saddles(betas, terms + betas[:, None] * times[..., None])
+        sizes, beta, index = (x.reshape(shape) for x in (found.lowest, found.beta, found.place))
+        index = index.clip(1, betas.shape[1] - 2)
+        blocker = known.blocker[rows_of(t), index - 1]
+        is_loose = ~are_sharp(betas, found, times).reshape(shape) | (blocker <= panels)
+        if masses is not None:
+            sizes = np.where(beta < 0, sizes, plain(masses.terms)[:count, :, None])
+            is_loose &= beta < 0
+        is_loose &= sizes > np.where(is_loose, -np.inf, sizes).max(axis=0) - depth
+        is_loose &= np.argsort(np.where(is_loose, -sizes, np.inf), axis=0).argsort(axis=0) < LEADERS
         if not is_loose.any():
             break
-        more = points_beside(known.betas, index[is_loose][None], t[:, -1:])
-        if coarse.any():
-            matter = index[sizes > sizes[is_loose].min() - DEPTH]
-            kept = known.betas[0, np.unique([matter - 1, matter, matter + 1])]
-            return Bounds(known, sizes, abs(found.beta), coarse, np.append(kept, more))
+        more = points_beside(known.betas, marked(known.betas, index, is_loose), t)
+        if len(coarse := blocker[is_loose & (blocker <= panels)]):
+            least = np.where(is_loose, sizes, sizes.max(axis=0)).min(axis=0)
+            near = np.array([index - 1, index, index + 1])
+            matter = marked(known.betas, near, np.broadcast_to(sizes > least - depth, near.shape))
+            betas = np.hstack([known.betas[rows_of(t), indices_of(matter)], more])
+            return Bounds(known, sizes, abs(beta), coarse, betas)
         known = widened(problem, known, more, work)
-    return Bounds(known, sizes, abs(found.beta), np.zeros(len(coarse), bool), np.zeros(0))
+    return Bounds(known, sizes, abs(beta), np.zeros(0), t[:, :0])
 
 
 def groups_of(
-    problem: Problem, bounds: Bounds, t: Array, is_mass: bool
+    problem: Problem, bounds: Bounds, t: Array, is_mass: bool, work: Work
 ) -> list[tuple[PanelRange, bool]]:
     """Consecutive groups that make up the paths, and whether each matters."""
     top = bounds.sizes.max(axis=0)
-    matters = (bounds.sizes > top - DEPTH).any(axis=1)
-    betas, terms = bounds.known.betas[0], bounds.known.terms[:, 0]
-    lines = np.where(is_mass & (betas > 0), np.inf, betas * t.T)
+    matters = (bounds.sizes > top - DEPTH + work.slack).any(axis=(1, 2))
+    betas, terms = bounds.known.betas[:, None], bounds.known.terms[:, :, None]
+    lines = np.where(is_mass & (betas > 0), np.inf, betas * t[..., None])
+    highest = top + SHARED_LOSS + work.slack / 2
     groups, stop, logs = [], len(matters), terms[len(matters) - 1]
     for k in reversed(range(stop)):
         if k and matters[k - 1] == matters[k]:
             logs = np.logaddexp(logs, terms[k - 1])
-            if not matters[k] or ((logs + lines).min(axis=1) <= top + SHARED_LOSS).all():
+            if not matters[k] or ((logs + lines).min(axis=-1) <= highest).all():
                 continue
         groups.append((PanelRange(problem.inner + k, problem.inner + stop), bool(matters[k])))
         stop, logs = k, terms[k - 1]
@@ -3302,95 +3562,75 @@ MAX_GROUPS, MAX_SORTINGS = 8, 5
 WINDOW_SCORES, MAX_SPREAD_EFFORT = 4.5, 4000
 
 
+# What is inverted: the density; or the mass that has arrived, and beside it that which has not, or
+# that which is yet to.
+Quantity = Literal["density", "masses", "arrivals"]
+
+
 class Scattered(AccuracyError):
-    """The times depend on paths that are too different to be inverted together."""
+    """The sets or times depend on paths that are too different to be inverted together."""
 
 
-class Retry(Exception):
-    """Another mesh is needed."""
-
-    def __init__(self, grid: Discretisation, betas: Array, is_sorted: bool) -> None:
-        self.grid = grid
-        self.betas = betas  # that are worth surveying there, beside the usual ones
-        self.is_sorted = is_sorted
+def masses_on(mesher: Mesher, grid: Discretisation, kind: Quantity, work: Work) -> Chances | None:
+    if kind == "masses" and grid.is_cut:  # it is of no matter whether the paths beyond return
+        return chances(grid.problem, np.full(len(mesher.outline.typical), np.inf))
+    return None if kind == "density" else mesher.chances(grid, work)
 
 
-def masses_on(mesher: Mesher, grid: Discretisation, kind: Kind, work: Work) -> Any:
-    return mesher.chances(grid, work).terms if kind == "masses" else None
+def combined(parts: list[Part], kind: Quantity, masses: Chances | None) -> Estimate:
+    value, error = total(parts)
+    if kind == "masses" and masses is not None and (masses.miss > -np.inf).any():
+        value = np.stack([value[0], np.logaddexp(value[1], with_direction(masses.miss)[:, None])])
+    return Estimate(value, error)
 
 
 def attempt(
     mesher: Mesher,
     grid: Discretisation,
     known: Survey,
-    kind: Kind,
+    kind: Quantity,
     t: Array,
     rounds: int,
     work: Work,
 ) -> Estimate:
     """One pass without repairs, which serves nearly all times that are likely."""
-    problem, paths, log_masses = grid.plain, within(grid), masses_on(mesher, grid, kind, work)
-    log_mass = mass_of(problem, paths, log_masses)
-    known, found, _ = sharpened(problem, known, paths, t, plain(log_mass), rounds, work)
-    parts = [inverted(grid.problem, paths, known.betas, found, t, log_mass, 1.0, work)]
+    masses = masses_on(mesher, grid, kind, work)
+    log_mass = mass_of(grid, grid.within, masses)
+    known, found, _ = sharpened(grid.plain, known, grid.within, t, plain(log_mass), rounds, work)
+    parts = [inverted(grid.problem, grid.within, known.betas, found, t, log_mass, 1.0, work)]
     if grid.is_cut:
-        parts.append(beyond_cut(problem, known, t, log_masses))
-    return total(parts)
+        parts.append(beyond_cut(grid, known, t, masses))
+    return combined(parts, kind, masses)
 
 
-def solve(mesher: Mesher, kind: Kind, t: Array, work: Work) -> Estimate:
-    """For one set, at ascending times that are at most a few factors apart.
-
-    The result may still miss its target, where there is no remedy.
-    """
-    grid = mesher.up_to(mesher.outline.extent(t[:, -1]), work)
-    retry, sortings = Retry(grid, np.zeros(0), is_sorted=False), 0
-    for _ in range(MAX_MESHES):
-        try:
-            return Repairs(mesher, retry, kind, t, work).estimate()
-        except Retry as again:
-            sortings += again.is_sorted and again.grid.outer > retry.grid.outer
-            retry = again
-        if sortings > MAX_SORTINGS and t.size > 1:
-            raise Scattered
-    raise AccuracyError("no mesh resolves it")
+def solve(mesher: Mesher, kind: Quantity, t: Array, work: Work) -> Estimate:
+    """With repairs. The result may still miss its target, where there is no remedy."""
+    grid = mesher.up_to(mesher.outline.extent(t[:, -1], DAMPING - work.slack), work)
+    return mesher.adapt(grid, Repairs(mesher, kind, t, work).estimate, work)
 
 
 class Repairs:
-    """The work on one mesh. The survey grows as groups of paths need it."""
+    """The survey grows as groups of paths need it. A repair for one set is made for all."""
 
-    def __init__(self, mesher: Mesher, start: Retry, kind: Kind, t: Array, work: Work) -> None:
-        self.mesher, self.grid, self.t, self.work = mesher, start.grid, t, work
-        self.problem, self.is_sorted = start.grid.plain, start.is_sorted
-        self.log_masses = masses_on(mesher, self.grid, kind, work)
-        self.usual = survey_points(self.problem, t[:, 0], t[:, -1])
-        self.known = survey(self.problem, np.union1d(self.usual, start.betas)[None], work)
-        self.care: dict[PanelRange, float] = {}
+    def __init__(self, mesher: Mesher, kind: Quantity, t: Array, work: Work) -> None:
+        self.mesher, self.kind, self.t, self.work = mesher, kind, t, work
+        self.hints = t[:, :0]  # the β that the last mesh found worth surveying
+        self.is_sorted, self.sortings = False, 0
 
-    def check_spread(self) -> None:
-        """Far in a tail each time needs its own contour. A costly mesh must not waste them."""
-        betas, t = self.known.betas, self.t[0, [0, -1]]
-        logs = self.known.logs(self.problem, within(self.grid))
-        first, last = betas[0, (logs + betas * t[:, None]).argmin(axis=1)]
-        count = min(np.sqrt((first - last) * (t[1] - t[0])) / WINDOW_SCORES, self.t.size)
-        if count > MAX_GROUPS and count * self.problem.effort > MAX_SPREAD_EFFORT:
-            raise Scattered
-
-    def estimate(self) -> Estimate:
-        self.check_spread()
-        parts = self.sorted_parts() if self.is_sorted else [self.invert(within(self.grid))]
+    def estimate(self, grid: Discretisation) -> Estimate:
+        self.begin(grid)
+        whole = None if self.is_sorted else self.invert(grid.within)
+        parts = [whole] if whole else self.sorted_parts()
         for _ in range(MAX_REPAIRS):
-            beyond = [beyond_cut(self.problem, self.known, self.t, self.log_masses)]
-            everything = parts + beyond * self.grid.is_cut
-            result = total(everything)
-            excess = result.excess[:, 0]
-            row, time = np.unravel_index(excess.argmax(), excess.shape)
-            if excess[row, time] <= 0:
+            beyond = [beyond_cut(grid, self.known, self.t, self.masses)] if grid.is_cut else []
+            result = combined(parts + beyond, self.kind, self.masses)
+            excess = result.excess(self.work)
+            if excess[worst := np.unravel_index(excess.argmax(), excess.shape)] <= 0:
                 break
-            index = int(np.argmax([part.estimate.error[row, 0, time] for part in everything]))
+            index = int(np.argmax([part.estimate.error[worst] for part in parts + beyond]))
             if index == len(parts):
-                raise self.longer(excess[row, time])
-            if better := self.repaired(parts[index], int(time)):
+                raise self.longer(excess[worst])
+            if better := self.repaired(parts[index], worst[1:]):
                 parts[index] = better
             elif self.is_sorted:
                 break
@@ -3398,575 +3638,100 @@ class Repairs:
                 parts = self.sorted_parts()
         return result
 
-    def invert(self, paths: PanelRange) -> Part:
-        problem, t, work = self.problem, self.t, self.work
-        log_mass, care = mass_of(problem, paths, self.log_masses), self.care.get(paths, 1.0)
+    def begin(self, grid: Discretisation) -> None:
+        t, self.grid, self.problem = self.t, grid, grid.plain
+        self.masses = masses_on(self.mesher, grid, self.kind, self.work)
+        self.usual = survey_points(self.problem, t[:, 0], t[:, -1])
+        self.known = survey(self.problem, np.sort(np.hstack([self.usual, self.hints])), self.work)
+        self.care: dict[PanelRange, float] = {}
+        # Far in a tail each time needs its own contour. A costly mesh must not waste them.
+        betas, logs = self.known.betas, self.known.logs(self.problem, grid.within)
+        ends = saddles(betas, logs[:, None] + betas[:, None] * t[:, [0, -1], None]).beta
+        scores = np.sqrt((ends[:, 0] - ends[:, 1]) * (t[:, -1] - t[:, 0])).max()
+        count = min(scores / WINDOW_SCORES, t.shape[1])
+        if count > MAX_GROUPS and count * self.problem.effort > MAX_SPREAD_EFFORT:
+            raise Scattered
+
+    def invert(self, paths: PanelRange) -> Any:
+        """A ``Part``; or None, if all paths were given but some turn far behind the start."""
+        grid, t, work = self.grid, self.t, self.work
+        log_mass, care = mass_of(grid, paths, self.masses), self.care.get(paths, 1.0)
         self.known, found, coarse = sharpened(
-            problem, self.known, paths, t, plain(log_mass), SHARPEN_ROUNDS, work
+            self.problem, self.known, paths, t, plain(log_mass), SHARPEN_ROUNDS, work
         )
         if not self.is_sorted:
             self.check_cut(found.lowest)
-        if coarse[problem.inner :].any() and not self.is_sorted:  # paths turn far behind the start
-            raise Retry(self.grid, self.known.betas[0], is_sorted=True)
-        if coarse.any():
-            raise self.finer(coarse, self.known.betas[0])
-        if self.mesher.motion and (-found.beta * t).max() > NEAREST_POLE:
+        if (coarse >= grid.inner).any() and not self.is_sorted:
+            return None
+        if len(coarse):
+            raise self.finer(coarse, self.known.betas)
+        if self.mesher.units is not None and (-found.beta * t).max() > NEAREST_POLE:
             raise AccuracyError("derivatives lose their digits so far out in the tail")
-        return inverted(self.grid.problem, paths, self.known.betas, found, t, log_mass, care, work)
+        return inverted(grid.problem, paths, self.known.betas, found, t, log_mass, care, work)
 
     def sorted_parts(self) -> list[Part]:
-        problem, t, self.is_sorted = self.problem, self.t, True
-        paths, log_masses = within(self.grid), plain(self.log_masses)
-        bounds = panel_bounds(problem, self.known, paths, t, log_masses, self.work)
+        grid, t, self.is_sorted = self.grid, self.t, True
+        bounds = panel_bounds(self.problem, self.known, grid.within, t, self.masses, self.work)
         self.known = bounds.known
         self.check_cut(bounds.sizes.max(axis=0))
-        if bounds.coarse.any():
+        if len(bounds.coarse):
             raise self.finer(bounds.coarse, bounds.betas, MAX_PIECES)
-        groups = groups_of(problem, bounds, t, is_mass=log_masses is not None)
+        groups = groups_of(self.problem, bounds, t, self.masses is not None, self.work)
         if sum(matters for _, matters in groups) > MAX_GROUPS and t.size > 1:
             raise Scattered
 
         def bound(paths: PanelRange) -> Part:
-            own = slice(paths.first - problem.inner, paths.stop - problem.inner)
+            own = slice(paths.first - grid.inner, paths.stop - grid.inner)
             size = np.logaddexp.reduce(bounds.sizes[own])
             rate = np.nansum(np.exp(bounds.sizes[own] - size) * bounds.rates[own], axis=0)
-            log_mass = mass_of(problem, paths, self.log_masses)
-            return bounded(paths, size[None], rate + 1 / t, log_mass, are_gone=True)
+            log_mass = mass_of(grid, paths, self.masses)
+            return bounded(paths, size, rate + 1 / t, log_mass, are_gone=True)
 
         return [self.invert(paths) if matters else bound(paths) for paths, matters in groups]
 
-    def repaired(self, part: Part, time: int) -> Part | None:
-        """What replaces the part with the largest error; None, if its digits cancel."""
+    def repaired(self, part: Part, case: tuple[Any, ...]) -> Part | None:
+        """What replaces the part with the largest error at a set and time; None, if it cancels."""
         if part.how is None:
             return self.invert(part.paths)
         path, sums, _, curable = part.how
-        rounding, rule, gain, terms, curable = (
-            np.fmin(abs(x), 1e100)
-            for x in (
-                *(field[0, time] for field in (sums.rounding, sums.rule, sums.gain, sums.sizes)),
-                path.padded(curable[:, 0], 0)[:, path.which[0, time]],
-            )
-        )
+        curable = path.padded(curable[:, case[0]], 0)[:, path.which[case]]
+        there = (field[case] for field in (sums.rounding, sums.rule, sums.gain, sums.sizes))
+        rounding, rule, gain, terms, curable = (np.fmin(abs(x), 1e100) for x in (*there, curable))
         shares = curable @ terms * (1 + gain) / (rounding + rule)
-        is_lost = abs(sums.value[0, time]) < CANCELLED * terms.sum() and not self.is_sorted
-        if shares.sum() > CURABLE_SHARE and not is_lost:
-            coarse = np.zeros(len(self.problem.panels.length), bool)
-            coarse[: len(shares)] = shares >= CULPRIT_SHARE * shares.max()
-            raise self.finer(coarse, self.known.betas[0])
+        cancelled = CANCELLED * TARGET / self.work.target
+        if abs(sums.value[case]) < cancelled * terms.sum() and not self.is_sorted:
+            return None
+        if shares.sum() > CURABLE_SHARE:
+            culprits = np.flatnonzero(shares >= CULPRIT_SHARE * shares.max())
+            raise self.finer(culprits, self.known.betas)
         self.care[part.paths] = care = self.care.get(part.paths, 1.0) * MORE_CARE
-        return (
-            self.invert(part.paths)
-            if rule >= rounding and care < MAX_CARE and not is_lost
-            else None
-        )
+        return self.invert(part.paths) if rule >= rounding and care < MAX_CARE else None
 
     def check_cut(self, sizes: Array) -> None:
         """Given bounds on the result, make sure that the mesh is not plainly too short."""
         if self.grid.is_cut:
-            beyond = chernoff(self.known.betas, self.known.terms[-1], self.t).lowest
-            if (lack := (beyond - sizes).max() + CUT_MARGIN) > 0:
+            beyond = chernoff(self.known, self.t).lowest
+            if (lack := (beyond - sizes).max() + CUT_MARGIN - self.work.slack) > 0:
                 raise self.longer(lack)
 
-    def finer(self, coarse: Array, betas: Array, pieces: int = 2) -> Retry:
-        grid = self.mesher.refined(self.grid, coarse, self.work, pieces)
-        return Retry(grid, np.setdiff1d(betas, self.usual), self.is_sorted)
+    def finer(self, coarse: Array, betas: Array, pieces: int = 2) -> Inadequate:
+        is_new = (betas[..., None] != self.usual[:, None]).all(axis=-1)
+        self.hints = betas[rows_of(betas), indices_of(is_new)]
+        if (coarse >= self.grid.inner).any():
+            self.count_sorting()
+        return self.grid.finer(coarse, pieces)
 
-    def longer(self, lack: float) -> Retry:
+    def longer(self, lack: float) -> Inadequate:
         """A mesh that damps the paths beyond it by this many more e-folds, and by half again."""
-        mesher, resolved = self.mesher, self.grid.resolved
-        if resolved.is_stuck:
-            raise stuck_error(mesher.interval, resolved.mesh)
-        if not resolved.is_whole:
-            raise AccuracyError("the drift has too many turns to be followed for so long")
-        t = self.t[:, -1] * FADED
-        damping = mesher.outline.damping(t)[self.grid.extent - PARTS * mesher.outline.inner - 1]
-        extent = mesher.outline.extent(t, damping + np.clip(lack, damping / 2, 1e300))
-        grid = mesher.up_to(max(extent, self.grid.extent + 1), self.work)
-        return Retry(grid, np.zeros(0), self.is_sorted)
-
-
-# ------------------------------------------------------------------------------------------------
-# The range of times that holds nearly all paths, and is inverted in one pass.
-
-CELL_WIDTH = float(np.log(4))  # of a table's cells in log t, outside the bulk
-# The bulk holds all but exp(-BULK_DROP) of the paths on either side, within these typical times.
-BULK_DROP, BULK_RANGE = 11.5, (1 / 100, 1000.0)
-CUT_DROP = 36.0  # the bulk ends where the paths beyond that mesh may add exp(-CUT_DROP)
-FEW_PANELS, EARLIER_DROP = 5, 25.0  # on so small a mesh, earlier times cost next to nothing
-MIN_BULK_CELLS, BULK_WIDTH = 4, 1.9  # the bulk is smoother than the tails, unless it is narrow
-GONE = 780.0  # e-folds by which a density and its tail have underflowed
-
-
-class Bulk(NamedTuple):
-    """Cells 0, size, 2 size, ... of tables in ``log(t/origin)``, and the survey for their times."""
-
-    grid: Discretisation
-    known: Survey
-    origin: float
-    width: float
-    size: float
-    cells: int
-
-    @property
-    def end(self) -> float:
-        return float(self.origin * np.exp(self.width * self.size * self.cells))
-
-    @property
-    def soonest(self) -> float:
-        """Before this time the density and the mass that has arrived underflow."""
-        problem, betas = self.grid.plain, self.known.betas[0]
-        logs = self.known.logs(problem, problem.everything)[0] + np.log1p(abs(betas))
-        return float(np.fmax.reduce(((-GONE - logs) / betas)[betas > 0], initial=0))
-
-
-def find_bulk(grid: Discretisation, typical: Array, work: Work) -> Bulk:
-    earliest, latest = (typical * share for share in BULK_RANGE)
-    known = survey(grid.plain, survey_points(grid.plain, earliest, latest), work)
-    betas, logs = known.betas[0], known.logs(grid.plain, within(grid))[0]
-    zero = int(betas.searchsorted(0))
-    bounds = (logs[zero] - logs - BULK_DROP) / betas  # Chernoff's
-    if len(grid.resolved.mesh.low) <= FEW_PANELS:
-        bounds[zero:] -= EARLIER_DROP / betas[zero:]
-    first = np.fmax.reduce(bounds[zero:], initial=earliest[0])
-    last = np.fmin.reduce(bounds[:zero], initial=latest[0])
-    if grid.is_cut:
-        served = np.fmax.reduce((logs[zero] - known.terms[-1, 0, zero:] - CUT_DROP) / betas[zero:])
-        last = min(last, max(served, FIRST_REACH * typical[0]))
-    span = float(np.log(last / first)) if last > first else CELL_WIDTH
-    count = max(int(np.ceil(span / BULK_WIDTH)), MIN_BULK_CELLS)
-    size = 0.5 ** max(np.floor(np.log2(CELL_WIDTH * count / span)), 0)
-    return Bulk(grid, known, float(first), span / count / size, float(size), count)
-
-
-# ------------------------------------------------------------------------------------------------
-# Many parameter sets at once.
-#
-# Sets that are alike share a mesh, and each has its own contours. Where there are many times for
-# few sets, or only one or two arguments vary, most values are interpolated. Every value has the
-# error estimate of a single law, and those that miss its target are left to one.
-
-BATCH_SIZE = 48  # sets in one sweep: enough to hide Python's overhead, few enough for the cache
-SHARED_PANELS = 80  # a longer mesh saves no overhead, and makes each set pay for the others
-BATCH_DAMPING = 52.0  # more than a single law starts with, since a batch gets no second mesh
-SHEET_COST = 3  # a set's cell costs about as much as this many sets with one time each
-GRID_SIZES = (17, 33, 65)  # Chebyshev nodes for an argument that varies, in one try after another
-MAX_VARYING = 2
-HALVINGS = 2  # of cells that do not fit, before their times are inverted one by one
-SLOPE_FIT, SLOPE_FLOOR = 1e-8, 1e-11  # of a derivative: against its size, and for a relative change
-NARROWEST_CELL = 1e-3  # in log t
-SINGLE_COST = 8  # a single law that needs repairs costs at least as much as this many sets
-
-Alone = Callable[[ParameterSets, Array], Array]  # one set's packed answers, from a single law
-
-
-def batch_answers(
-    sets: ParameterSets, t: Array, request: Request, alone: Alone
-) -> tuple[Array, Array]:
-    """Packed answers for each set at its own time, and where they are still missing."""
-    result = np.empty((request.layers, ROW_COUNTS[request.kind], len(t)))
-    pending = np.ones(len(t), bool)
-    varying = [key for key, x in sets.columns.items() if (x != x[0]).any()]
-    table = np.array([sets.columns[key] for key in varying]).reshape(len(varying), len(t))
-    first, owner = distinct_columns(table)
-    grids = GRID_SIZES if len(varying) <= MAX_VARYING and np.isfinite(table).all() else ()
-    for size in [*(size for size in grids if 2 * size ** len(varying) < len(first)), None]:
-        basis: Distinct | Grid
-        if size is None:
-            nodes, basis = sets.take(first), Distinct(owner)
-        else:
-            nodes, basis = grid_of(
-                sets.take(first[:1]), dict(zip(varying, table, strict=True)), size
-            )
-        for halving in range(1 + HALVINGS * (size is None)):
-            for cases, answers in interpolated(
-                nodes, basis, t, np.flatnonzero(pending), halving, request, alone
-            ):
-                result[..., cases], pending[cases] = answers, False
-    # Similar times need similar meshes.
-    cases = np.flatnonzero(pending)[np.argsort(t[pending])]
-    if len(cases):
-        answers, is_good = solved(sets.take(cases), t[cases, None], request)
-        result[..., cases], pending[cases] = answers[..., 0], ~is_good[:, 0]
-    return result, pending
-
-
-def distinct_columns(table: Array) -> tuple[Array, Array]:
-    """The first of each set of equal columns, and the set that each column is in."""
-    order = np.lexsort(table) if len(table) else np.arange(table.shape[1])
-    is_new = np.append(True, (table[:, order[1:]] != table[:, order[:-1]]).any(axis=0))
-    owner = np.empty(len(order), np.intp)
-    owner[order] = is_new.cumsum() - 1
-    return order[is_new], owner
-
-
-def solved(sets: ParameterSets, t: Array, request: Request) -> tuple[Array, Array]:
-    """Packed answers at [set, time], and which are accurate. Unlike sets are taken apart."""
-    count = len(t)
-    if count <= BATCH_SIZE:
-        try:
-            return solved_together(sets, t, request)
-        except (AccuracyError, InputError):
-            request.work.spend(0)
-            if count == 1:
-                shape = (request.layers, ROW_COUNTS[request.kind], *t.shape)
-                return np.zeros(shape), np.zeros(t.shape, bool)
-    groups = np.array_split(np.arange(count), max(2, -(-count // BATCH_SIZE)))
-    answers, verdicts = zip(*(solved(sets.take(g), t[g], request) for g in groups), strict=True)
-    return np.concatenate(answers, axis=-2), np.concatenate(verdicts)
-
-
-def solved_together(sets: ParameterSets, t: Array, request: Request) -> tuple[Array, Array]:
-    zero, work = np.zeros(len(t)), request.work
-    sets = sets._replace(columns={key: x + zero for key, x in sets.columns.items()})
-    mesher = mesher_of(sets, request.keys)
-    if not mesher.is_attainable:
-        raise InputError("the barrier cannot be reached")
-    latest = mesher.outline.typical if request.kind == "chances" else t[:, -1]
-    grid = mesher.up_to(mesher.outline.extent(latest, BATCH_DAMPING), work)
-    if len(t) > 1 and len(grid.plain.panels.length) > SHARED_PANELS:
-        raise UnlikeSets
-    if request.kind != "density":
-        chances = request.packed(mesher.chances(grid, work).rows)[..., None] + 0 * t
-    if request.kind == "chances":
-        return chances, np.ones(t.shape, bool)
-    known = survey(grid.plain, survey_points(grid.plain, t[:, 0], t[:, -1]), work)
-    estimate = attempt(mesher, grid, known, request.kind, t, QUICK_ROUNDS, work)
-    answers = request.packed(estimate.value)
-    if request.kind == "masses":
-        answers = np.concatenate([answers, chances[:, 1:]], axis=1)
-    return answers, estimate.excess.max(axis=0) <= 0
-
-
-class Distinct:
-    """The nodes are the distinct sets themselves."""
-
-    def __init__(self, owner: Array) -> None:
-        self.owner = owner
-
-    def expanded(self, series: Array, is_good: Array) -> tuple[Array, Array, Array]:
-        """Given [layer, row, node, term], the same in this basis, its misfit at [layer, row, node],
-        and which nodes can be used."""
-        return series, np.zeros(series.shape[:-1]), is_good
-
-    def usable(self, is_good: Array, cases: Array) -> Array:
-        return is_good[self.owner[cases]]
-
-    def values(self, series: Array, cases: Array, powers: Array) -> Array:
-        return np.einsum("lrck,ck->lrc", series[:, :, self.owner[cases]], powers)
-
-
-class Grid:
-    """The nodes are a tensor grid of Chebyshev points."""
-
-    def __init__(self, places: Array, size: int) -> None:
-        self.places = places  # [argument, case], from -1 to 1
-        self.size = size
-
-    def expanded(self, series: Array, is_good: Array) -> tuple[Array, Array, Array]:
-        fit = np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(self.size), self.size - 1))
-        grid = series.reshape(*series.shape[:2], *[self.size] * len(self.places), -1)
-        axes, misfit = range(2, grid.ndim - 1), np.zeros(series.shape[:2])
-        for axis in axes:
-            grid = np.moveaxis(np.tensordot(fit, grid, axes=(1, axis)), 0, axis)
-        for axis in axes:
-            misfit += abs(grid.take([-2, -1], axis)).reshape(*misfit.shape, -1).max(axis=-1)
-        return grid.reshape(series.shape), misfit[..., None], is_good
-
-    def usable(self, is_good: Array, cases: Array) -> Array:
-        return np.full(len(cases), is_good.all())
-
-    def values(self, series: Array, cases: Array, powers: Array) -> Array:
-        weights = np.ones((len(cases), 1))
-        for place in self.places:
-            more = chebyshev.chebvander(place[cases], self.size - 1)
-            weights = (weights[..., None] * more[:, None]).reshape(len(cases), -1)
-        return np.einsum("lrck,ck->lrc", weights @ series, powers)
-
-
-def grid_of(one: ParameterSets, varying: dict[str, Array], size: int) -> tuple[ParameterSets, Grid]:
-    columns, places = dict(one.columns), []
-    axes = np.meshgrid(*[chebyshev.chebpts1(size)] * len(varying), indexing="ij")
-    for (key, x), axis in zip(varying.items(), axes, strict=True):
-        middle, half = (x.max() + x.min()) / 2, (x.max() - x.min()) / 2
-        columns[key] = middle + half * axis.ravel()
-        places.append((x - middle) / half)
-    return one._replace(columns=columns), Grid(np.array(places), size)
-
-
-def interpolated(
-    nodes: ParameterSets,
-    basis: Distinct | Grid,
-    t: Array,
-    cases: Array,
-    halving: int,
-    request: Request,
-    alone: Alone,
-) -> Iterator[tuple[Array, Array]]:
-    """Cases and their answers, from cells in log t that hold enough of them and fit."""
-    if len(cases) < SHEET_COST * nodes.size:
-        return
-    s = np.log(t[cases])
-    span = max(np.ptp(s), NARROWEST_CELL)
-    count = int(np.ceil(span / CELL_WIDTH)) * 2**halving if np.ptp(s) else 1
-    position = (s - s.min()) * (count / span)
-    cell = np.minimum(position.astype(np.intp), count - 1)
-    if not len(cells := np.flatnonzero(np.bincount(cell) >= SHEET_COST * nodes.size / count)):
-        return
-    times = np.exp(s.min() + (cells[:, None] + (CELL_NODES + 1) / 2) * (span / count))
-    answers, is_good = solved(nodes, np.tile(times.ravel(), (nodes.size, 1)), request)
-    answers = answers.reshape(*answers.shape[:-1], *times.shape)
-    is_good = is_good.reshape(-1, *times.shape).min(axis=-1)
-    is_worth = np.bincount(cell)[cells] >= SINGLE_COST * nodes.size
-    for node in np.flatnonzero((needs := ~is_good & is_worth).any(axis=1)):
-        with suppress(AccuracyError, InputError):
-            found = alone(nodes.take([node]), times[needs[node]].ravel())
-            answers[:, :, node, needs[node]] = found.reshape(*found.shape[:2], -1, len(CELL_NODES))
-            is_good[node] |= is_worth
-    for k, index in enumerate(cells):
-        values = answers[..., k, :]
-        is_nothing = (values[0] == -np.inf).all(axis=(1, 2))
-        values[:, is_nothing] = 0
-        series = values @ CELL_FIT.T
-        own = abs(series[..., -3:]).max(axis=-1)
-        series, misfit, good = basis.expanded(series, is_good[:, k])
-        good = good & (own + misfit <= tolerances(nodes, values, times[k, 0], request)).all(
-            axis=(0, 1)
-        )
-        inside = np.flatnonzero(cell == index)
-        if not len(inside := inside[basis.usable(good, cases[inside])]):
-            continue
-        powers = chebyshev.chebvander(2 * (position[inside] - index) - 1, len(CELL_NODES) - 1)
-        found = basis.values(series, cases[inside], powers)
-        found[0, is_nothing] = -np.inf
-        yield cases[inside], found
-
-
-def tolerances(nodes: ParameterSets, values: Array, t: float, request: Request) -> Array:
-    """For the misfit of [layer, row, node, time], at [layer, row, node]."""
-    size = abs(values)
-    result = SLOPE_FIT * size.max(axis=(2, 3))[..., None] + np.zeros(size.shape[:-1])
-    result[0] = TARGET / 4 + LOG_ROUNDING / 10 * size[0].min(axis=-1)
-    if request.keys is not None:
-        units = np.append(nodes.steps(request.keys).max(axis=1) / INFINITESIMAL, t)
-        result[1:] += SLOPE_FLOOR / units[:, None, None]
-    return result
-
-
-# ------------------------------------------------------------------------------------------------
-# The closed forms, where y has a constant drift: Brownian motion, and the geometric one.
-#
-# With one barrier the law is the inverse Gaussian. With two it is a sum over images at short times
-# and over modes at long ones; see Navarro and Fuss, "Fast and accurate calculations for
-# first-passage times in Wiener diffusion models". Arguments may have infinitesimal imaginary parts.
-
-SWITCH = 0.3  # t/width², up to which these images reach rounding, and from which these modes do
-IMAGES, MODES = (-2, -1, 1, 2), 5
-LOPSIDED_START = 1e-5  # of the width: any nearer to a barrier, and the sums would cancel
-EARLY_SCORE = 0.3  # above this standard score, most paths are yet to arrive
-SHORT_RANGE = 0.05  # a difference of erfcx over a shorter range is found by integrating its slope
-SHORT_NODES, SHORT_WEIGHTS = legendre.leggauss(6)
-ASYMPTOTIC = 25.0  # from here on that slope comes from these terms of its asymptotic series
-SLOPE_SERIES = -2 / np.sqrt(np.pi) * np.cumprod(-(np.arange(8) + 0.5))
-
-
-class Brownian(NamedTuple):
-    """In y, outwards from the barrier. Each field has an entry for each case, or one for all."""
-
-    distance: Array
-    mu: Array
-    width: Array  # to the other barrier; infinite without one
-
-    def take(self, which: Array) -> "Brownian":
-        return Brownian(*(x[which] if len(x) > 1 else x for x in self))
-
-    @property
-    def is_safe(self) -> Array:
-        share = self.distance.real / self.width.real
-        is_inside = (np.minimum(share, 1 - share) > LOPSIDED_START) | np.isinf(self.width.real)
-        return is_inside & (abs(np.log10(self.distance.real)) < 100) & np.isfinite(self.mu)
-
-
-def brownian_of(sets: ParameterSets) -> Brownian:
-    formulas, columns = sets.formulas, sets.columns
-    values, barrier = [columns[name] for name in formulas.names], columns[sets.barrier]
-    drift, _, slope = formulas.coefficients(columns["x0"], *values)
-    noise = formulas.coefficients(barrier, *values)[1] + np.zeros(1)
-
-    def y(x: Array) -> Array:
-        if formulas.is_uniform:
-            return (x - barrier) / noise
-        change, ratio = slope * (x - barrier) / noise, formulas.coefficients(x, *values)[1] / noise
-        log = np.where(abs(change) < 0.5, log_one_plus(change), np.log(ratio))
-        return np.where(slope == 0, (x - barrier) / noise, log / slope)
-
-    distance, width = y(columns["x0"]), np.full(1, np.inf)
-    sign = np.sign(distance.real)
-    if sets.wall is not None:
-        wall = columns[sets.wall]
-        width = y(wall) * sign
-        width = np.where(np.isfinite(wall) & np.isfinite(width), width, np.inf)
-    mu = drift / formulas.coefficients(columns["x0"], *values)[1] - slope / 2
-    return Brownian(distance * sign, mu * sign, width)
-
-
-def either(
-    mask: Array, one: Callable[..., Array], other: Callable[..., Array], *args: Any
-) -> Array:
-    """The first function where the mask holds and the second elsewhere, along the last axis."""
-    if mask.all() or not mask.any():
-        return (one if mask.all() else other)(*args)
-    inside, outside = np.flatnonzero(mask), np.flatnonzero(~mask)
-    first, second = (
-        function(*(x.take(where) if isinstance(x, Brownian) or len(x) > 1 else x for x in args))
-        for function, where in ((one, inside), (other, outside))
-    )
-    result = np.empty((*first.shape[:-1], len(mask)), np.result_type(first, second))
-    result[..., inside], result[..., outside] = first, second
-    return result
-
-
-def closed_density(model: Brownian, t: Array) -> Array:
-    """The logarithm: that without drift, times Girsanov's factor."""
-    return either(
-        t.real < SWITCH * model.width.real**2, density_by_images, density_by_modes, model, t
-    )
-
-
-def density_by_images(model: Brownian, t: Array) -> Array:
-    d, mu, width = model
-    log = np.log(d / np.sqrt(2 * np.pi)) - 1.5 * np.log(t) - (d + mu * t) * (d / t + mu) / 2
-    if np.isinf(width.real).all():
-        return log
-    is_far = np.isinf(width.real)
-    width = np.where(is_far, 1e150 * d.real, width)
-    rate, ratio = -2 * width / t, 2 * width / d
-    near, far = np.exp(rate * (width - d)), np.exp(rate * (width + d))
-    inner = (1 - 2 * ratio) * near * near + (1 + 2 * ratio) * far * far
-    return log + np.log(1 + (1 - ratio) * near + (1 + ratio) * far + near * far * inner)
-
-
-def mode_sum(model: Brownian, t: Array, weights: list[Any]) -> Array:
-    """The logarithm of the density's sum over modes, each with a further weight."""
-    d, mu, width = model
-    rate, angle = (np.pi / width) ** 2 / 2, np.pi * d / width
-    step = np.exp(-2 * rate * t)
-    factor = np.sqrt(step)
-    # sin(kθ)/sin(θ) by its recurrence, and exp(-(k² - 1) rate t) by products.
-    twice, total = 2 * np.cos(angle), weights[0]
-    before, sine, power = np.array([0.0, 1, 1])
-    for k in range(2, MODES + 1):
-        before, sine, factor = sine, twice * sine - before, factor * step
-        power = power * factor
-        total = total + (k * sine * weights[k - 1]) * power
-    return np.log(total * (np.sin(angle) * np.pi / width**2)) - mu * d - (rate + mu * mu / 2) * t
-
-
-def density_by_modes(model: Brownian, t: Array) -> Array:
-    return mode_sum(model, t, [1] * MODES)
-
-
-def waiting_by_modes(model: Brownian, t: Array) -> Array:
-    rates = [((k * np.pi / model.width) ** 2 + model.mu**2) / 2 for k in range(1, MODES + 1)]
-    return mode_sum(model, t, [1 / rate for rate in rates])
-
-
-def speed_of(mu: Array) -> Array:
-    """|mu|, which at 0 is taken as -mu."""
-    return np.where(mu.real > 0, mu, -mu)
-
-
-def log_rest(log_share: Array) -> Array:
-    return np.log(-np.expm1(log_share))
-
-
-def closed_chances(model: Brownian) -> Array:
-    """The logarithms of the chances to arrive, and not to."""
-
-    def one_barrier(model: Brownian) -> Array:
-        hit = -(model.mu + speed_of(model.mu)) * model.distance + 0.0
-        return np.array([hit, np.where(hit.real < 0, log_rest(hit), -np.inf)])
-
-    def mean_decay(x: Array) -> Array:
-        return np.where(abs(x) < 1e-5, x * (x / 24 - 0.5), np.log(-np.expm1(-x) / x))
-
-    def two_barriers(model: Brownian) -> Array:
-        (d, mu, width), speed = model, speed_of(model.mu)
-        whole = mean_decay(2 * speed * width) + np.log(width)
-        sides = (speed + mu, d, width - d), (speed - mu, width - d, d)
-        return np.array(
-            [
-                mean_decay(2 * speed * far) + np.log(far) - whole - push * near
-                for push, near, far in sides
-            ]
-        )
-
-    return either(np.isinf(model.width.real), one_barrier, two_barriers, model)
-
-
-def closed_masses(model: Brownian, t: Array) -> Array:
-    """The logarithms of the masses that have arrived, that are yet to, and that never will."""
-
-    def by_images(model: Brownian, t: Array) -> Array:
-        own = image_masses(model, 0, t)
-        if np.isinf(model.width.real).all():
-            return own
-        switch = SWITCH * model.width**2
-        total = np.array([np.ones(own.shape[1]), np.exp(waiting_by_modes(model, switch) - own[1])])
-        total[1] += 1 - np.exp(image_masses(model, 0, switch)[1] - own[1])
-        for k in IMAGES:
-            total += np.sign(k) * np.exp(image_masses(model, k, t) - own)
-            total[1] -= np.sign(k) * np.exp(image_masses(model, k, switch)[1] - own[1])
-        return own + np.where(np.isinf(model.width.real) | np.isinf(own), 0, np.log(total))
-
-    def by_modes(model: Brownian, t: Array) -> Array:
-        hit, waiting = closed_chances(model)[0], waiting_by_modes(model, t)
-        return np.array([hit + log_rest(waiting - hit), waiting])
-
-    t = np.broadcast_arrays(t, *model)[0]
-    masses = either(t.real < SWITCH * model.width.real**2, by_images, by_modes, model, t)
-    return np.array([*masses, np.broadcast_to(closed_chances(model)[1], t.shape)])
-
-
-def image_masses(model: Brownian, k: int, t: Array) -> Array:
-    """The k-th image's share of the masses that have arrived and that are yet to."""
-    speed = speed_of(model.mu)
-    further = 0 if not k else 2 * abs(k) * model.width - 2 * (k < 0) * model.distance
-    weight = -(model.mu + speed) * model.distance - speed * further
-    drift, reach = np.broadcast_arrays(
-        speed * np.sqrt(t / 2), (model.distance + further) / np.sqrt(2 * t)
-    )
-
-    def early(x: Array, h: Array) -> Array:
-        arrived = np.log((scaled_erfc(h - x) + scaled_erfc(h + x)) / 2) - (h - x) ** 2
-        return np.array([arrived, log_rest(arrived)])
-
-    def late(x: Array, h: Array) -> Array:
-        is_short = h.real < SHORT_RANGE * np.maximum(x.real, 1)
-        waiting = (
-            np.log(either(is_short, integrated_slope, erfc_difference, x, h) / 2) - (h - x) ** 2
-        )
-        return np.array([log_rest(waiting), waiting])
-
-    return weight + either((reach - drift).real > EARLY_SCORE, early, late, drift, reach)
-
-
-def scaled_erfc(z: Array) -> Array:
-    value = erfcx(z.real)
-    return value - 1j * z.imag * erfc_slope(z.real) if np.iscomplexobj(z) else value
-
-
-def erfc_slope(z: Array) -> Array:
-    """The derivative of -erfcx."""
-    series = np.polyval(np.append(SLOPE_SERIES[::-1], 0), (1 / z) ** 2)
-    return np.where(z.real > ASYMPTOTIC, series, 2 / np.sqrt(np.pi) - 2 * z * scaled_erfc(z))
-
-
-def erfc_difference(x: Array, h: Array) -> Array:
-    return scaled_erfc(x - h) - scaled_erfc(x + h)
-
-
-def integrated_slope(x: Array, h: Array) -> Array:
-    return h * (erfc_slope(x[:, None] + h[:, None] * SHORT_NODES) @ SHORT_WEIGHTS)
+        outline, t, self.hints = self.mesher.outline, self.t[:, -1] * FADED, self.t[:, :0]
+        self.count_sorting()
+        damping = outline.damping(t)[self.grid.extent - PARTS * outline.inner - 1]
+        return Inadequate(extent=outline.extent(t, damping + np.clip(lack, damping / 2, 1e300)))
+
+    def count_sorting(self) -> None:
+        self.sortings += self.is_sorted
+        if self.sortings > MAX_SORTINGS and self.t.size > 1:
+            raise Scattered
 
 
 # ------------------------------------------------------------------------------------------------
@@ -3980,7 +3745,6 @@ RATE_RTOL = 1e-14
 WALLED_RTOL = 1e-9  # the extrapolation from two walls is less accurate than this
 EDGE_MARGIN = 1e-12  # how far below the continuous spectrum a last eigenvalue is looked for
 ZERO_SHARE = 0.03  # an extrapolated rate below this share of the walled one is 0
-MAX_TRIAL_ROUNDS = 400
 
 
 def decay_rate(mesher: Mesher, work: Work) -> float:
@@ -4011,27 +3775,28 @@ def lowest_rate(
     mesher: Mesher, grid: Discretisation, wall: float, top: float, rtol: float, work: Work
 ) -> float:
     """Of the paths that stay within ``wall`` of the barrier. It is at most ``top``."""
-    low, high = 0.0, top
-    for turn in range(1, MAX_TRIAL_ROUNDS):
-        if high - low <= max(rtol * high, SMALLEST_RATE):
-            return low
-        problem, rates = grid.problem, trial_rates(low, high, turn)
-        if high == top:
-            rates[-1] = top * (1 - EDGE_MARGIN)
-        known = survey(problem, -rates[None, ::-1], work)
+    low, high, turn = 0.0, top, 0
+
+    def job(grid: Discretisation) -> float:
+        nonlocal low, high, turn
+        problem = grid.problem
         stop = int(problem.panels.length.cumsum().searchsorted(wall)) + (wall == np.inf)
-        is_below = (
-            known.logs(problem, PanelRange(problem.inner, max(stop, problem.inner + 1)))[0] < np.inf
-        )
-        count = int(is_below.sum())
-        if count == len(rates) and high == top:
-            return top
-        low = float(np.append(low, rates)[count])
-        if count < len(rates) and (coarse := known.blocked[:, 0, -1 - count]).any():
-            grid = mesher.refined(grid, coarse, work)
-        else:
-            high = float(np.append(rates, high)[count])
-    raise AccuracyError("the decay rate does not converge")
+        paths = PanelRange(problem.inner, max(stop, problem.inner + 1))
+        while high - low > max(rtol * high, SMALLEST_RATE):
+            rates = trial_rates(low, high, turn := turn + 1)
+            if high == top:
+                rates[-1] = top * (1 - EDGE_MARGIN)
+            known = survey(problem, -rates[None, ::-1], work)
+            below = int(np.sum(known.logs(problem, paths) < np.inf))
+            if below == len(rates) and high == top:
+                return top
+            low = float(np.append(low, rates)[below])
+            if below < len(rates) and (coarse := known.blocker[0, -1 - below]) < np.inf:
+                raise grid.finer(coarse)
+            high = float(np.append(rates, high)[below])
+        return low
+
+    return mesher.adapt(grid, job, work)
 
 
 def trial_rates(low: float, high: float, turn: int) -> Array:
@@ -4045,894 +3810,56 @@ def trial_rates(low: float, high: float, turn: int) -> Array:
 
 SWEEP_SIZE = 8000  # transfer matrices at a time, so that temporaries stay in the cache
 SAME_EXTENT = 2  # parts of the outline, whose sweeps cost less than a mesh without them
-CUT_TOLERANCE = 1e-14  # of the paths beyond a cut, as a share of the transform
-NUDGE = 1e-7  # left of the imaginary axis, s is moved by this share to see how near a pole is
+# The shares of the target that are left to the paths beyond a cut, and to any one steep panel.
+CUT_TARGET, CURABLE_TARGET = 5e-5, 0.01
+POLE_STEP = 1e-7  # left of the imaginary axis, s is moved by this share to see how near a pole is
 UNDERFLOW = -800.0
 
 
 def log_transform(mesher: Mesher, s: Array, work: Work) -> Array:
     """For one set, at complex s other than 0. Off the real axis it is the continuation."""
-    result, pending = np.empty(len(s), complex), np.arange(len(s))
-    usual = first_extent(mesher.outline)  # whose mesh is there already
-    extent = mesher.outline.extent(FADED / np.median(abs(s), keepdims=True))
-    grid = mesher.up_to(usual if abs(extent - usual) <= SAME_EXTENT else extent, work)
-    for _ in range(MAX_MESHES):
-        size = max(SWEEP_SIZE // len(grid.problem.panels.length), 32)
+    result, pending, outline = np.empty(len(s), complex), np.arange(len(s)), mesher.outline
+    usual = mesher.first_extent(work)  # whose mesh is there already
+
+    def job(grid: Discretisation) -> Array:
+        nonlocal pending
+        size = max(SWEEP_SIZE // grid.count, 32)
         blocks = [
             on_grid(grid, s[pending[k : k + size]], work) for k in range(0, len(pending), size)
         ]
         logs, errors, cut, curable = (np.concatenate(x, axis=-1) for x in zip(*blocks, strict=True))
         result[pending], slack = logs, LOG_ROUNDING * abs(logs) + 1.0 * (logs.real < UNDERFLOW)
-        is_short, coarse = ~(cut <= CUT_TOLERANCE), ~(curable <= np.fmax(TARGET / 100, slack))
-        is_open = is_short | coarse.any(axis=0)
-        if (wrong := ~is_open & ~(errors <= LIMIT + slack)).any():
-            pending = pending[wrong]
-            break
+        is_coarse = ~(curable <= np.fmax(CURABLE_TARGET * work.target, slack))
+        is_open = ~(cut <= CUT_TARGET * work.target) | is_coarse.any(axis=0)
+        for point in s[pending[~is_open & ~(errors <= work.limit + slack)]]:
+            raise AccuracyError(f"s = {point:.6g} is too close to its singularities")
         if not len(pending := pending[is_open]):
             return result
-        if coarse.any():
-            grid = mesher.refined(grid, coarse.any(axis=1), work)
-        elif grid.resolved.is_whole:
-            extent = grid.extent + max(PARTS, (grid.extent - PARTS * mesher.outline.inner) // 2)
-            grid = mesher.up_to(min(max(extent, usual), mesher.outline.whole), work)
-        else:
-            break
-    raise AccuracyError(f"s = {s[pending[0]]:.6g} is too close to its singularities")
+        if is_coarse.any():
+            raise grid.finer(np.nonzero(is_coarse)[0])
+        further = max(PARTS, (grid.extent - PARTS * outline.inner) // 2)
+        raise Inadequate(extent=max(grid.extent + further, usual))
+
+    # Paths behind the start are damped by the real part of √(2s).
+    speed = np.median(np.sqrt(s).real, keepdims=True)
+    extent = outline.extent(FADED / speed**2, DAMPING - work.slack) if speed else usual
+    grid = mesher.up_to(usual if abs(extent - usual) <= SAME_EXTENT else extent, work)
+    return mesher.adapt(grid, job, work)
 
 
 def on_grid(grid: Discretisation, s: Array, work: Work) -> tuple[Array, Array, Array, Array]:
     """Logarithms, their errors, the share of the paths beyond a cut, and the curable errors."""
-    problem, paths, is_left = grid.problem, within(grid), s.real < 0
-    betas = np.append(s, s[is_left] * (1 - NUDGE))[None]
+    problem, paths, is_left = grid.problem, grid.within, s.real < 0
+    betas = np.append(s, s[is_left] * (1 - POLE_STEP))[None]
     swept = sweep(problem, betas, work)
     logs, noise, bias, curable = transform(problem, swept, betas, paths)
     logs, nudged, errors = logs[0, : len(s)], logs[0, len(s) :], (noise + bias)[0, : len(s)]
-    errors[is_left] *= 1 + abs(np.expm1(nudged - logs[is_left])) / NUDGE / (1 + abs(nudged))
+    errors[is_left] *= 1 + abs(np.expm1(nudged - logs[is_left])) / POLE_STEP / (1 + abs(nudged))
     cut = np.zeros(len(s))
     if grid.is_cut:
         beyond = transform(problem, swept, betas, PanelRange(paths.stop, paths.stop + 1)).log
         cut = np.exp((beyond[0, : len(s)] - logs).real)
     return logs, errors, cut, curable[:, 0, : len(s)]
-
-
-# ------------------------------------------------------------------------------------------------
-# One set's law as tables in ``log t``: the log density, and the log odds of arrival.
-#
-# The odds are those of having arrived by t against arriving later. They hold the distribution
-# function and its complement, each to a relative accuracy.
-
-FIT_TOLERANCE, NOISY_FIT = 1e-11, 1e-10  # of a cell's last Chebyshev terms; at most, if noisy
-NOISE_SHARE = 0.05  # of the estimated error, which is pessimistic, that shows as noise
-LOG_FIT = 3e-14  # the same, as a share of a huge logarithm
-MAX_APART = 48  # times that are inverted one by one, where a table would take about as long
-
-
-def rows_in(estimate: Estimate) -> Array:
-    """[row, time]: the log density or log odds, and any derivatives; NaN beyond the limit."""
-    rows = estimate.value[0] if len(estimate.error) == 1 else estimate.value[0] - estimate.value[1]
-    rows = np.concatenate([rows.value, rows.slopes[:, 0]]) if isinstance(rows, Dual) else rows
-    return np.where(estimate.excess.max(axis=0) > np.log(LIMIT / TARGET), np.nan, rows)
-
-
-def fit_tolerances(values: Array, estimate: Estimate | None) -> Array:
-    """How closely a table must fit the values at [cell, node]."""
-    # Huge logarithms excuse a misfit only if no peak or zero can hide between the nodes.
-    least = abs(values).min(axis=1) - abs(values[:, 1:] - values[:, :-1]).max(axis=1)
-    if estimate is None:
-        return np.fmax(NOISY_FIT, LOG_FIT * least)
-    noise = np.exp(estimate.error - plain(estimate.value)).sum(axis=0).reshape(values.shape)
-    return np.fmax(
-        np.minimum(NOISE_SHARE * noise.min(axis=1), NOISY_FIT),
-        np.fmax(LOG_FIT * least, FIT_TOLERANCE),
-    )
-
-
-class LogTable:
-    """The log density or the log odds. Its cells depend on nothing but their position.
-
-    Where the times of a cell cannot be inverted together, each is inverted on its own: those that
-    are asked for if they are few, and else those of a second table.
-    """
-
-    def __init__(self, mesher: Mesher, bulk: Bulk, kind: Kind, work: Work) -> None:
-        self.mesher, self.origin, self.kind = mesher, bulk.origin, kind
-        self.table = Table(self.together, bulk.width, SLICE_TERMS)
-        self.slow_table = Table(self.apart, bulk.width, SLICE_TERMS)
-        starts = bulk.size * np.arange(bulk.cells)
-        t = self.origin * np.exp(self.table.nodes(starts, bulk.size).reshape(1, -1))
-        estimate = attempt(mesher, bulk.grid, bulk.known, kind, t, 0, work)
-        values = rows_in(estimate).reshape(-1, bulk.cells, len(CELL_NODES)).swapaxes(0, 1)
-        is_good: Any = (estimate.excess <= 0).reshape(-1, *values[:, 0].shape).all(axis=(0, 2))
-        self.table.seed(starts, bulk.size, values, fit_tolerances(values[:, 0], estimate), is_good)
-        self.layers = values.shape[1]
-
-    def __call__(self, t: Array, work: Work) -> Array:
-        """Packed, at positive, finite times."""
-        s = np.log(t / self.origin)
-        values = self.table(s, self.layers, work)
-        if np.isnan(values[0].sum()):
-            missing = np.flatnonzero(np.isnan(values[0]))
-            times, back = np.unique(t[missing], return_inverse=True)
-            if len(times) <= MAX_APART:
-                values[:, missing] = self.each(times, work)[:, back]
-            else:
-                values[:, missing] = self.slow_table(s[missing], self.layers, work)
-            if np.isnan(values[0].sum()):
-                raise refusal(t[np.isnan(values[0])][0], "too many digits cancel")
-        return values
-
-    def estimate(self, t: Array, work: Work) -> Estimate:
-        try:
-            return solve(self.mesher, self.kind, t[None], Work(CELL_WORK, work))
-        except Scattered:
-            raise
-        except AccuracyError as problem:
-            raise refusal(t[len(t) // 2], str(problem)) from None
-
-    def each(self, t: Array, work: Work) -> Array:
-        return np.hstack([rows_in(self.estimate(t[k : k + 1], work)) for k in range(len(t))])
-
-    def together(self, s: Array, work: Work) -> tuple[Array, float]:
-        try:
-            rows = rows_in(estimate := self.estimate(self.origin * np.exp(s), work))
-        except Scattered:
-            return np.full((self.layers, len(s)), np.nan), 0.0
-        return rows + 0 * rows[0].sum(), fit_tolerances(rows[:1], estimate)[0]
-
-    def apart(self, s: Array, work: Work) -> tuple[Array, float]:
-        rows = self.each(self.origin * np.exp(s), work)
-        return rows, fit_tolerances(rows[:1], None)[0]
-
-
-def refusal(t: float, reason: str) -> AccuracyError:
-    return AccuracyError(
-        f"the law cannot be computed accurately near t = {t:.3g}: {reason}. Keep a factor of four "
-        "away from that time, or use a model with more noise or a less extreme drift"
-    )
-
-
-# ------------------------------------------------------------------------------------------------
-# All that is kept of one set and one barrier. It is computed when first asked for.
-
-LATE = 3e10  # decay rate times t, beyond which the logarithms are linear in t to rounding
-# Early on, the law is Brownian motion's times a constant, to rounding. That takes t·|drift| below
-# the first share of the distance, and t below the second share of its square.
-EARLY_DRIFT, EARLY_TIME = 1e-7, 1e-7
-SKIPPED = 1e12  # times must be this much longer than any that the mesh leaves out
-GONE_SHARE = 0.9  # of the decay rate, at which Chernoff's bound on that is taken
-
-
-class Scales(NamedTuple):
-    unit: float  # the square of the distance
-    early: float  # before this time the law is continued as Brownian motion's
-    skipped: float  # before this time it is not known
-    fastest: float  # above the decay rate
-
-
-def time_scales(grid: Discretisation) -> Scales:
-    panels, inner = grid.plain.panels, grid.plain.inner
-    length, strength = panels.length[:inner, 0], abs(panels.values[:inner, 0]).max(axis=1)
-    distance = float(length.sum())
-    early = distance * min(EARLY_TIME * distance, EARLY_DRIFT * np.fmin.reduce(length / strength))
-    skipped = SKIPPED * float((length * length / INSTANT) @ (strength >= INSTANT))
-    return Scales(distance**2, early, skipped, float(ceiling(panels, inner + 1)[0]))
-
-
-class Single:
-    def __init__(self, mesher: Mesher, work: Work) -> None:
-        self.mesher = mesher
-        self.typical = mesher.outline.typical
-        self.grid = mesher.up_to(first_extent(mesher.outline), work)
-        self.tables: dict[Kind, LogTable] = {}
-        self.known_rate: float | None = None
-        self.known_bulk: Bulk | None = None
-
-    def bulk(self, work: Work) -> Bulk:
-        if self.known_bulk is None:
-            self.known_bulk = find_bulk(self.grid, self.typical, work)
-        return self.known_bulk
-
-    @kept
-    def soonest(self) -> float:
-        return self.bulk(Work()).soonest
-
-    def decay_rate(self, work: Work) -> float:
-        if self.known_rate is None:
-            self.known_rate = decay_rate(self.mesher, work)
-        return self.known_rate
-
-    def table(self, kind: Kind, work: Work) -> LogTable:
-        if kind not in self.tables:
-            self.tables.setdefault(kind, LogTable(self.mesher, self.bulk(work), kind, work))
-        return self.tables[kind]
-
-    @kept
-    def scales(self) -> Scales:
-        return time_scales(self.grid)
-
-    def answers(self, t: Array, request: Request) -> Any:
-        kind, work = request.kind, request.work
-        if kind != "density":
-            chances = with_direction(self.mesher.chances(self.grid, work).rows, 0)
-        if kind == "chances":
-            return chances + np.zeros(len(t))
-        if request.keys is not None:
-            logs = request.unpacked(self.table(kind, work)(t, work))
-        else:
-            logs = (self.living if request.may_underflow else self.lookup)(kind, t, work)
-        if kind == "density":
-            return logs[None]
-        # The rarer of the two masses keeps its digits, and the other differs from it by the odds.
-        is_early = plain(logs) < 0
-        rarer = np.where(is_early, logs, -logs)
-        other = chances[0] - np.log1p(np.exp(rarer))
-        masses = np.where(is_early, other + rarer, other), np.where(is_early, other, other + rarer)
-        return np.stack([*masses, chances[1] + np.zeros(len(t))])
-
-    def lookup(self, kind: Kind, t: Array, work: Work) -> Array:
-        """The log density or the log odds, at positive, finite times."""
-        first, last, (unit, early, skipped, _) = t.min(), t.max(), self.scales
-        if first < skipped:
-            raise refusal(first, "the drift at the barrier is too strong for so short a time")
-        rate, late = self.late(last, work)
-        inside = t.clip(early, late) if first < early or last > late else t
-        values = self.table(kind, work)(inside, work)[0]
-        if first < early:
-            soon = t < inside
-            power = -1.5 if kind == "density" else 0.5
-            values[soon] += power * (np.log(t[soon]) - np.log(early))
-            values[soon] -= unit / 2 / t[soon] - unit / 2 / early
-        if last > late:
-            values += (-rate if kind == "density" else rate) * (t - inside).clip(0)
-        return values
-
-    def late(self, last: float, work: Work) -> tuple[float, float]:
-        """The decay rate, and the time from which the logarithms are linear; if before ``last``."""
-        if last * self.scales.fastest < LATE or not (rate := self.decay_rate(work)):
-            return 0.0, np.inf
-        # At very low noise that many decay times pass before the first path arrives.
-        return rate, max(LATE / rate, LATE**0.5 * np.sqrt(self.scales.unit / (2 * rate)))
-
-    def living(self, kind: Kind, t: Array, work: Work) -> Array:
-        """Like ``lookup``, but infinite where Chernoff's bound shows that the value underflows."""
-        bulk, first, last = self.bulk(work), t.min(), t.max()
-        soonest, latest = self.soonest if first < bulk.origin else 0.0, np.inf
-        may_be_gone = last > bulk.end and last * self.scales.fastest > GONE
-        if may_be_gone and (rate := GONE_SHARE * self.decay_rate(work)) * last > GONE:
-            bound = log_transform(self.mesher, np.array([-rate + 0j]), work)[0].real
-            latest = (max(bound, 0) + GONE + max(np.log(rate), 0)) / rate
-        if soonest <= first and last <= latest:
-            return self.lookup(kind, t, work)
-        values = np.where((t > latest) & (kind != "density"), np.inf, -np.inf)
-        if (inside := (t >= soonest) & (t <= latest)).any():
-            values[inside] = self.lookup(kind, t[inside], work)
-        return values
-
-
-# ------------------------------------------------------------------------------------------------
-# The passage to one barrier, for all sets: by closed forms, in batches, or one by one.
-
-KEPT_SINGLES = 32  # of the sets that batches could not serve
-
-
-class Side:
-    def __init__(self, sets: ParameterSets) -> None:
-        self.sets = sets
-        self.known: dict[Any, Single | None] = {}
-
-    @kept
-    def brownian(self) -> Brownian | None:
-        """For a single set that has a closed form."""
-        model = closed_model(self.sets) if self.sets.size == 1 else None
-        return model if model is not None and model.is_safe.all() else None
-
-    def single(
-        self, one: ParameterSets, work: Work, keys: tuple[str, ...] | None = None
-    ) -> Single | None:
-        """One set's; None if it never arrives."""
-        name = keys, b"".join([x.tobytes() for x in one.columns.values()])
-        if (found := self.known.get(name, self)) is self:
-            is_finite = np.isfinite(one.columns[one.barrier][0])
-            mesher = mesher_of(one, keys) if is_finite else None
-            found = Single(mesher, work) if mesher and mesher.is_attainable else None
-            if len(self.known) >= KEPT_SINGLES:
-                self.known = {}
-            self.known[name] = found
-        assert not isinstance(found, Side)
-        return found
-
-    def answers(self, t: Array, index: Array | None, request: Request) -> Any:
-        """At positive, finite times. ``index`` gives each time's set, if there are several."""
-        if index is None or self.sets.size == 1:
-            if self.brownian is None:
-                return self.single_answers(self.sets, t, request)
-            return request.unpacked(closed_answers(self.sets, self.brownian, t, request))
-        sets, cases = self.sets.take(index), np.arange(len(t))
-        result = np.empty((request.layers, ROW_COUNTS[request.kind], len(t)))
-        if (model := closed_model(sets)) is not None:
-            result[:] = closed_answers(sets, model, t, request)
-            cases = cases[~np.broadcast_to(model.is_safe, t.shape)]
-        is_infinite = np.broadcast_to(np.isinf(sets.columns[sets.barrier]), t.shape)[cases]
-        result[..., cases[is_infinite]] = request.packed(never(request, 1))
-
-        def alone(one: ParameterSets, t: Array) -> Array:
-            return request.packed(self.single_answers(one, t, request))
-
-        if len(cases := cases[~is_infinite]):
-            result[..., cases], is_missing = batch_answers(
-                sets.take(cases), t[cases], request, alone
-            )
-            cases = cases[is_missing]
-        for alike in equal_sets(sets.take(cases), len(cases)):
-            try:
-                result[..., cases[alike]] = alone(sets.take(cases[alike[:1]]), t[cases[alike]])
-            except (AccuracyError, InputError) as problem:
-                values = sets.take(cases[alike[:1]]).columns
-                where = ", ".join(f"{key}={x[0]:.10g}" for key, x in values.items())
-                raise type(problem)(f"for {where}: {problem}") from None
-        return request.unpacked(result)
-
-    def single_answers(self, one: ParameterSets, t: Array, request: Request) -> Any:
-        single = self.single(one, request.work, request.keys)
-        if single is None:
-            return request.unpacked(request.packed(never(request, len(t))))
-        return single.answers(t, request)
-
-    def centre(self, index: Array | None, work: Work) -> tuple[Array, Array]:
-        """A log time in the bulk of each set, and a step from there that stays in it.
-
-        Of several sets, only those with a closed form can say.
-        """
-        sets = self.sets if index is None else self.sets.take(index)
-        if (model := self.brownian if index is None else closed_model(sets)) is not None:
-            distance, speed = model.distance, abs(model.mu)
-            typical = distance / (speed + 1 / distance)
-            return np.log(typical), np.minimum(0.5, (distance * speed) ** -0.5)
-        if (single := self.single(sets, work)) is None:
-            return np.full(1, np.nan), np.full(1, np.nan)
-        bulk = single.bulk(work)
-        span = bulk.width * bulk.size * bulk.cells
-        return np.log([bulk.origin]) + span / 2, np.array([min(span / 8, 0.5)])
-
-
-def never(request: Request, count: int) -> Array:
-    """The answer for a barrier that cannot be reached."""
-    rows = np.full((ROW_COUNTS[request.kind], count), -np.inf)
-    rows[1:][-1:] = 0
-    return rows
-
-
-def equal_sets(sets: ParameterSets, count: int) -> list[Array]:
-    """The indices of each distinct set."""
-    if not count:
-        return []
-    table = np.array([x for x in sets.columns.values() if len(x) == count]).reshape(-1, count)
-    owner = distinct_columns(table)[1]
-    order = np.argsort(owner, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(owner[order])) + 1)
-
-
-def closed_model(sets: ParameterSets) -> Brownian | None:
-    is_closed = sets.formulas.is_closed and sets.far != "reflecting"
-    return brownian_of(sets) if is_closed else None
-
-
-def closed_answers(sets: ParameterSets, model: Brownian, t: Array, request: Request) -> Array:
-    """Packed."""
-
-    def rows(model: Brownian, t: Array) -> Array:
-        if request.kind == "chances":
-            return closed_chances(model) + np.zeros(len(t))
-        return (
-            closed_density(model, t)[None] if request.kind == "density" else closed_masses(model, t)
-        )
-
-    if request.keys is None:
-        return rows(model, t)[None]
-    result = np.empty((request.layers, ROW_COUNTS[request.kind], len(t)))
-    for k, step in enumerate(sets.steps(request.keys)):
-        moved = sets.moved(request.keys[k : k + 1], step[None])
-        result[1 + k] = rows(brownian_of(moved), t + 0j).imag / step
-    in_time = rows(model, t * (1 + 1j * INFINITESIMAL))
-    result[0], result[-1] = in_time.real, in_time.imag / t / INFINITESIMAL
-    return result
-
-
-# ------------------------------------------------------------------------------------------------
-# Check the numbers that complete a law, and say which element of an array is wrong.
-
-CHECK_BLOCK = 8192  # sets whose state spaces are found at a time
-
-
-def checked_arguments(
-    formulas: Formulas, states: Mapping[str, Any], given: Mapping[str, Any]
-) -> dict[str, Any]:
-    """The states, and the values that the formulas take, as floats or read-only arrays.
-
-    A ``sigma`` of None stands for its default.
-    """
-    given = {name + "_" * keyword.iskeyword(name): value for name, value in given.items()}
-    if given.get("sigma") is None:
-        given.pop("sigma", None)
-    elif "sigma" not in formulas.names:
-        raise InputError("sigma has no effect, as the volatility formula replaces it; leave it out")
-    for name in sorted(given.keys() - set(formulas.names)):
-        close = difflib.get_close_matches(name, [*states, *formulas.names], 1)
-        guess = "".join(f" (did you mean {other}?)" for other in close)
-        raise InputError(f"unknown parameter {name}{guess}; {expected(formulas)}")
-    given = {"eps": 1.0, "sigma": 1.0} | given
-    if missing := [name for name in formulas.names if name not in given]:
-        raise InputError(f"no value for {', '.join(missing)}; {expected(formulas)}")
-    arguments = {name: real_numbers(name, value) for name, value in states.items()}
-    arguments |= {name: real_numbers(name, given[name]) for name in formulas.names}
-    shape_of(arguments)
-    for name, value in arguments.items():
-        refuse_where(value != value, f"{name} must be finite, not nan")
-    # A wall, or one of two barriers, may be infinitely far away.
-    bounded = {k: x for k, x in arguments.items() if k in ("x0", "barrier") or k not in states}
-    for wrong, rule, name in model_rules(bounded):
-        refuse_where(wrong, f"{rule}, but {name} = {{}}", bounded.get(name))
-    return arguments
-
-
-def expected(formulas: Formulas) -> str:
-    names = ", ".join(name for name in formulas.names if name not in ("eps", "sigma"))
-    return ". ".join(
-        [f"the parameters of {formulas.equation} are: {names or 'none'}", *formulas.remarks]
-    )
-
-
-def real_numbers(name: str, value: Any) -> Any:
-    if isinstance(value, str):
-        hint = "; a formula for the noise goes into volatility=" * (name == "sigma")
-        raise InputError(f"{name} must be a real number, not the text {value!r:.60}{hint}")
-    array = numeric(name, value)
-    if not array.ndim:
-        return float(array)
-    array = array.astype(float)  # a copy, since the law must not change with the user's array
-    array.flags.writeable = False
-    return array
-
-
-def refuse_where(wrong: Any, message: str, *values: Any) -> None:
-    """Raise an error for the first wrong element, whose values go into the message."""
-    if holds(wrong):
-        wrong, *arrays = np.broadcast_arrays(wrong, *values)
-        index = int(wrong.argmax())
-        raise InputError(
-            message.format(*(x.flat[index] for x in arrays)) + at_index(index, wrong.shape)
-        )
-
-
-def at_index(flat: int, shape: tuple[int, ...]) -> str:
-    index = tuple(map(int, np.unravel_index(flat, shape))) if shape else ()
-    return f" (at index {index[0] if len(index) == 1 else index})" if shape else ""
-
-
-def check_wall(arguments: Mapping[str, Any]) -> None:
-    start, barrier, wall = (arguments[name] for name in ("x0", "barrier", "reflect_at"))
-    refuse_where(
-        np.sign(wall - start) * np.sign(barrier - start) > 0,
-        "reflect_at = {} is on the barrier's side of x0 = {}; the wall must stand at x0 or "
-        "behind it, seen from barrier = {}",
-        *(wall, start, barrier),
-    )
-
-
-def check_exit(arguments: Mapping[str, Any]) -> None:
-    start, lower, upper = (arguments[name] for name in ("x0", "lower", "upper"))
-    refuse_where(
-        np.greater_equal(lower, upper), "lower = {} must be below upper = {}", lower, upper
-    )
-    refuse_where(
-        np.less_equal(start, lower) | np.greater_equal(start, upper),
-        "x0 = {} must lie strictly between lower = {} and upper = {}",
-        *(start, lower, upper),
-    )
-    refuse_where(
-        np.isinf(lower) & np.isinf(upper), "at least one of lower and upper must be finite"
-    )
-
-
-def columns_of(arguments: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
-    return {
-        name: np.array([x]).ravel()
-        if not shape or np.size(x) == 1
-        else np.broadcast_to(x, shape).ravel()
-        for name, x in arguments.items()
-    }
-
-
-def check_spaces(sets: ParameterSets, shape: tuple[int, ...]) -> None:
-    """Refuse the first set that is singular where it must not be."""
-
-    def problem_in(cases: Array) -> InputError | None:
-        some = sets.take(cases)
-        try:
-            find_space(some.process(), some.ends())
-        except InputError as problem:
-            return problem
-        return None
-
-    formulas, columns = sets.formulas, sets.columns
-    if not formulas.guards:  # as in ``check_ends``, but without spreading the shared columns
-        drift, noise, _ = formulas.coefficients(columns["x0"], *map(columns.get, formulas.names))
-        if np.isfinite(drift / noise).all():
-            return
-    cases = np.flatnonzero(np.isfinite(sets.columns[sets.barrier] + np.zeros(sets.size)))
-    for first in range(0, len(cases), CHECK_BLOCK):
-        block = cases[first : first + CHECK_BLOCK]
-        if problem_in(block):
-            while len(block) > 1:
-                left, right = np.array_split(block, 2)
-                block = left if problem_in(left) else right
-            raise InputError(f"{problem_in(block)}{at_index(int(block[0]), shape)}")
-
-
-# ------------------------------------------------------------------------------------------------
-# Invert the log odds of arrival, exactly for quantiles and by a checked table for samples.
-
-# The log odds of having arrived against arriving later: at log times, each for the case given.
-Odds = Callable[[Array, Array], Array]
-
-LOG_RANGE = 650.0  # of log t; a quantile beyond it counts as 0 or infinite
-STEP_GROWTH = 1.4  # steps away from the bulk grow slowly, as far times cost more
-MAX_ROOT_STEPS = 100
-ROOT_MISS = 1e-7  # of the log odds, beyond which a quantile is refused
-SAMPLE_REACH, SAMPLE_CELLS = 12.0, 3072  # the table covers odds from exp(-12) to exp(12)
-SAMPLE_MISS = 1e-9  # of the log odds, in the middle of a cell
-CUBIC = np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True))
-
-
-def quantiles(odds: Odds, targets: Array, centre: Array, step: Array) -> Array:
-    """The times at which the log odds have these finite values. The search starts at ``centre``."""
-    cases = np.arange(len(targets))
-    near, step = centre + np.zeros(len(targets)), step + np.zeros(len(targets))
-    near_miss = odds(near, cases) - targets
-    far, far_miss, sign = near.copy(), near_miss.copy(), -np.sign(near_miss)
-    while len(cases := cases[(sign * far_miss < 0)[cases] & (abs(far[cases]) < LOG_RANGE)]):
-        near[cases], near_miss[cases] = far[cases], far_miss[cases]
-        far[cases] = (far + sign * step)[cases].clip(-LOG_RANGE, LOG_RANGE)
-        far_miss[cases] = odds(far[cases], cases) - targets[cases]
-        step *= STEP_GROWTH
-    beyond = sign * far_miss < 0
-    cases = np.flatnonzero(~beyond & (far_miss != 0))
-    # The Anderson-Björck rule: secants within a bracket, whose stale end loses weight.
-    for _ in range(MAX_ROOT_STEPS):
-        if not len(cases):
-            break
-        a, b, fa, fb = near[cases], far[cases], near_miss[cases], far_miss[cases]
-        share = fb / (fb - fa)
-        s = b + (a - b) * np.where((share > 0) & (share < 1), share, 0.5)
-        fs = odds(s, cases) - targets[cases]
-        weight = np.where(fs / fb < 1, 1 - fs / fb, 0.5)
-        crosses = fs * fb < 0
-        near[cases], near_miss[cases] = np.where(crosses, b, a), np.where(crosses, fb, fa * weight)
-        far[cases], far_miss[cases] = s, fs
-        is_near = abs(fs) <= 50 * EPSILON * (1 + abs(targets[cases]))
-        cases = cases[~is_near & (abs(s - near[cases]) > 4 * EPSILON * (1 + abs(s)))]
-    if not np.all(beyond | (abs(far_miss) <= ROOT_MISS * (1 + abs(targets)))):
-        raise AccuracyError("a quantile cannot be computed accurately; use cdf instead")
-    return np.where(beyond, np.where(sign > 0, np.inf, 0), np.exp(far))
-
-
-def sample_table(odds: Odds, exact: Callable[[Array], Array]) -> Array:
-    """[power, cell] of cubics for log t. Cells that miss, and one at either end, hold NaN."""
-    step = 2 * SAMPLE_REACH / SAMPLE_CELLS
-    targets = step * np.arange(-1, SAMPLE_CELLS + 2) - SAMPLE_REACH
-    log_t = np.log(exact(targets))
-    table = CUBIC @ np.lib.stride_tricks.sliding_window_view(log_t, 4).T
-    middle = np.nan_to_num(0.5 ** np.arange(4) @ table).clip(log_t[0], min(log_t[-1], LOG_RANGE))
-    miss = odds(middle, np.arange(len(middle))) - targets[1:-2] - step / 2
-    table[:, ~(abs(miss) <= SAMPLE_MISS)] = np.nan
-    return np.pad(table, [(0, 0), (1, 1)], constant_values=np.nan)
-
-
-def sampled(table: Array, exact: Callable[[Array], Array], targets: Array) -> Array:
-    """Like ``exact``, but from the table wherever that is accurate."""
-    position = (targets + SAMPLE_REACH) * (SAMPLE_CELLS / (2 * SAMPLE_REACH)) + 1
-    cell = position.clip(0, SAMPLE_CELLS + 1).astype(np.intp)
-    position -= cell
-    total = table[3].take(cell)
-    for coefficients in table[2::-1]:
-        total *= position
-        total += coefficients.take(cell)
-    times = np.exp(total)
-    if np.isnan(total.sum()):
-        missing = np.isnan(total)
-        times[missing] = exact(targets[missing])
-    return times
-
-
-# ------------------------------------------------------------------------------------------------
-# A law's functions of time and of probability, from the answers of its barriers.
-
-LOG_HALF = float(np.log(0.5))
-RAREST_CONDITION = -1e5  # of a log probability; below it, its rounding spoils the conditional law
-# Beyond this -logsf, its difference from logpdf has too few digits, so logsf is differentiated.
-FAR_HAZARD = 1e4
-HAZARD_STEPS = {-2e-3: 1 / 12e-3, -1e-3: -8 / 12e-3, 1e-3: 8 / 12e-3, 2e-3: -1 / 12e-3}
-LAST_HAZARD = 1e200  # the hazard of a later time is that of this one
-
-
-class Curves(NamedTuple):
-    """The time to reach any of these barriers. ``index`` gives each case's set, or is None."""
-
-    sides: tuple[Side, ...]
-    is_conditional: bool = False
-
-    @property
-    def sets(self) -> ParameterSets:
-        return self.sides[0].sets
-
-    def one(self, k: int) -> "Curves":
-        return self._replace(sides=tuple(Side(s.sets.take([k])) for s in self.sides))
-
-    def rows(self, t: Array, index: Array | None, request: Request) -> list[Any]:
-        """The rows of the request's kind, at positive, finite times."""
-        if self.is_conditional:
-            request = request._replace(may_underflow=False)
-        answers = [side.answers(t, index, request) for side in self.sides]
-        rows = [answers[0][k] for k in range(ROW_COUNTS[request.kind])]
-        if len(answers) > 1:
-            rows = joined(answers[0], answers[1], has_miss=request.kind != "density")
-        if not self.is_conditional:
-            return rows
-        if request.kind == "density":
-            return [rows[0] - self._replace(is_conditional=False).chances(index, request)[0]]
-        hit = reduce(np.logaddexp, rows[:-1])
-        return [*(row - hit for row in rows[:-1]), np.full(len(t), -np.inf)]
-
-    def chances(self, index: Array | None, request: Request) -> list[Any]:
-        """The logarithms of the chances to arrive, and not to."""
-        t = np.ones(1 if index is None else len(index))
-        hit, miss = self.rows(t, index, request._replace(kind="chances"))
-        return [nearly_one(hit, miss), nearly_one(miss, hit)]
-
-    def log(self, name: str, t: Array, index: Array | None, request: Request) -> Any:
-        """logpdf, logcdf or logsf at positive, finite times."""
-        if name == "logpdf":
-            return self.rows(t, index, request._replace(kind="density"))[0]
-        arrived, waiting, miss = self.rows(t, index, request._replace(kind="masses"))
-        alive = np.logaddexp(waiting, miss) if plain(miss).max() > -np.inf else waiting
-        return nearly_one(arrived, alive) if name == "logcdf" else nearly_one(alive, arrived)
-
-    def log_limit(self, name: str, index: Array | None, request: Request) -> Any:
-        """The same at t = inf."""
-        return -np.inf if name == "logpdf" else self.chances(index, request)[name == "logsf"]
-
-    def logs(self, name: str, t: Array, index: Array | None, request: Request) -> Array:
-        """Packed, at any times."""
-        if t.min() > 0 and t.max() < np.inf:
-            return request.packed(self.log(name, t, index, request))
-        result = request.packed(np.full(len(t), 0.0 if name == "logsf" else -np.inf))
-        result[:, np.isnan(t)] = np.nan
-        if (inside := (t > 0) & (t < np.inf)).any():
-            result[:, inside] = self.logs(name, t[inside], some_of(index, inside), request)
-        if (is_last := t == np.inf).any():
-            limit = self.log_limit(name, some_of(index, is_last), request)
-            result[:, is_last] = request.packed(limit + np.zeros(1))
-        return result
-
-    def hazard(self, t: Array, index: Array | None, work: Work) -> Array:
-        request = Request("masses", work)
-        log_sf = self.log("logsf", t, index, request)
-        result = np.exp(self.log("logpdf", t, index, request) - log_sf)
-        if log_sf.min() < -FAR_HAZARD:
-            miss = self.chances(index, request)[1]
-            is_far = ((log_sf < -FAR_HAZARD) & (log_sf > miss + 40)) | np.isinf(log_sf)
-            at, cases = np.minimum(t[is_far], LAST_HAZARD), some_of(index, is_far)
-            if len(at):
-                logs = (
-                    w * self.log("logsf", at * (1 + h), cases, request)
-                    for h, w in HAZARD_STEPS.items()
-                )
-                result[is_far] = -sum(logs) / at
-        return result
-
-    def odds(self, index: Array | None, work: Work) -> Odds:
-        def function(log_t: Array, cases: Array) -> Array:
-            whole = self._replace(is_conditional=False)
-            arrived, waiting, _ = whole.rows(
-                np.exp(log_t), some_of(index, cases), Request("masses", work)
-            )
-            return arrived - waiting
-
-        return function
-
-    def centre(self, index: Array | None, work: Work) -> tuple[Array, Array]:
-        """See ``Side.centre``; of the likelier side."""
-        centre, step = self.sides[0].centre(index, work)
-        if len(self.sides) > 1:
-            first = Curves(self.sides[:1]).chances(index, Request("chances", work))[0]
-            other = self.sides[1].centre(index, work)
-            takes = (first < LOG_HALF) & np.isfinite(other[0])
-            centre, step = np.where(takes, other[0], centre), np.where(takes, other[1], step)
-        return centre, step
-
-    def times(self, targets: Array, index: Array | None, work: Work) -> Array:
-        """When the log odds have these finite values."""
-        model = None if index is None else closed_model(self.sets.take(index))
-        if index is None or (model is not None and model.is_safe.all()):
-            return quantiles(self.odds(index, work), targets, *self.centre(index, work))
-        result = np.empty(len(targets))
-        for alike in equal_sets(self.sets.take(index), len(index)):
-            result[alike] = self.one(index[alike[0]]).times(targets[alike], None, work)
-        return result
-
-    def check_condition(self, index: Array | None, work: Work, where: Callable[[int], str]) -> None:
-        hit = self.chances(index, Request("chances", work))[0]
-        if hit.min() == -np.inf:
-            raise InputError(
-                f"no path arrives{where(int(hit.argmin()))}, so there is no law given that one "
-                "does; choose a barrier that the process can reach"
-            )
-        if hit.min() < RAREST_CONDITION:
-            raise AccuracyError(
-                f"the chance of arriving is exp({hit.min():.3g}){where(int(hit.argmin()))}, too "
-                "small to divide by accurately; use logpdf, or a model with more noise"
-            )
-
-
-def some_of(index: Array | None, which: Array) -> Array | None:
-    return None if index is None else index[which]
-
-
-def joined(one: Any, other: Any, has_miss: bool) -> list[Any]:
-    """Paths can miss both barriers only if one of them is out of reach."""
-    rows = [np.logaddexp(one[k], other[k]) for k in range(len(one) - has_miss)]
-    if has_miss:
-        is_out = [(plain(side)[:-1] == -np.inf).all(axis=0) for side in (one, other)]
-        rows.append(np.where(is_out[0], other[-1], np.where(is_out[1], one[-1], -np.inf)))
-    return rows
-
-
-def nearly_one(log_share: Any, log_rest: Any) -> Any:
-    """A share that is close to 1 keeps its digits if it comes from the rest."""
-    is_small = plain(log_rest) < LOG_HALF
-    if not is_small.any():
-        return log_share
-    return np.where(is_small, np.log1p(-np.exp(log_rest)), log_share)
-
-
-def target_odds(arrived: Array, alive: Array, hit: Array, miss: Array) -> Array:
-    """The log odds at which the logarithms of cdf and sf are as given."""
-    # Of the two ways to get the mass that is yet to arrive, one has no cancellation.
-    is_likely = hit > LOG_HALF
-    whole, part = np.where(is_likely, alive, hit), np.where(is_likely, miss, arrived)
-    return arrived - whole - np.log(-np.expm1(part - whole))
-
-
-# ------------------------------------------------------------------------------------------------
-# A logarithm of a law together with its derivatives, block by block.
-
-
-class Gradient(dict[str, Any]):
-    """Derivatives by argument. One that does not exist is NaN, and looking it up warns."""
-
-    lacking: frozenset[str] = frozenset()
-
-    def __getitem__(self, key: str) -> Any:
-        if key in self.lacking:
-            warnings.warn(
-                f"the derivative in {key} does not exist, and is NaN: there the logarithm is "
-                f"infinite, or moving {key} crosses a singular point, a jump of the volatility or "
-                "a kink in a parameter",
-                RuntimeWarning,
-                stacklevel=2,
-            )
-        return super().__getitem__(key)
-
-
-def with_gradient(
-    curves: Curves, name: str, t: Array, places: Array | None, request: Request
-) -> tuple[Any, Gradient]:
-    """``places`` has the shape of t, and gives each time's set."""
-    keys = request.keys or ()
-    result = np.empty((request.layers, t.size))
-    for first in range(0, t.size, BLOCK):
-        cases = slice(first, first + BLOCK)
-        index = None if places is None else places.flat[cases]
-        found = curves.logs(name, t.flat[cases].astype(float), index, request)
-        found[1:, np.isinf(found[0])] = np.nan
-        for side in curves.sides:
-            sets = side.sets if index is None else side.sets.take(index)
-            found[1:-1] += np.where(lacking_derivatives(sets, keys), np.nan, 0)
-        result[:, cases] = found
-    value, *slopes = (row.reshape(t.shape)[()] for row in result)
-    gradient = Gradient(zip(("t", *keys), slopes[-1:] + slopes[:-1], strict=True))
-    is_known = ~np.isnan(value)
-    gradient.lacking = frozenset(
-        key for key, x in gradient.items() if np.any(np.isnan(x) & is_known)
-    )
-    return value, gradient
-
-
-# ------------------------------------------------------------------------------------------------
-# Uniform random numbers, from which every law makes its samples.
-
-
-def source_of(random_state: Any) -> Any:
-    """As in SciPy, None stands for the generator that ``np.random.seed`` sets."""
-    if random_state is None or isinstance(random_state, np.random.RandomState):
-        return random_state or np.random
-    try:
-        return np.random.default_rng(random_state)
-    except (TypeError, ValueError) as problem:
-        raise InputError(f"random_state must be a seed or a generator: {problem}") from None
-
-
-def uniforms(source: Any, size: Any, shape: tuple[int, ...]) -> Array:
-    try:
-        values = np.asarray(source.random(shape if size is None else size))
-        fits = np.broadcast_shapes(values.shape, shape) == values.shape
-    except (TypeError, ValueError):
-        fits = False
-    if not fits:
-        within = f" that ends in that of the arguments, {shape}" if shape else ""
-        raise InputError(f"size must be a count or a shape{within}, not {size!r:.60}")
-    return values
-
-
-# ------------------------------------------------------------------------------------------------
-# Integrals against one set's density, over log t.
-
-QUADRATURE_RTOL = 1e-11  # of each piece, against the integral of the absolute value
-REST_RTOL = 1e-13  # of what is left out at either end
-MAX_HALVINGS = 45  # enough for a jump in the integrand
-MAX_PIECES_AT_ONCE = 4000
-WIDEST_PIECE = 8.0
-
-
-class Integrand(NamedTuple):
-    """Both functions take log times."""
-
-    density: Callable[[Array], Array]  # of the integral, for each unit of log t
-    rest: Callable[[Array, int], float]  # about what lies before (-1) or after (1) one of them
-
-
-def integral(integrand: Integrand, centre: float, step: float, low: float, high: float) -> float:
-    """From ``low`` to ``high``, which may be infinite, outwards from a point in the bulk."""
-    centre = min(max(centre, low), high)
-    total = size = 0.0
-    for sign, end in ((-1, low), (1, high)):
-        s, width = centre, step
-        while s != end and size < np.inf:
-            if abs(s) > LOG_RANGE:
-                raise AccuracyError("the integral does not converge; give it bounds")
-            stop = end if sign * (end - s) < width else s + sign * width
-            value, absolute = piece(integrand.density, min(s, stop), max(s, stop), size)
-            total, size, s = total + value, size + absolute, stop
-            width = min(width * STEP_GROWTH, WIDEST_PIECE)
-            if s != end and integrand.rest(np.array([s]), sign) <= REST_RTOL * size:
-                break
-    return total
-
-
-def piece(
-    density: Callable[[Array], Array], low: float, high: float, size: float
-) -> tuple[float, float]:
-    """By halving until the halves agree with the whole. Also the integral of the absolute value."""
-
-    def rule(lows: Array, width: float) -> Array:
-        values = density((lows[:, None] + width * GAUSS_NODES).ravel()).reshape(len(lows), -1)
-        return np.array([values, abs(values)]) @ GAUSS_WEIGHTS * width
-
-    lows, width, done = np.array([low]), high - low, np.zeros(2)
-    wholes = rule(lows, width)
-    for _ in range(MAX_HALVINGS):
-        width /= 2
-        lows = (lows[:, None] + (0, width)).ravel()
-        halves = rule(lows, width)
-        sums = halves[:, ::2] + halves[:, 1::2]
-        is_open = abs(sums[0] - wholes[0]) > QUADRATURE_RTOL * (size + done[1] + sums[1].sum())
-        done += sums[:, ~is_open].sum(axis=1)
-        lows, wholes = lows[is_open.repeat(2)], halves[:, is_open.repeat(2)]
-        if not len(lows):
-            return float(done[0]), float(done[1])
-        if len(lows) > MAX_PIECES_AT_ONCE:
-            break
-    raise AccuracyError("the function varies too quickly to be integrated")
 
 
 # ------------------------------------------------------------------------------------------------
@@ -4990,36 +3917,36 @@ class Inward(NamedTuple):
 
 def cumulants(mesher: Mesher, count: int, work: Work) -> list[float]:
     """For one set. They are infinite from the first moment that does not exist or overflows."""
-    grid = mesher.up_to(mesher.outline.settled, work)
-    far = mesher.true_boundary(grid.extent, grid.resolved)
+    first = mesher.up_to(mesher.outline.settled, work)
+    far = mesher.true_boundary(first.extent, first.resolved)
     finite = sum(bool(np.all(far.hold(n) > 0)) for n in range(1, count + 1))
-    mesh, logs = grid.resolved.mesh, np.zeros(0)
-    while finite:
-        work.spend(SOLVE_WORK * len(mesh.low) * finite)
-        panels, excess = arriving(inward(mesher, mesh, work), far)
+
+    def job(grid: Discretisation) -> Array:
+        work.spend(SOLVE_WORK * grid.count * finite)
+        panels, excess = arriving(inward(grid), far)
         if excess.max() <= 1:
             orders, needed, share = reach(panels, finite, float(mesher.outline.typical[0]))
-            if orders and np.any(share * far.doubt > LIMIT):
+            if orders and np.any(share * far.doubt > work.limit):
                 raise AccuracyError("the drift changes too slowly far out to tell its tail")
             start = far if needed == len(excess) else Reflecting()
             logs, excess[-needed:] = log_integrals(panels.last(needed), start, orders)
-        if excess.max() <= 1:
-            break
+            if excess.max() <= 1:
+                return logs
         pieces = np.ceil(np.fmin(excess[::-1] ** (1 / NODE_COUNT), MAX_PIECES)).clip(1).astype(int)
         if pieces.sum() > MAX_MOMENT_PANELS:
             raise AccuracyError("the drift has wells that are too deep")
-        mesh = split(mesher.interval, mesh, pieces)
+        raise Inadequate(pieces)
+
+    logs = mesher.adapt(first, job, work) if finite else np.zeros(0)
     result = [float(np.exp(log + math.lgamma(n + 1))) for n, log in enumerate(logs, 1)]
     return result + [math.inf] * (count - len(result))
 
 
-def inward(mesher: Mesher, mesh: Mesh, work: Work) -> Inward:
-    drifts = sample(mesher.interval, mesh, work)
+def inward(grid: Discretisation) -> Inward:
+    mesh, drifts = grid.resolved[:2]
     blur = 100 * EPSILON * abs(mesh.low) / (mesh.high - mesh.low)
-    inner = int(mesh.segment.searchsorted(mesher.interval.start))
-    length = drifts.length[::-1] + np.zeros(NODE_COUNT)
-    drift, gap = drifts.series[::-1, 0] @ INWARDS, float(mesher.barrier().gap[0])
-    return Inward(length, drift, inner, gap, (MOMENT_TAIL + blur)[::-1])
+    length, drift = drifts.length[::-1] + np.zeros(NODE_COUNT), drifts.series[::-1, 0] @ INWARDS
+    return Inward(length, drift, grid.inner, float(grid.barrier.gap[0]), (MOMENT_TAIL + blur)[::-1])
 
 
 def arriving(panels: Inward, far: Boundary) -> tuple[Inward, Array]:
@@ -5110,105 +4037,1681 @@ def relax(
     return logs, np.where(top == -np.inf, 0, np.nan_to_num(excess, nan=np.inf)), is_free
 
 
-def raw_moment(cumulants: list[float]) -> float:
-    """The moment whose order is the number of cumulants."""
-    if math.inf in cumulants:
-        return math.inf
-    moments = [1.0]
-    for n in range(1, len(cumulants) + 1):
-        moments.append(
-            sum(math.comb(n - 1, k) * cumulants[k] * moments[n - 1 - k] for k in range(n))
+# ------------------------------------------------------------------------------------------------
+# Chebyshev interpolation: on one cell of any dimension, and as a table of cells along a line.
+
+CELL_NODES = chebyshev.chebpts1(24)
+LAST_TERMS = 2  # of a series, which stand for its misfit: one may vanish by symmetry
+SLICES, SLICE_TERMS, ROUGH_TERMS = 8, 10, 5
+SLICE_EDGES = np.arange(SLICES + 1) / SLICES
+NO_CELL = np.array([-np.inf])
+MAX_DEPTH, MAX_CELLS = 30, 4000
+LEAST_TOLERANCE = 1e-300  # so that a function that vanishes fits
+MANY_POINTS = 800  # from which a binary search for each costs more than a lookup
+
+
+@cache
+def fitting_map(nodes: tuple[float, ...]) -> Array:
+    return np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1)).T
+
+
+def interpolant(values: Array, *nodes: Array) -> tuple[Array, Array]:
+    """The Chebyshev series through values whose last axes lie at these nodes, from -1 to 1.
+
+    Also its misfit along each of those axes, at [axis, ...].
+    """
+    axes = tuple(range(-len(nodes), 0))
+    centre: Any = (..., *(slice(len(x) // 2, len(x) // 2 + 1) for x in nodes))
+    constant: Any = (..., *[slice(1)] * len(nodes))
+    series = values - values[centre]  # which can be huge
+    for axis, x in zip(axes, nodes, strict=True):
+        series = (series.swapaxes(axis, -1) @ fitting_map(tuple(x.tolist()))).swapaxes(axis, -1)
+    misfits = [abs(series.take(range(-LAST_TERMS, 0), axis)).max(axis=axes) for axis in axes]
+    series[constant] += values[centre]
+    return series, np.array(misfits)
+
+
+def series_at(series: Array, places: Array) -> Array:
+    """[..., point]: the values of such a series at [axis, point]."""
+    counts = series.shape[-len(places) :]
+    first, *others = (chebyshev.chebvander(x, n - 1).T for x, n in zip(places, counts, strict=True))
+    values = np.moveaxis(series, -len(places), -1) @ first
+    for terms in reversed(others):
+        values = np.einsum("...kp,kp->...p", values, terms)
+    return values
+
+
+def slicing_map() -> Array:
+    """From a cell's Chebyshev coefficients to [power, slice] of short polynomials on its slices."""
+    local = chebyshev.chebpts1(SLICE_TERMS)
+    points = (local[:, None] + 1 + 2 * np.arange(SLICES)) / SLICES - 1
+    values = chebyshev.chebvander(points, len(CELL_NODES) - 1)
+    solved = np.linalg.solve(np.vander(local, increasing=True), values.reshape(SLICE_TERMS, -1))
+    solved = solved.reshape(values.shape)
+    solved[:, :, 0] = np.eye(SLICE_TERMS, 1)  # exactly, since the constant can be huge
+    return solved
+
+
+SLICING = slicing_map()
+
+
+Cell = tuple[float, float]  # start and size, in widths
+
+
+class Table:
+    """Interpolates ``function(s) -> (rows of values, tolerances)`` on cells halved until it fits.
+
+    Each row has its tolerance, and those after the first get ``terms`` powers on each slice. A cell
+    depends only on its position, so results do not depend on earlier calls. Where no cell fits,
+    the result is NaN.
+    """
+
+    def __init__(
+        self, function: Callable[..., tuple[Array, Array]], width: float, terms: int = ROUGH_TERMS
+    ) -> None:
+        self.function = function
+        self.width = width
+        self.terms = terms
+        self.cells: dict[Cell, Array | float] = {}  # a float: the misfit in tolerances, if halved
+        # Replaced as a whole, so that threads can share a table.
+        self.index = (NO_CELL, NO_CELL, np.zeros((0, SLICE_TERMS, 1)))
+
+    def __call__(self, s: Array, count: int = 1, *context: Any) -> Array:
+        """The first ``count`` rows of values at finite points. ``function`` gets the context."""
+        s = s / self.width  # in these units all edges are exact, so no point falls between cells
+        while True:
+            starts, stops, coefficients = self.index
+            where = slices_of(starts, stops, s)
+            stop = stops.take(where)
+            if not (missing := s >= stop).any():
+                break
+            self.fill(s[missing], *context)
+        start = starts.take(where)
+        x = (2 * s - start - stop) / (stop - start)
+        rows = np.empty((count, len(s)))
+        for number, (row, table) in enumerate(zip(rows, coefficients, strict=False)):
+            top, *lower = table[self.terms - 1 :: -1] if number else table[::-1]
+            top.take(where, out=row, mode="clip")
+            for power in lower:
+                row *= x
+                row += power.take(where, mode="clip")
+        return rows
+
+    def nodes(self, start: Any, size: float) -> Array:
+        """Where a cell, or each of several, needs the function."""
+        return self.width * (np.asarray(start)[..., None] + size / 2 * (CELL_NODES + 1))
+
+    def seed(
+        self, starts: Array, size: float, values: Array, tolerances: Array, good: Array
+    ) -> None:
+        """Take cells of one size, whose values at [cell, row, node] were computed together.
+
+        Those that are not good are left to the function.
+        """
+        cells, misfits = fitted_cells(values, tolerances)
+        for k, start in enumerate(starts.tolist()):
+            if good[k]:
+                self.cells[start, size] = cells[k] if misfits[k] <= 1 else float(misfits[k])
+            for depth in range(round(-math.log2(size))):
+                self.cells[math.floor(start * 2**depth) / 2**depth, 0.5**depth] = np.inf
+        self.reindex()
+
+    def fill(self, s: Array, *context: Any) -> None:
+        roots = np.floor(s)
+        for root in np.unique(roots):
+            self.descend(root, 1.0, s[roots == root], np.inf, context)
+        self.reindex()
+
+    def reindex(self) -> None:
+        known = self.cells.copy().items()
+        cells = sorted((key, cell) for key, cell in known if isinstance(cell, np.ndarray))
+        if not cells:
+            return
+        start, size = np.array([key for key, _ in cells]).T[..., None]
+        edges = start + size * SLICE_EDGES
+        unused = np.zeros((*cells[0][1].shape[:2], 1))
+        self.index = (
+            np.concatenate([NO_CELL, edges[:, :-1].ravel()]),
+            np.concatenate([NO_CELL, edges[:, 1:].ravel()]),
+            np.concatenate([unused, *(cell for _, cell in cells)], axis=-1),
         )
-    return moments[-1]
+
+    def descend(self, start: float, size: float, s: Array, before: float, context: Any) -> None:
+        if (start, size) not in self.cells:
+            self.cells[start, size] = self.fit(start, size, before, context)
+        if isinstance(misfit := self.cells[start, size], float):
+            middle = start + size / 2
+            for half, points in ((start, s[s < middle]), (middle, s[s >= middle])):
+                if len(points):
+                    self.descend(half, size / 2, points, misfit, context)
+
+    def fit(self, start: float, size: float, before: float, context: Any) -> Array | float:
+        """Coefficients [row, power, slice], or the misfit if the cell has to be halved."""
+        values, tolerances = self.function(self.nodes(start, size), *context)
+        (cell,), (misfit,) = fitted_cells(values[None], tolerances)
+        is_noise = before / 4 < misfit <= 100  # small, and halving did not help
+        if not (misfit <= 1 or is_noise):
+            affordable = size > 0.5**MAX_DEPTH and len(self.cells) < MAX_CELLS
+            if affordable and np.isfinite(values[0]).any():
+                return float(misfit)
+            cell[:] = np.nan
+        return cell
+
+
+def slices_of(starts: Array, stops: Array, s: Array) -> Array:
+    """The last slice that starts at or before each point.
+
+    Edges are multiples of the narrowest slice, a power of two. So for many points it is quicker to
+    search for these multiples, and to look the points up.
+    """
+    if len(s) > MANY_POINTS and len(starts) > 1:
+        step = (stops[1:] - starts[1:]).min()
+        bins = np.floor(s * (1 / step))
+        if (high := bins.max()) - (low := bins.min()) < len(s) / 2:
+            found = starts.searchsorted(np.arange(low, high + 1) * step, side="right") - 1
+            return found.take((bins - low).astype(np.intp))
+    return starts.searchsorted(s, side="right") - 1
+
+
+def fitted_cells(values: Array, tolerances: Array) -> tuple[Array, Array]:
+    """From [cell, row, node]: coefficients [cell, row, power, slice], and misfits in tolerances."""
+    series, (misfits,) = interpolant(values, CELL_NODES)
+    cells = series @ SLICING.reshape(-1, len(CELL_NODES)).T
+    shares = np.where(tolerances == np.inf, 0, misfits / (tolerances + LEAST_TOLERANCE))
+    return cells.reshape(*values.shape[:2], SLICE_TERMS, SLICES), shares.max(axis=1)
 
 
 # ------------------------------------------------------------------------------------------------
-# Numbers that sum up one set's law: moments, the transform, and expectations.
+# One set's law as tables in ``log t``: the log density, and the log odds of arrival.
+#
+# The odds are those of having arrived by t against not having, or against arriving later. They hold
+# the distribution function and its complement, each to a relative accuracy.
+
+# A cell's last Chebyshev terms, in targets: of values; at most, if they are noisy; and of slopes.
+CLEAN_FIT, NOISY_FIT, SLOPES_FIT = 0.05, 0.5, 10.0
+NOISE_SHARE = 0.05  # of the estimated error, which is pessimistic, that shows as noise
+LOG_FIT = 3e-14  # those terms, as a share of a huge logarithm
+MAX_APART = 48  # times that are inverted one by one, where a table would take about as long
+
+
+def rows_in(estimate: Estimate, work: Work) -> Array:
+    """[layer, time]: the log density or log odds, and any derivatives; NaN beyond the limit."""
+    value = estimate.value[0] if len(estimate.error) == 1 else estimate.value[0] - estimate.value[1]
+    return np.where(estimate.excess(work).max(axis=0) > np.log(LEEWAY), np.nan, layers_of(value[0]))
+
+
+def fit_tolerances(rows: Array, estimate: Estimate | None, work: Work) -> Array:
+    """[cell, layer]: how closely a table must fit the values at [cell, layer, node]."""
+    values, noisy = rows[:, 0], NOISY_FIT * work.target
+    if estimate is not None:
+        noise = np.exp(estimate.error - plain(estimate.value)).sum(axis=0).reshape(values.shape)
+        noisy = np.fmax(np.minimum(NOISE_SHARE * noise.min(axis=1), noisy), CLEAN_FIT * work.target)
+    # Huge logarithms excuse a misfit only if no peak or zero can hide between the nodes.
+    least = abs(values).min(axis=1) - abs(values[:, 1:] - values[:, :-1]).max(axis=1)
+    result = SLOPES_FIT * work.target * (1 + abs(rows).max(axis=2))
+    result[:, 0] = np.fmax(noisy, LOG_FIT * least)
+    return result
+
+
+class LogTable:
+    """The log density or the log odds. Its cells depend on nothing but their position.
+
+    Where the times of a cell cannot be inverted together, each is inverted on its own: those that
+    are asked for if they are few, and else those of a second table.
+    """
+
+    def __init__(self, mesher: Mesher, bulk: Bulk, kind: Quantity, work: Work) -> None:
+        self.mesher, self.origin, self.kind = mesher, bulk.origin, kind
+        self.table = Table(self.together, bulk.width, SLICE_TERMS)
+        self.slow_table = Table(self.apart, bulk.width, SLICE_TERMS)
+        starts = bulk.size * np.arange(bulk.cells)
+        t = self.origin * np.exp(self.table.nodes(starts, bulk.size).reshape(1, -1))
+        estimate = attempt(mesher, bulk.grid, bulk.known, kind, t, 0, work)
+        values = rows_in(estimate, work).reshape(-1, bulk.cells, len(CELL_NODES)).swapaxes(0, 1)
+        is_good: Any = (
+            (estimate.excess(work) <= 0).reshape(-1, *values[:, 0].shape).all(axis=(0, 2))
+        )
+        self.table.seed(starts, bulk.size, values, fit_tolerances(values, estimate, work), is_good)
+        self.layers = values.shape[1]
+
+    def __call__(self, t: Array, work: Work) -> Any:
+        """At positive, finite times."""
+        s = np.log(t / self.origin)
+        values = self.table(s, self.layers, work)
+        if np.isnan(values[0].sum()):
+            missing = np.flatnonzero(np.isnan(values[0]))
+            times, back = np.unique(t[missing], return_inverse=True)
+            if len(times) <= MAX_APART:
+                values[:, missing] = self.each(times, work)[:, back]
+            else:
+                values[:, missing] = self.slow_table(s[missing], self.layers, work)
+            if np.isnan(values[0].sum()):
+                raise refusal(t[np.isnan(values[0])][0], "too many digits cancel")
+        return from_layers(values)
+
+    def estimate(self, t: Array, work: Work) -> Estimate:
+        try:
+            return solve(self.mesher, self.kind, t[None], work.part(CELL_WORK))
+        except Scattered:
+            raise
+        except AccuracyError as problem:
+            raise refusal(t[len(t) // 2], str(problem)) from None
+
+    def each(self, t: Array, work: Work) -> Array:
+        return np.hstack([rows_in(self.estimate(time, work), work) for time in t[:, None]])
+
+    def together(self, s: Array, work: Work) -> tuple[Array, Array]:
+        try:
+            rows = rows_in(estimate := self.estimate(self.origin * np.exp(s), work), work)
+        except Scattered:
+            return np.full((self.layers, len(s)), np.nan), np.ones(self.layers)
+        return rows + 0 * rows[0].sum(), fit_tolerances(rows[None], estimate, work)[0]
+
+    def apart(self, s: Array, work: Work) -> tuple[Array, Array]:
+        rows = self.each(self.origin * np.exp(s), work)
+        return rows, fit_tolerances(rows[None], None, work)[0]
+
+
+def refusal(t: float, reason: str) -> AccuracyError:
+    return AccuracyError(
+        f"the law cannot be computed accurately near t = {t:.3g}: {reason}. Keep a factor of four "
+        "away from that time, or use a model with more noise or a less extreme drift"
+    )
+
+
+# ------------------------------------------------------------------------------------------------
+# The engine for one parameter set, which keeps whatever it has computed.
+
+LATE = 3e10  # decay rate times t, beyond which the logarithms are linear in t to rounding
+# Early on, the law is Brownian motion's times a constant, to rounding. That takes t·|drift| below
+# the first share of the distance, and t below the second share of its square.
+EARLY_DRIFT, EARLY_TIME = 1e-7, 1e-7
+SKIPPED = 1e12  # times must be this much longer than any that the mesh leaves out
+LONGEST_STEP = 0.5  # in log t, of a search that starts in the bulk
+GONE_SHARE = 0.9  # of the decay rate, at which Chernoff's bound on that is taken
+
+
+class Scales(NamedTuple):
+    unit: float  # the square of the distance
+    early: float  # before this time the law is continued as Brownian motion's
+    skipped: float  # before this time it is not known
+    fastest: float  # above the decay rate
+
+
+def time_scales(grid: Discretisation) -> Scales:
+    panels, inner = grid.plain.panels, grid.plain.inner
+    length, strength = panels.length[:inner, 0], abs(panels.values[:inner, 0]).max(axis=1)
+    distance = float(length.sum())
+    early = distance * min(EARLY_TIME * distance, EARLY_DRIFT * np.fmin.reduce(length / strength))
+    skipped = SKIPPED * float((length * length / INSTANT) @ (strength >= INSTANT))
+    return Scales(distance**2, early, skipped, float(ceiling(panels, inner + 1)[0]))
+
+
+class OneSet(Solver):
+    """It gives the derivatives in the keys that its mesher has."""
+
+    def __init__(self, sets: ParameterSets, mesher: Mesher, work: Work) -> None:
+        self.sets, self.mesher = sets, mesher
+        self.grid = mesher.up_to(mesher.first_extent(work), work)
+        self.tables: dict[Quantity, LogTable] = {}
+        self.known_rate: Array | None = None
+        self.known_bulk: Bulk | None = None
+
+    def take(self, cases: Array) -> Solver:
+        return self
+
+    def answers(self, t: Array, request: Request) -> Any:
+        kind, work = request.kind, request.work
+        whole = 0.0  # the logarithm of the sum of the two masses
+        if request.is_for_ever:
+            chances = with_direction(self.mesher.chances(self.grid, work).rows)
+            whole = chances[0]
+        if kind == "chances":
+            return self.mesher.unscaled(chances[..., None] + np.zeros(len(t)), t[None])[:, 0]
+        if kind == "masses" and self.mesher.is_recurrent:
+            kind = "arrivals"  # they are the same, and share a table
+        if request.keys is not None:
+            logs = self.table(kind, work)(t, work)
+        else:
+            logs = (self.living if request.may_underflow else self.lookup)(kind, t, work)
+        rows = logs[None] if kind == "density" else whole + shares_of(logs)
+        return self.mesher.unscaled(rows[:, None], t[None])[:, 0]
+
+    def centre(self, work: Work) -> tuple[Array, Array]:
+        bulk = self.bulk(work)
+        span = np.log([bulk.end / bulk.origin])
+        return np.log(bulk.origin) + span / 2, np.minimum(span / 8, LONGEST_STEP)
+
+    def cumulants(self, count: int, work: Work) -> Array:
+        return np.array(cumulants(self.mesher, count, work))[:, None]
+
+    def log_transform(self, s: Array, work: Work) -> Array:
+        return log_transform(self.mesher, s, work)
+
+    def decay_rate(self, work: Work) -> Array:
+        if self.known_rate is None:
+            self.known_rate = np.array([decay_rate(self.mesher, work)])
+        return self.known_rate
+
+    def bulk(self, work: Work) -> Bulk:
+        if self.known_bulk is None:
+            self.known_bulk = find_bulk(self.grid, self.mesher.outline.typical, work)
+        return self.known_bulk
+
+    def table(self, kind: Quantity, work: Work) -> LogTable:
+        if kind not in self.tables:
+            self.tables.setdefault(kind, LogTable(self.mesher, self.bulk(work), kind, work))
+        return self.tables[kind]
+
+    @kept
+    def scales(self) -> Scales:
+        return time_scales(self.grid)
+
+    def lookup(self, kind: Quantity, t: Array, work: Work) -> Array:
+        """The log density or the log odds, at positive, finite times."""
+        first, last, (unit, early, skipped, _) = t.min(), t.max(), self.scales
+        if first < skipped:
+            raise refusal(first, "the drift at the barrier is too strong for so short a time")
+        rate, late = self.late(last, work)
+        inside = t.clip(early, late) if first < early or last > late else t
+        values = self.table(kind, work)(inside, work)
+        if first < early:
+            soon = t < inside
+            power = -1.5 if kind == "density" else 0.5
+            values[soon] += power * (np.log(t[soon]) - np.log(early))
+            values[soon] -= unit / 2 / t[soon] - unit / 2 / early
+        if last > late and kind == "density":
+            values -= rate * (t - inside).clip(0)
+        elif last > late:
+            values = np.minimum(values + rate * (t - inside).clip(0), self.final(kind, work))
+        return values
+
+    def late(self, last: float, work: Work) -> tuple[float, float]:
+        """The decay rate, and the time from which the logarithms are linear; if before ``last``."""
+        if last * self.scales.fastest < LATE or not (rate := self.decay_rate(work)[0]):
+            return 0.0, np.inf
+        # At very low noise that many decay times pass before the first path arrives.
+        return rate, max(LATE / rate, LATE**0.5 * np.sqrt(self.scales.unit / (2 * rate)))
+
+    def final(self, kind: Quantity, work: Work) -> float:
+        """What ``lookup`` tends to."""
+        if kind != "masses":
+            return -np.inf if kind == "density" else np.inf
+        hit, miss = self.mesher.chances(self.grid, work).rows[:, 0]
+        return hit - miss
+
+    def living(self, kind: Quantity, t: Array, work: Work) -> Array:
+        """Like ``lookup``, but at its limits where Chernoff's bound shows that they are reached."""
+        bulk, first, last = self.bulk(work), t.min(), t.max()
+        soonest, latest = bulk.soonest if first < bulk.origin else 0.0, np.inf
+        may_be_gone = last > bulk.end and last * self.scales.fastest > GONE
+        if may_be_gone and (rate := GONE_SHARE * self.decay_rate(work)[0]) * last > GONE:
+            bound = self.log_transform(np.array([-rate + 0j]), work)[0].real
+            latest = (max(bound, 0) + GONE + max(np.log(rate), 0)) / rate
+        if soonest <= first and last <= latest:
+            return self.lookup(kind, t, work)
+        values = np.where(t > latest, self.final(kind, work) if last > latest else 0, -np.inf)
+        if (inside := (t >= soonest) & (t <= latest)).any():
+            values[inside] = self.lookup(kind, t[inside], work)
+        return values
+
+
+def shares_of(log_odds: Any) -> Any:
+    """The logarithms of two shares with these odds, of which the rarer keeps its digits."""
+    is_early = log_odds < 0
+    rarer = np.where(is_early, log_odds, -log_odds)
+    return np.stack([np.where(is_early, rarer, 0), np.where(is_early, 0, rarer)]) - np.log1p(
+        np.exp(rarer)
+    )
+
+
+class SetBySet(Solver):
+    """A solver that leaves to ``OneSet``, for each distinct set, what it has no quicker way for."""
+
+    def __init__(self, sets: ParameterSets) -> None:
+        self.sets = sets
+        self.engines: dict[tuple[str, ...] | None, Solver] = {}
+
+    def take(self, cases: Array) -> Self:
+        return self if self.sets.size == 1 else type(self)(self.sets.take(cases))
+
+    def engine(self, work: Work, keys: tuple[str, ...] | None = None) -> Solver:
+        """Of a solver that has a single set."""
+        if keys not in self.engines:
+            is_finite = np.isfinite(self.sets.columns[self.sets.barrier][0])
+            if is_finite and (mesher := Mesher(self.sets, keys)).is_attainable:
+                self.engines.setdefault(keys, OneSet(self.sets, mesher, work))
+            self.engines.setdefault(keys, Never(self.sets))
+        return self.engines[keys]
+
+    def each(self, count: int) -> Iterator[tuple[Array, Self]]:
+        """Among so many cases, those of each distinct set, and its solver."""
+        return ((cases, self.take(cases[:1])) for cases in equal_columns(self.sets.table, count))
+
+    def cumulants(self, count: int, work: Work) -> Array:
+        result = np.empty((count, self.sets.size))
+        for cases, one in self.each(self.sets.size):
+            result[:, cases] = one.engine(work).cumulants(count, work)
+        return result
+
+    def log_transform(self, s: Array, work: Work) -> Array:
+        result = np.empty(len(s), complex)
+        for cases, one in self.each(len(s)):
+            result[cases] = one.engine(work).log_transform(s[cases], work)
+        return result
+
+    def decay_rate(self, work: Work) -> Array:
+        result = np.empty(self.sets.size)
+        for cases, one in self.each(self.sets.size):
+            result[cases] = one.engine(work).decay_rate(work)
+        return result
+
+
+# ------------------------------------------------------------------------------------------------
+# The closed forms, where y has a constant drift: Brownian motion, and the geometric one.
+#
+# With one barrier the law is the inverse Gaussian. With two it is a sum over images at short times
+# and over modes at long ones; see Navarro and Fuss, "Fast and accurate calculations for
+# first-passage times in Wiener diffusion models".
+
+SWITCH = 0.3  # t/width², up to which these images reach rounding, and from which these modes do
+IMAGES, MODES = (-2, -1, 1, 2), 5
+LOPSIDED_START = 1e-5  # of the width: any nearer to a barrier, and the sums would cancel
+NEARLY_FLAT = 1e-4  # up to this relative change of the volatility, y comes from its series
+EARLY_SCORE = 0.3  # above this standard score, most paths are yet to arrive
+SHORT_RANGE = 0.05  # a difference of erfcx over a shorter range is found by integrating its slope
+SHORT_NODES, SHORT_WEIGHTS = legendre.leggauss(6)
+ASYMPTOTIC = 25.0  # from here on that slope comes from these terms of its asymptotic series
+SLOPE_SERIES = -2 / np.sqrt(np.pi) * np.cumprod(-(np.arange(8) + 0.5))
+
+
+class Brownian(NamedTuple):
+    """In y, outwards from the barrier. Each field has an entry for each case, or one for all."""
+
+    distance: Any
+    mu: Any
+    width: Any  # to the other barrier; infinite without one
+
+
+class Closed(SetBySet):
+    """For a model that has a closed form, and sets for which that ``is_safe``."""
+
+    @kept
+    def model(self) -> Brownian:
+        return brownian_of(self.sets)
+
+    @kept
+    def is_safe(self) -> Array:
+        distance, mu, width = self.model
+        share = distance / width
+        is_inside = (np.minimum(share, 1 - share) > LOPSIDED_START) | np.isinf(width)
+        return is_inside & (abs(np.log10(distance)) < 100) & np.isfinite(mu)
+
+    def answers(self, t: Any, request: Request) -> Any:
+        model, kind = self.model, request.kind
+        if (keys := request.keys) is not None:
+            model = brownian_of(self.sets.moving(keys, np.ones(len(keys)), len(keys) + 1))
+            t = seeded(t, len(keys), len(keys) + 1)
+        if kind == "density":
+            return closed_density(model, t)[None]
+        if kind == "chances":
+            return closed_chances(model) + np.zeros(len(t))
+        arrived, waiting = rows = closed_arrivals(model, t)
+        if kind == "arrivals":
+            return rows
+        return stacked([arrived, np.logaddexp(waiting, closed_chances(model)[1])])
+
+    def centre(self, work: Work) -> tuple[Array, Array]:
+        distance, speed = self.model.distance, abs(self.model.mu)
+        typical = distance / (speed + 1 / distance)
+        return np.log(typical), np.minimum(LONGEST_STEP, (distance * speed) ** -0.5)
+
+
+def brownian_of(sets: ParameterSets) -> Brownian:
+    formulas, columns = sets.formulas, sets.columns
+    values, barrier = [columns[name] for name in formulas.names], columns[sets.barrier]
+    drift, first_noise, slope = formulas.coefficients(columns["x0"], *values)
+    noise = formulas.coefficients(barrier, *values)[1] + np.zeros(1)
+
+    def y(x: Any) -> Any:
+        way = (x - barrier) / noise
+        if formulas.is_uniform:
+            return way
+        change, ratio = slope * way, formulas.coefficients(x, *values)[1] / noise
+        log = np.where(abs(change) < 0.5, np.log1p(change), np.log(ratio))
+        series = 1 - change * (1 / 2 - change * (1 / 3 - change / 4))
+        return np.where(abs(change) < NEARLY_FLAT, way * series, log / slope)
+
+    distance, width = y(columns["x0"]), np.full(1, np.inf)
+    sign = np.sign(distance)
+    if sets.wall is not None:
+        wall = columns[sets.wall]
+        width = y(wall) * sign
+        width = np.where(np.isfinite(wall) & np.isfinite(width), width, np.inf)
+    mu = drift / first_noise - slope / 2
+    return Brownian(distance * sign, mu * sign, width)
+
+
+def either(
+    mask: Array, one: Callable[..., Array], other: Callable[..., Array], *args: Any
+) -> Array:
+    """The first function where the mask holds and the second elsewhere, along the last axis."""
+    if mask.all() or not mask.any():
+        return (one if mask.all() else other)(*args)
+    inside, outside = np.flatnonzero(mask), np.flatnonzero(~mask)
+    first, second = (
+        function(*(some_of(x, where) for x in args))
+        for function, where in ((one, inside), (other, outside))
+    )
+    order = np.empty(len(mask), np.intp)
+    order[inside], order[outside] = np.arange(len(inside)), np.arange(len(inside), len(mask))
+    return mapped(lambda x: x.take(order, -1), np.concatenate([first, second], axis=-1))
+
+
+def some_of(x: Any, cases: Array) -> Any:
+    if isinstance(x, Brownian):
+        return Brownian(*(some_of(field, cases) for field in x))
+    return mapped(lambda array: array.take(cases, -1), x) if len(x) > 1 else x
+
+
+def closed_density(model: Brownian, t: Array) -> Array:
+    """The logarithm: that without drift, times Girsanov's factor."""
+    return either(t < SWITCH * model.width**2, density_by_images, density_by_modes, model, t)
+
+
+def density_by_images(model: Brownian, t: Array) -> Array:
+    d, mu, width = model
+    log = np.log(d / np.sqrt(2 * np.pi)) - 1.5 * np.log(t) - (d + mu * t) * (d / t + mu) / 2
+    if np.isinf(width).all():
+        return log
+    is_far = np.isinf(width)
+    width = np.where(is_far, 1e150 * plain(d), width)
+    rate, ratio = -2 * width / t, 2 * width / d
+    near, far = np.exp(rate * (width - d)), np.exp(rate * (width + d))
+    inner = (1 - 2 * ratio) * near * near + (1 + 2 * ratio) * far * far
+    return log + np.log(1 + (1 - ratio) * near + (1 + ratio) * far + near * far * inner)
+
+
+def mode_sum(model: Brownian, t: Array, weights: list[Any]) -> Array:
+    """The logarithm of the density's sum over modes, each with a further weight."""
+    d, mu, width = model
+    rate, angle = (np.pi / width) ** 2 / 2, np.pi * d / width
+    step = np.exp(-2 * rate * t)
+    factor = np.sqrt(step)
+    # sin(kθ)/sin(θ) by its recurrence, and exp(-(k² - 1) rate t) by products.
+    twice, total = 2 * np.cos(angle), weights[0]
+    before, sine, power = np.array([0.0, 1, 1])
+    for k in range(2, MODES + 1):
+        before, sine, factor = sine, twice * sine - before, factor * step
+        power = power * factor
+        total = total + (k * sine * weights[k - 1]) * power
+    return np.log(total * (np.sin(angle) * np.pi / width**2)) - mu * d - (rate + mu * mu / 2) * t
+
+
+def density_by_modes(model: Brownian, t: Array) -> Array:
+    return mode_sum(model, t, [1] * MODES)
+
+
+def waiting_by_modes(model: Brownian, t: Array) -> Array:
+    rates = [((k * np.pi / model.width) ** 2 + model.mu**2) / 2 for k in range(1, MODES + 1)]
+    return mode_sum(model, t, [1 / rate for rate in rates])
+
+
+def speed_of(mu: Array) -> Array:
+    """|mu|, which at 0 is taken as -mu."""
+    return np.where(mu > 0, mu, -mu)
+
+
+def log_rest(log_share: Array) -> Array:
+    return np.log(-np.expm1(log_share))
+
+
+def closed_chances(model: Brownian) -> Array:
+    """The logarithms of the chances to arrive, and not to."""
+
+    def one_barrier(model: Brownian) -> Array:
+        hit = -(model.mu + speed_of(model.mu)) * model.distance + 0.0
+        return stacked([hit, np.where(hit < 0, log_rest(hit), -np.inf)])
+
+    def mean_decay(x: Array) -> Array:
+        return np.where(abs(x) < 1e-5, x * (x / 24 - 0.5), np.log(-np.expm1(-x) / x))
+
+    def two_barriers(model: Brownian) -> Array:
+        (d, mu, width), speed = model, speed_of(model.mu)
+        whole = mean_decay(2 * speed * width) + np.log(width)
+        sides = (speed + mu, d, width - d), (speed - mu, width - d, d)
+        return stacked(
+            [
+                mean_decay(2 * speed * far) + np.log(far) - whole - push * near
+                for push, near, far in sides
+            ]
+        )
+
+    return either(np.isinf(model.width), one_barrier, two_barriers, model)
+
+
+def closed_arrivals(model: Brownian, t: Any) -> Any:
+    """The logarithms of the masses that have arrived, and that are yet to."""
+
+    def by_images(model: Brownian, t: Array) -> Array:
+        own = image_masses(model, 0, t)
+        if np.isinf(model.width).all():
+            return own
+        switch = SWITCH * model.width**2
+        images: Any = 1 + sum(np.sign(k) * np.exp(image_masses(model, k, t) - own) for k in IMAGES)
+        # The images serve up to the switch, and the modes count those that arrive after it.
+        later = np.exp(waiting_by_modes(model, switch) - own[1])
+        for k in (0, *IMAGES):
+            later = later - (np.sign(k) or 1) * np.exp(image_masses(model, k, switch)[1] - own[1])
+        total = stacked([images[0], images[1] + later])
+        return own + np.where(np.isinf(model.width) | np.isinf(own), 0, np.log(total))
+
+    def by_modes(model: Brownian, t: Array) -> Array:
+        hit, waiting = closed_chances(model)[0], waiting_by_modes(model, t)
+        return stacked([hit + log_rest(waiting - hit), waiting])
+
+    return either(t < SWITCH * model.width**2, by_images, by_modes, model, t)
+
+
+def image_masses(model: Brownian, k: int, t: Array) -> Array:
+    """The k-th image's share of the masses that have arrived and that are yet to."""
+    speed = speed_of(model.mu)
+    further = 0 if not k else 2 * abs(k) * model.width - 2 * (k < 0) * model.distance
+    weight = -(model.mu + speed) * model.distance - speed * further
+    drift, reach = speed * np.sqrt(t / 2), (model.distance + further) / np.sqrt(2 * t)
+    drift, reach = drift + np.zeros(reach.shape), reach + np.zeros(drift.shape)
+
+    def early(x: Array, h: Array) -> Array:
+        arrived = np.log((scaled_erfc(h - x) + scaled_erfc(h + x)) / 2) - (h - x) ** 2
+        return stacked([arrived, log_rest(arrived)])
+
+    def late(x: Array, h: Array) -> Array:
+        is_short = h < SHORT_RANGE * np.maximum(plain(x), 1)
+        waiting = (
+            np.log(either(is_short, integrated_slope, erfc_difference, x, h) / 2) - (h - x) ** 2
+        )
+        return stacked([log_rest(waiting), waiting])
+
+    return weight + either((reach - drift) > EARLY_SCORE, early, late, drift, reach)
+
+
+def scaled_erfc(z: Any) -> Any:
+    if isinstance(z, Dual):
+        return Dual(erfcx(z.value), -z.slopes * erfc_slope(z.value))
+    return erfcx(z)
+
+
+def erfc_slope(z: Array) -> Array:
+    """The derivative of -erfcx."""
+    series = reduce(lambda total, term: (total + term) / z / z, SLOPE_SERIES[::-1], 0.0)
+    return np.where(z > ASYMPTOTIC, series, 2 / np.sqrt(np.pi) - 2 * z * scaled_erfc(z))
+
+
+def erfc_difference(x: Array, h: Array) -> Array:
+    return scaled_erfc(x - h) - scaled_erfc(x + h)
+
+
+def integrated_slope(x: Array, h: Array) -> Array:
+    return h * (erfc_slope(x[:, None] + h[:, None] * SHORT_NODES) @ SHORT_WEIGHTS)
+
+
+# ------------------------------------------------------------------------------------------------
+# Interpolate over many cases, on patches that follow the data.
+#
+# With a covariate the cases lie along a ridge in (argument, log t), which is narrow at low noise. So
+# a patch has Chebyshev nodes in each argument that varies, both ends included, and in what a trend
+# leaves of log t. Each node is a parameter set with a few times of its own, none of them further out
+# in a tail than the cases are. A patch that does not fit is halved.
+
+# Nodes at the usual target: for an argument; and for log t, at least and for each unit of its span.
+ARGUMENT_NODES, TIME_NODES, NODES_PER_SPAN = 17, 14, 5
+WIDEST_SPAN, NARROWEST_SPAN = 8.0, 1e-3  # of log t
+PATCH_CASES = 4  # for each of its sets: a patch may fail, and its sets cost more than a case does
+FENCE = 4.0  # interquartile ranges beyond a quartile, from which a case is far off the ridge
+MAX_HALVINGS_OF_PATCHES = 12
+# The misfit that is allowed, in targets: of a value; and of a slope, against the largest.
+VALUE_FIT, SLOPE_FIT = 0.25, 10.0
+# A formula is looked at on these shares of the way from the barrier to the start. It has a feature
+# between the nodes if it misfits so many times more than they show, and more than by rounding.
+FORMULA_SHARES, HIDDEN, FORMULA_ROUNDING = np.array([0.13, 0.53, 0.89, 1.4, 3.7]), 100.0, 1e-12
+CASES_AT_ONCE = 2048  # so that their terms stay in the cache
+
+Solve = Callable[[ParameterSets, Array, Request], Any]  # at [row, set, time]; NaN where it fails
+
+
+class Patch(NamedTuple):
+    cases: Array
+    places: Array  # [axis, case], from -1 to 1: the arguments that vary, and then the time
+    axes: tuple[Array, ...]  # the nodes of those arguments
+    nodes: ParameterSets  # their tensor product
+    middle: Array  # [node]: of its log times
+    reach: Array  # [node]: and half their span
+
+    def halves(self, axis: int) -> list[Array]:
+        return [self.cases[self.places[axis] < 0], self.cases[self.places[axis] >= 0]]
+
+
+def interpolated(sets: ParameterSets, t: Array, request: Request, solve: Solve) -> Any:
+    """Answers for each set at its own time; NaN where no patch pays or fits."""
+    result, pending, log_t = request.blank(len(t)), [np.arange(len(t))], np.log(t)
+    digits = math.log(request.work.target) / math.log(TARGET)  # as a share of the usual ones
+    count = 1 + math.ceil((ARGUMENT_NODES - 1) * digits)
+    for _ in range(MAX_HALVINGS_OF_PATCHES):
+        if not (patches := [x for cases in pending for x in cover(sets, log_t, cases, count)]):
+            break
+        middle, reach = (
+            np.concatenate(x)[:, None] for x in zip(*(p[-2:] for p in patches), strict=True)
+        )
+        in_time = chebyshev.chebpts2(
+            math.ceil((TIME_NODES + NODES_PER_SPAN * 2 * reach.max()) * digits) + 1
+        )
+        nodes = joined_sets([patch.nodes for patch in patches])
+        answers, first, pending = solve(nodes, np.exp(middle + reach * in_time), request), 0, []
+        for patch in patches:
+            own, first = answers[:, first : first + len(patch.middle)], first + len(patch.middle)
+            pending += filled(result, patch, own, in_time, request)
+    return result
+
+
+def cover(sets: ParameterSets, log_t: Array, cases: Array, count: int) -> Iterator[Patch]:
+    """Patches for those of the cases that are worth one."""
+    if len(cases) < PATCH_CASES:
+        return
+    some = sets.take(cases)
+    varying = [key for key, x in some.columns.items() if (x != x[0]).any()]
+    if varying and len(distinct_columns(some.table)[0]) < PATCH_CASES * count ** len(varying):
+        parts = [cases[part] for part in equal_columns(some.table, len(cases))]
+    else:
+        patch = laid(some, varying, cases, log_t[cases], count)
+        low, high = np.quantile(patch.places[-1], [0.25, 0.75])
+        is_off = abs(patch.places[-1] - (low + high) / 2) > (FENCE + 0.5) * (high - low)
+        if is_off.any() and patch.reach.max() > NARROWEST_SPAN:
+            parts = [cases[is_off], cases[~is_off]]
+        elif 2 * patch.reach.max() > WIDEST_SPAN:
+            parts = patch.halves(-1)
+        elif varying and hides_features(patch, some):
+            parts = patch.halves(len(cases) % len(varying))
+        else:
+            yield patch
+            return
+    for part in parts:
+        if len(part) < len(cases):
+            yield from cover(sets, log_t, part, count)
+
+
+def laid(sets: ParameterSets, varying: list[str], cases: Array, log_t: Array, count: int) -> Patch:
+    """A quadratic gives the ridge, and the exponential of a linear function its width."""
+    axis, columns = chebyshev.chebpts2(count), {key: x[:1] for key, x in sets.columns.items()}
+    grid, places = [x.ravel() for x in np.meshgrid(*[axis] * len(varying), indexing="ij")], []
+    # A law is singular where these arguments reach these values, and smoother in the log distance.
+    poles = {"sigma": np.zeros(1)} | {
+        one: columns[other]
+        for one, other in (("x0", sets.barrier), (sets.barrier, "x0"))
+        if other not in varying
+    }
+    for key, nodes in zip(varying, grid, strict=True):
+        place, columns[key] = coordinate(sets.columns[key], poles.get(key), nodes)
+        places.append(place)
+    (linear, quadratic), (node_linear, node_quadratic) = (
+        monomials(x, size) for x, size in ((places, len(cases)), (grid, count ** len(varying)))
+    )
+    trend = np.linalg.lstsq(quadratic, log_t)[0]
+    rest = log_t - quadratic @ trend
+    widening = np.linalg.lstsq(linear, np.log(abs(rest) + NARROWEST_SPAN))[0]
+    rest /= np.exp(linear @ widening)
+    middle, reach = (rest.max() + rest.min()) / 2, max(np.ptp(rest) / 2, NARROWEST_SPAN)
+    widths = np.exp(node_linear @ widening)
+    return Patch(
+        cases,
+        np.array([*places, (rest - middle) / reach]),
+        (axis,) * len(varying),
+        sets._replace(columns=columns),
+        node_quadratic @ trend + middle * widths,
+        reach * widths,
+    )
+
+
+def coordinate(x: Array, pole: Array | None, nodes: Array) -> tuple[Array, Array]:
+    """The places of an argument's values, and its values at the nodes."""
+    y = x if pole is None else np.log(abs(x - pole))
+    low, high = y.argmin(), y.argmax()
+    values = y[low] + (y[high] - y[low]) * (nodes + 1) / 2
+    if pole is not None:
+        values = pole + np.sign(x[0] - pole) * np.exp(values)
+    values[nodes == -1], values[nodes == 1] = x[low], x[high]
+    return 2 * (y - y[low]) / (y[high] - y[low]) - 1, values
+
+
+def monomials(places: list[Array], size: int) -> tuple[Array, Array]:
+    """[point, term]: those up to the first degree, and up to the second."""
+    linear = [np.ones(size), *places]
+    return np.array(linear).T, np.array([x * y for k, x in enumerate(linear) for y in linear[k:]]).T
+
+
+def hides_features(patch: Patch, sets: ParameterSets) -> bool:
+    """Whether the formulas do something at a case that the nodes give no hint of."""
+
+    def probed(sets: ParameterSets) -> Array:
+        barrier, start = (x[:, None] for x in sets.ends()[:2])
+        x = barrier + (start - barrier) * FORMULA_SHARES
+        return np.hstack([each + 0 * x for each in sets.process().at(x)[:2]]).T
+
+    nodes = probed(patch.nodes)
+    series, misfits = interpolant(nodes.reshape(-1, *map(len, patch.axes)), *patch.axes)
+    allowed = HIDDEN * misfits.sum(axis=0) + FORMULA_ROUNDING * abs(nodes).max(axis=1)
+    return bool((abs(series_at(series, patch.places[:-1]) - probed(sets)) > allowed[:, None]).any())
+
+
+def filled(
+    result: Any, patch: Patch, answers: Any, in_time: Array, request: Request
+) -> list[Array]:
+    """Put the patch's cases into the result if it fits; else return its halves."""
+    values, target = layers_of(answers), request.work.target  # [layer, row, node, time]
+    is_nothing = (values[0] == -np.inf).all(axis=(1, 2))
+    values[:, is_nothing] = 0
+    is_good: Any = np.isfinite(values).all(axis=(0, 1))
+    if not is_good.all():
+        is_timely = is_good.any(axis=1).all()
+        return patch.halves(-1 if is_timely else 0) if patch.axes else []
+    sizes = abs(values)
+    allowed = SLOPE_FIT * target * sizes.max(axis=(2, 3))
+    allowed[0] = VALUE_FIT * target + LOG_ROUNDING / 2 * sizes[0].min(axis=(1, 2))
+    if request.keys is not None:
+        units = np.append(patch.nodes.units(request.keys).max(axis=1), np.exp(patch.middle.max()))
+        allowed[1:] += target / units[:, None]
+    shape = (*values.shape[:2], *map(len, patch.axes), len(in_time))
+    series, misfits = interpolant(values.reshape(shape), *patch.axes, in_time)
+    if (excess := (misfits / allowed).max(axis=(1, 2))).max() > 1:
+        return patch.halves(int(excess.argmax()))
+    for first in range(0, len(patch.cases), CASES_AT_ONCE):
+        block = slice(first, first + CASES_AT_ONCE)
+        found = series_at(series, patch.places[:, block])
+        found[0, is_nothing] = -np.inf
+        result[:, patch.cases[block]] = from_layers(found)
+    return []
+
+
+# ------------------------------------------------------------------------------------------------
+# Many parameter sets at once: interpolated where that pays, and else solved in batches.
+#
+# Sets that are alike share a mesh, and each has its own contours. Every value has the error estimate
+# of a single law, and those that miss its target are left to one.
+
+BATCH_SIZE = 48  # sets in one sweep: enough to hide Python's overhead, few enough for the cache
+REPAIR_SIZE = 6  # fewer share their repairs, since each pays for those of the others
+REPAIR_WORK = CELL_WORK // 5  # a single law may still succeed, or say why not
+SHARED_PANELS = 80  # a longer mesh saves no overhead, and makes each set pay for the others
+BATCH_MARGIN = (
+    6.0  # e-folds of damping beyond a single law's, so that one mesh seldom needs another
+)
+
+
+class ManySets(SetBySet):
+    def centre(self, work: Work) -> None:
+        return None
+
+    def answers(self, t: Array, request: Request) -> Any:
+        result = request.blank(len(t))
+        for cases in equal_columns(structure(self.sets, request.is_for_ever), len(t)):
+            sets = self.sets.take(cases)
+            result[:, cases] = interpolated(sets, t[cases], request, solved)
+            if len(cases := cases[np.isnan(result[0, cases])]):
+                owner = distinct_columns(self.sets.table[:, cases])[1]
+                cases = cases[np.bincount(owner)[owner] < PATCH_CASES]  # else a table is quicker
+                cases = cases[np.argsort(t[cases])]  # similar times need similar meshes
+                result[:, cases] = solved(self.sets.take(cases), t[cases, None], request)[..., 0]
+        if not len(missing := np.flatnonzero(np.isnan(result[0]))):
+            return result
+        for cases, one in self.take(missing).each(len(missing)):
+            cases = missing[cases]
+            try:
+                result[:, cases] = one.engine(request.work, request.keys).answers(t[cases], request)
+            except (AccuracyError, InputError) as problem:
+                where = ", ".join(f"{key}={x[0]:.10g}" for key, x in one.sets.columns.items())
+                raise type(problem)(f"for {where}: {problem}") from None
+        return result
+
+
+def solved(sets: ParameterSets, t: Array, request: Request) -> Any:
+    """Answers at [row, set, time], for ascending times; NaN where they miss the target."""
+    result = request.blank(*t.shape)
+
+    def fill(which: Array, times: slice, repairs: bool) -> None:
+        """What cannot be solved together is halved."""
+        try:
+            result[:, which, times] = in_one_batch(
+                sets.take(which), t[which, times], request, repairs
+            )
+        except (AccuracyError, InputError) as problem:
+            request.work.spend(0)  # raises if it was the whole call's work that ran out
+            middle = (times.start + times.stop) // 2
+            if len(which) > 1:
+                for half in np.array_split(which, 2):
+                    fill(half, times, repairs)
+            elif isinstance(problem, Scattered) and middle > times.start:
+                fill(which, slice(times.start, middle), repairs)
+                fill(which, slice(middle, times.stop), repairs)
+
+    for size, repairs in ((BATCH_SIZE, False), (REPAIR_SIZE, True)):
+        if len(missing := np.flatnonzero(np.isnan(result[0]).any(axis=-1))):
+            for which in np.array_split(missing, -(-len(missing) // size)):
+                fill(which, slice(0, t.shape[1]), repairs)
+    return result
+
+
+def in_one_batch(sets: ParameterSets, t: Array, request: Request, repairs: bool) -> Any:
+    kind, work, zero = request.kind, request.work, np.zeros(len(t))
+    sets = sets._replace(columns={key: x + zero for key, x in sets.columns.items()})
+    mesher = Mesher(sets, request.keys)
+    if not mesher.is_attainable:
+        return Never(sets).answers(zero, request)[..., None]
+    if repairs and kind != "chances":
+        estimate = solve(mesher, kind, t, work.part(REPAIR_WORK))
+    else:
+        latest = mesher.outline.typical if kind == "chances" else t[:, -1]
+        grid = mesher.up_to(
+            mesher.outline.extent(latest, DAMPING - work.slack + BATCH_MARGIN), work
+        )
+        if len(t) > 1 and grid.count > SHARED_PANELS:
+            raise UnlikeSets
+        if kind == "chances":
+            return mesher.unscaled(
+                with_direction(mesher.chances(grid, work).rows)[..., None], t[:, :1]
+            )
+        known = survey(grid.plain, survey_points(grid.plain, t[:, 0], t[:, -1]), work)
+        estimate = attempt(mesher, grid, known, kind, t, QUICK_ROUNDS, work)
+    is_good = estimate.excess(work).max(axis=0) <= 0
+    return np.where(is_good, mesher.unscaled(estimate.value, t), np.nan)
+
+
+# ------------------------------------------------------------------------------------------------
+# Choose a solver for each parameter set, and take derivatives at corners from both sides.
+
+AGREEMENT = 5e3  # in targets: how closely the two sides of a suspected corner must agree
+
+
+class AnySets(SetBySet):
+    """The solver that laws hold. It hands each case to the quickest of the others."""
+
+    def __init__(self, sets: ParameterSets) -> None:
+        super().__init__(sets)
+        self.known_corners: dict[Any, Array] = {}
+
+    @kept
+    def closed(self) -> Closed | None:
+        has_form = self.sets.formulas.is_closed and self.sets.far != "reflecting"
+        return Closed(self.sets) if has_form else None
+
+    def chosen(self, work: Work, keys: tuple[str, ...] | None = None) -> Solver:
+        if self.closed and self.closed.is_safe.all():
+            return self.closed
+        return self.engine(work, keys) if self.sets.size == 1 else ManySets(self.sets)
+
+    def centre(self, work: Work) -> tuple[Array, Array] | None:
+        return self.chosen(work).centre(work)
+
+    def answers(self, t: Array, request: Request) -> Any:
+        is_infinite = np.isinf(self.sets.columns[self.sets.barrier])
+        if is_infinite.all():
+            return Never(self.sets).answers(t, request)
+        for mask in (is_infinite, self.closed.is_safe if self.closed else is_infinite):
+            if mask.any() and not mask.all():
+                return self.in_parts(mask[None], AnySets.answers, t, request)
+        if request.keys is None or not self.corners(request).any():
+            return self.chosen(request.work, request.keys).answers(t, request)
+        labels = np.vstack([self.corners(request), structure(self.sets, request.is_for_ever)])
+        return self.in_parts(labels, AnySets.at_corners, t, request)
+
+    def in_parts(self, labels: Array, answer: Any, t: Array, request: Request) -> Any:
+        """``answer`` for each group of cases whose sets have equal labels."""
+        result = request.blank(len(t))
+        for cases in equal_columns(labels, len(t)):
+            result[:, cases] = answer(self.take(cases), t[cases], request)
+        return result
+
+    def corners(self, request: Request) -> Array:
+        name = request.keys or (), request.is_for_ever
+        if name not in self.known_corners:
+            self.known_corners[name] = find_corners(self.sets, *name)
+        return self.known_corners[name]
+
+    def at_corners(self, t: Array, request: Request) -> Dual:
+        """For sets that have theirs in the same keys. A slope exists if both sides agree on it."""
+        keys, is_corner, work = request.keys or (), self.corners(request)[:, 0], request.work
+        smooth = tuple("" if corner else key for key, corner in zip(keys, is_corner, strict=True))
+        result = request.blank(len(t))
+        result[:] = self.chosen(work, smooth).answers(t, request._replace(keys=smooth))
+        for k in np.flatnonzero(is_corner):
+            own, result.slopes[k] = request._replace(keys=keys[k : k + 1]), np.nan
+            sides = [AnySets(nudged(self.sets, keys[k : k + 1], sign)) for sign in (1, -1)]
+            unit = self.sets.units(keys[k : k + 1])
+            with suppress(InputError):  # the law exists on one side only
+                for side in sides:
+                    side.sets.check()
+                up, down = own.blank(len(t)), own.blank(len(t))
+                up[:], down[:] = (side.chosen(work, own.keys).answers(t, own) for side in sides)
+                result.slopes[k] = agreed_slope(result.value, up, down, unit, work)
+        return result
+
+
+def agreed_slope(value: Array, up: Dual, down: Dual, unit: Array, work: Work) -> Array:
+    """The mean of the first slopes on the two sides; NaN where the law has a corner or a jump."""
+    slope = (up.slopes[0] + down.slopes[0]) / 2
+    allowed = AGREEMENT * work.target * (1 + abs(slope) * unit)
+    jump = np.maximum(abs(up.value - value), abs(down.value - value))
+    agrees = (jump <= allowed) & (abs(up.slopes[0] - down.slopes[0]) * unit <= allowed)
+    is_nothing = (value == -np.inf) & (np.maximum(up.value, down.value) < -GONE)
+    return np.where(agrees, slope, np.where(is_nothing, 0, np.nan))
+
+
+# ------------------------------------------------------------------------------------------------
+# Check the numbers that complete a law, and say which element of an array is wrong.
+
+RTOL_RANGE = (1e-10, 1e-3)
+CHECK_BLOCK = 8192  # sets whose state spaces are found at a time
+
+
+def checked_arguments(
+    formulas: Formulas, states: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The states, and the values that the formulas take, as floats or read-only arrays.
+
+    A ``sigma`` of None stands for its default.
+    """
+    given = {name + "_" * keyword.iskeyword(name): value for name, value in given.items()}
+    if given.get("sigma") is None:
+        given.pop("sigma", None)
+    elif "sigma" not in formulas.names:
+        raise InputError("sigma has no effect, as the volatility formula replaces it; leave it out")
+    for name in sorted(given.keys() - set(formulas.names)):
+        close = difflib.get_close_matches(name, [*states, *formulas.names], 1)
+        guess = "".join(f" (did you mean {other}?)" for other in close)
+        raise InputError(f"unknown parameter {name}{guess}; {expected(formulas)}")
+    given = {"eps": 1.0, "sigma": 1.0} | given
+    if missing := [name for name in formulas.names if name not in given]:
+        raise InputError(f"no value for {', '.join(missing)}; {expected(formulas)}")
+    arguments = {name: real_numbers(name, value) for name, value in states.items()}
+    arguments |= {name: real_numbers(name, given[name]) for name in formulas.names}
+    shape_of(arguments)
+    for name, value in arguments.items():
+        refuse_where(value != value, f"{name} must be finite, not nan")
+    # A wall, or one of two barriers, may be infinitely far away.
+    bounded = {k: x for k, x in arguments.items() if k in ("x0", "barrier") or k not in states}
+    for wrong, rule, name in model_rules(bounded):
+        refuse_where(wrong, f"{rule}, but {name} = {{}}", bounded.get(name))
+    return arguments
+
+
+def checked_rtol(rtol: Any) -> float:
+    if rtol is None:
+        return TARGET
+    least, most = RTOL_RANGE
+    if not isinstance(rtol, numbers.Real) or not least <= float(rtol) <= most:
+        raise InputError(f"rtol must be a number from {least:g} to {most:g}, not {rtol!r:.60}")
+    return float(rtol)
+
+
+def expected(formulas: Formulas) -> str:
+    names = ", ".join(name for name in formulas.names if name not in ("eps", "sigma"))
+    return ". ".join(
+        [f"the parameters of {formulas.equation} are: {names or 'none'}", *formulas.remarks]
+    )
+
+
+def real_numbers(name: str, value: Any) -> Any:
+    if isinstance(value, str):
+        hint = "; a formula for the noise goes into volatility=" * (name == "sigma")
+        raise InputError(f"{name} must be a real number, not the text {value!r:.60}{hint}")
+    array = numeric(name, value)
+    if not array.ndim:
+        return float(array)
+    array = array.astype(float)  # a copy, since the law must not change with the user's array
+    array.flags.writeable = False
+    return array
+
+
+def refuse_where(wrong: Any, message: str, *values: Any) -> None:
+    """Raise an error for the first wrong element, whose values go into the message."""
+    if holds(wrong):
+        wrong, *arrays = np.broadcast_arrays(wrong, *values)
+        index = int(wrong.argmax())
+        raise InputError(
+            message.format(*(x.flat[index] for x in arrays)) + at_index(index, wrong.shape)
+        )
+
+
+def at_index(flat: int, shape: tuple[int, ...]) -> str:
+    index = tuple(map(int, np.unravel_index(flat, shape))) if shape else ()
+    return f" (at index {index[0] if len(index) == 1 else index})" if shape else ""
+
+
+def check_wall(arguments: Mapping[str, Any]) -> None:
+    start, barrier, wall = (arguments[name] for name in ("x0", "barrier", "reflect_at"))
+    refuse_where(
+        np.sign(wall - start) * np.sign(barrier - start) > 0,
+        "reflect_at = {} is on the barrier's side of x0 = {}; the wall must stand at x0 or "
+        "behind it, seen from barrier = {}",
+        *(wall, start, barrier),
+    )
+
+
+def check_exit(arguments: Mapping[str, Any]) -> None:
+    start, lower, upper = (arguments[name] for name in ("x0", "lower", "upper"))
+    refuse_where(
+        np.greater_equal(lower, upper), "lower = {} must be below upper = {}", lower, upper
+    )
+    refuse_where(
+        np.less_equal(start, lower) | np.greater_equal(start, upper),
+        "x0 = {} must lie strictly between lower = {} and upper = {}",
+        *(start, lower, upper),
+    )
+    refuse_where(
+        np.isinf(lower) & np.isinf(upper), "at least one of lower and upper must be finite"
+    )
+
+
+def columns_of(arguments: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
+    return {
+        name: np.array([x]).ravel()
+        if not shape or np.size(x) == 1
+        else np.broadcast_to(x, shape).ravel()
+        for name, x in arguments.items()
+    }
+
+
+def check_spaces(sets: ParameterSets, shape: tuple[int, ...]) -> None:
+    """Refuse the first set that is singular where it must not be."""
+
+    def problem_in(cases: Array) -> InputError | None:
+        try:
+            sets.take(cases).check()
+        except InputError as problem:
+            return problem
+        return None
+
+    formulas, columns = sets.formulas, sets.columns
+    if not formulas.guards:  # as in ``check_ends``, but without spreading the shared columns
+        drift, noise, _ = formulas.coefficients(columns["x0"], *map(columns.get, formulas.names))
+        if np.isfinite(drift / noise + noise).all():
+            return
+    cases = np.flatnonzero(np.isfinite(sets.columns[sets.barrier] + np.zeros(sets.size)))
+    for first in range(0, len(cases), CHECK_BLOCK):
+        block = cases[first : first + CHECK_BLOCK]
+        if problem_in(block):
+            while len(block) > 1:
+                left, right = np.array_split(block, 2)
+                block = left if problem_in(left) else right
+            raise InputError(f"{problem_in(block)}{at_index(int(block[0]), shape)}")
+
+
+# ------------------------------------------------------------------------------------------------
+# Invert the log odds of arrival, exactly for quantiles and by a checked table for samples.
+
+# The log odds of having arrived against arriving later: at log times, each for the case given.
+Odds = Callable[[Array, Array], Array]
+
+LOG_RANGE = 650.0  # of log t; a quantile beyond it counts as 0 or infinite
+STEP_GROWTH = 1.4  # steps away from the bulk grow slowly, as far times cost more
+MAX_ROOT_STEPS = 100
+ROOT_MISS = 20.0  # in limits on the error: of the log odds, beyond which a quantile is refused
+SAMPLE_REACH, SAMPLE_CELLS = 12.0, 3072  # the table covers odds from exp(-12) to exp(12)
+SAMPLE_MISS = 5.0  # in targets: of the log odds, in the middle of a cell
+CUBIC = np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True))
+
+
+def quantiles(odds: Odds, targets: Array, centre: Array, step: Array, work: Work) -> Array:
+    """The times at which the log odds have these finite values. The search starts at ``centre``."""
+    cases = np.arange(len(targets))
+    near, step = centre + np.zeros(len(targets)), step + np.zeros(len(targets))
+    near_miss = odds(near, cases) - targets
+    far, far_miss, sign = near.copy(), near_miss.copy(), -np.sign(near_miss)
+    while len(cases := cases[(sign * far_miss < 0)[cases] & (abs(far[cases]) < LOG_RANGE)]):
+        near[cases], near_miss[cases] = far[cases], far_miss[cases]
+        far[cases] = (far + sign * step)[cases].clip(-LOG_RANGE, LOG_RANGE)
+        far_miss[cases] = odds(far[cases], cases) - targets[cases]
+        step *= STEP_GROWTH
+    beyond = sign * far_miss < 0
+    cases = np.flatnonzero(~beyond & (far_miss != 0))
+    # The Anderson-Björck rule: secants within a bracket, whose stale end loses weight. SciPy's
+    # elementwise root finder takes three to six times as long.
+    for _ in range(MAX_ROOT_STEPS):
+        if not len(cases):
+            break
+        a, b, fa, fb = near[cases], far[cases], near_miss[cases], far_miss[cases]
+        share = fb / (fb - fa)
+        s = b + (a - b) * np.where((share > 0) & (share < 1), share, 0.5)
+        fs = odds(s, cases) - targets[cases]
+        weight = np.where(fs / fb < 1, 1 - fs / fb, 0.5)
+        crosses = fs * fb < 0
+        near[cases], near_miss[cases] = np.where(crosses, b, a), np.where(crosses, fb, fa * weight)
+        far[cases], far_miss[cases] = s, fs
+        is_near = abs(fs) <= 50 * EPSILON * (1 + abs(targets[cases]))
+        cases = cases[~is_near & (abs(s - near[cases]) > 4 * EPSILON * (1 + abs(s)))]
+    if not np.all(beyond | (abs(far_miss) <= ROOT_MISS * work.limit * (1 + abs(targets)))):
+        raise AccuracyError("a quantile cannot be computed accurately; use cdf instead")
+    return np.where(beyond, np.where(sign > 0, np.inf, 0), np.exp(far))
+
+
+def sample_table(odds: Odds, exact: Callable[[Array], Array], work: Work) -> Array:
+    """[power, cell] of cubics for log t. Cells that miss, and one at either end, hold NaN."""
+    step = 2 * SAMPLE_REACH / SAMPLE_CELLS
+    targets = step * np.arange(-1, SAMPLE_CELLS + 2) - SAMPLE_REACH
+    log_t = np.log(exact(targets))
+    table = CUBIC @ np.lib.stride_tricks.sliding_window_view(log_t, 4).T
+    middle = np.nan_to_num(0.5 ** np.arange(4) @ table).clip(log_t[0], min(log_t[-1], LOG_RANGE))
+    miss = odds(middle, np.arange(len(middle))) - targets[1:-2] - step / 2
+    table[:, ~(abs(miss) <= SAMPLE_MISS * work.target)] = np.nan
+    return np.pad(table, [(0, 0), (1, 1)], constant_values=np.nan)
+
+
+def sampled(table: Array, exact: Callable[[Array], Array], targets: Array) -> Array:
+    """Like ``exact``, but from the table wherever that is accurate."""
+    position = (targets + SAMPLE_REACH) * (SAMPLE_CELLS / (2 * SAMPLE_REACH)) + 1
+    cell = position.clip(0, SAMPLE_CELLS + 1).astype(np.intp)
+    position -= cell
+    total = table[3].take(cell)
+    for coefficients in table[2::-1]:
+        total *= position
+        total += coefficients.take(cell)
+    times = np.exp(total)
+    if np.isnan(total.sum()):
+        missing = np.isnan(total)
+        times[missing] = exact(targets[missing])
+    return times
+
+
+# ------------------------------------------------------------------------------------------------
+# A law's functions of time and of probability, from the answers of its barriers.
+
+LOG_HALF = float(np.log(0.5))
+RAREST_CONDITION = -1e5  # of a log probability; below it, its rounding spoils the conditional law
+# Beyond this -logsf, its difference from logpdf has too few digits, so logsf is differentiated.
+FAR_HAZARD = 1e4
+HAZARD_STEPS = {-2e-3: 1 / 12e-3, -1e-3: -8 / 12e-3, 1e-3: 8 / 12e-3, 2e-3: -1 / 12e-3}
+MOSTLY_WAITING = 40.0  # e-folds by which those still to come must outweigh those that never will
+LAST_HAZARD = 1e200  # the hazard of a later time is that of this one
+
+
+class Curves(NamedTuple):
+    """The time to reach any of these barriers; with one parameter set, or one for each case."""
+
+    sides: tuple[Solver, ...]
+    is_conditional: bool = False
+
+    @property
+    def sets(self) -> ParameterSets:
+        return self.sides[0].sets
+
+    def take(self, cases: Array) -> "Curves":
+        return Curves(tuple(side.take(cases) for side in self.sides), self.is_conditional)
+
+    def each(self, count: int) -> Iterator[tuple[Array, "Curves"]]:
+        """Among so many cases, those of each distinct set, and its curves."""
+        return ((cases, self.take(cases[:1])) for cases in equal_columns(self.sets.table, count))
+
+    def rows(self, t: Array, request: Request) -> Any:
+        """An answer, as a solver gives it."""
+        if not self.is_conditional:
+            return either_side(self.sides, t, request)
+        request = request._replace(may_underflow=False)
+        if request.kind == "density":
+            return either_side(self.sides, t, request) - Curves(self.sides).chances(request)[0]
+        if request.kind == "chances":
+            return np.array([[0.0], [-np.inf]]) + np.zeros(len(t))
+        rows = either_side(self.sides, t, request._replace(kind="arrivals"))
+        return rows - np.logaddexp(*rows)
+
+    def chances(self, request: Request) -> tuple[Any, Any]:
+        """For each set, the logarithms of the chances to arrive, and not to."""
+        hit, miss = self.rows(np.ones(self.sets.size), request._replace(kind="chances"))
+        return nearly_one(hit, miss), nearly_one(miss, hit)
+
+    def log(self, name: str, t: Array, request: Request) -> Any:
+        """logpdf, logcdf or logsf at positive, finite times."""
+        if name == "logpdf":
+            return self.rows(t, request._replace(kind="density"))[0]
+        arrived, alive = self.rows(t, request._replace(kind="masses"))
+        return nearly_one(arrived, alive) if name == "logcdf" else nearly_one(alive, arrived)
+
+    def logs(self, name: str, t: Array, request: Request) -> Any:
+        """The same at any times."""
+        if t.min() > 0 and t.max() < np.inf:
+            return self.log(name, t, request)
+        result = request.blank(len(t))[0]
+        result[~np.isnan(t)] = 0.0 if name == "logsf" else -np.inf
+        if len(inside := np.flatnonzero((t > 0) & (t < np.inf))):
+            result[inside] = self.take(inside).log(name, t[inside], request)
+        if name != "logpdf" and len(last := np.flatnonzero(t == np.inf)):
+            result[last] = self.take(last).chances(request)[name == "logsf"]
+        return result
+
+    def hazard(self, t: Array, work: Work) -> Array:
+        """At positive, finite times."""
+        request = Request("masses", work)
+        log_sf = self.log("logsf", t, request)
+        result = np.exp(self.log("logpdf", t, request) - log_sf)
+        if log_sf.min() < -FAR_HAZARD:
+            is_waiting = log_sf > self.chances(request)[1] + MOSTLY_WAITING
+            if len(far := np.flatnonzero(((log_sf < -FAR_HAZARD) & is_waiting) | np.isinf(log_sf))):
+                at, some = np.minimum(t[far], LAST_HAZARD), self.take(far)
+                steps = HAZARD_STEPS.items()
+                result[far] = (
+                    -sum(w * some.log("logsf", at * (1 + h), request) for h, w in steps) / at
+                )
+        return result
+
+    def odds(self, work: Work) -> Odds:
+        def function(log_t: Array, cases: Array) -> Array:
+            request = Request("arrivals", work)
+            arrived, waiting = either_side(self.take(cases).sides, np.exp(log_t), request)
+            return arrived - waiting
+
+        return function
+
+    def centre(self, work: Work) -> tuple[Array, Array] | None:
+        """See ``Solver.centre``; of the likelier side."""
+        found = [centre for side in self.sides if (centre := side.centre(work))]
+        if len(found) < 2:
+            return found[0] if found and (len(self.sides) == 1 or self.sets.size == 1) else None
+        is_likelier = Curves(self.sides[:1]).chances(Request("chances", work))[0] >= LOG_HALF
+        centre, step = (np.where(is_likelier, *pair) for pair in zip(*found, strict=True))
+        return centre, step
+
+    def times(self, targets: Array, work: Work) -> Array:
+        """When the log odds have these finite values."""
+        if (centre := self.centre(work)) is not None:
+            return quantiles(self.odds(work), targets, *centre, work)
+        result = np.empty(len(targets))
+        for cases, one in self.each(len(targets)):
+            result[cases] = one.times(targets[cases], work)
+        return result
+
+    def check_condition(self, work: Work, first: int, shape: tuple[int, ...]) -> None:
+        """The sets are those from a first one on, in a law of this shape."""
+        hit = self.chances(Request("chances", work))[0]
+        where = at_index(first + int(hit.argmin()), shape)
+        if hit.min() == -np.inf:
+            raise InputError(
+                f"no path arrives{where}, so there is no law given that one "
+                "does; choose a barrier that the process can reach"
+            )
+        if hit.min() < RAREST_CONDITION:
+            raise AccuracyError(
+                f"the chance of arriving is exp({hit.min():.3g}){where}, too "
+                "small to divide by accurately; use logpdf, or a model with more noise"
+            )
+
+
+def either_side(sides: tuple[Solver, ...], t: Array, request: Request) -> Any:
+    """Paths can miss both of two barriers only if one of them is out of reach."""
+    if len(sides) == 1:
+        return sides[0].answers(t, request)
+    own = request._replace(kind="arrivals") if request.kind == "masses" else request
+    answers, result = [side.answers(t, own) for side in sides], request.blank(len(t))
+    result[:] = np.logaddexp(*answers)
+    if request.kind == "chances":
+        result[1] = -np.inf
+    if request.kind in ("masses", "chances"):
+        for answer, other in zip(answers, sides[::-1], strict=True):
+            reached = plain(answer)[: 1 if request.kind == "chances" else 2]
+            if len(out := np.flatnonzero((reached == -np.inf).all(axis=0))):
+                result[:, out] = other.take(out).answers(t[out], request)
+    return result
+
+
+def nearly_one(log_share: Any, log_rest: Any) -> Any:
+    """A share that is close to 1 keeps its digits if it comes from the rest."""
+    is_small = log_rest < LOG_HALF
+    if not is_small.any():
+        return log_share
+    return np.where(is_small, np.log1p(-np.exp(log_rest)), log_share)
+
+
+def target_odds(arrived: Array, alive: Array, hit: Array, miss: Array) -> Array:
+    """The log odds at which the logarithms of cdf and sf are as given."""
+    # Of the two ways to get the mass that is yet to arrive, one has no cancellation.
+    is_likely = hit > LOG_HALF
+    whole, part = np.where(is_likely, alive, hit), np.where(is_likely, miss, arrived)
+    return arrived - whole - np.log(-np.expm1(part - whole))
+
+
+# ------------------------------------------------------------------------------------------------
+# Derivatives as users get them.
+
+
+class Gradient(dict[str, Any]):
+    """Derivatives by argument. One that does not exist is NaN, and looking it up warns."""
+
+    lacking: frozenset[str] = frozenset()
+
+    def __getitem__(self, key: str) -> Any:
+        if key in self.lacking:
+            warnings.warn(
+                f"the derivative in {key} does not exist, and is NaN: there the logarithm is "
+                f"infinite, or moving {key} crosses a singular point, a jump of the volatility or "
+                "a kink in a parameter",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return super().__getitem__(key)
+
+
+def gradient_of(logs: Dual, keys: tuple[str, ...]) -> Gradient:
+    """From slopes in the keys and then in t."""
+    *slopes, in_time = np.where(np.isinf(logs.value), np.nan, logs.slopes)
+    gradient = Gradient(zip(("t", *keys), (in_time, *slopes), strict=True))
+    is_known = ~np.isnan(logs.value)
+    gradient.lacking = frozenset(k for k, x in gradient.items() if np.any(np.isnan(x) & is_known))
+    return gradient
+
+
+# ------------------------------------------------------------------------------------------------
+# Uniform random numbers, from which every law makes its samples.
+
+
+def source_of(random_state: Any) -> Any:
+    """As in SciPy, None stands for the generator that ``np.random.seed`` sets."""
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return random_state or np.random
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError) as problem:
+        raise InputError(f"random_state must be a seed or a generator: {problem}") from None
+
+
+def uniforms(source: Any, size: Any, shape: tuple[int, ...]) -> Array:
+    try:
+        values = np.asarray(source.random(shape if size is None else size))
+        fits = np.broadcast_shapes(values.shape, shape) == values.shape
+    except (TypeError, ValueError):
+        fits = False
+    if not fits:
+        within = f" that ends in that of the arguments, {shape}" if shape else ""
+        raise InputError(f"size must be a count or a shape{within}, not {size!r:.60}")
+    return values
+
+
+# ------------------------------------------------------------------------------------------------
+# Integrals against a density, over log t.
+#
+# The rule is that of Clenshaw and Curtis, whose nodes include the ends of a piece. Those of SciPy's
+# integrators do not, so they can miss a jump there in silence.
+
+PIECE_NODES = chebyshev.chebpts2(25)
+TERM_MEANS = chebyshev.chebval(1, chebyshev.chebint(np.eye(len(PIECE_NODES)), lbnd=-1)) / 2
+# In targets, against the integral of the absolute value: the misfit of a piece, and what is left
+# out at either end.
+PIECE_FIT, LEFT_OUT = 0.05, 5e-4
+MAX_HALVINGS = 45  # enough for a jump in the integrand
+MAX_PIECES_AT_ONCE = 4000
+WIDEST_PIECE = 8.0
+LAST_PIECE = 1e-3  # of the first: how near an integral goes to where its function overflows
+
+
+class Integrand(NamedTuple):
+    """Both functions take log times."""
+
+    density: Callable[[Array], Array]  # of the integral, for each unit of log t
+    rest: Callable[[float, int], float]  # about what lies before (-1) or after (1) one of them
+
+
+def integral(
+    integrand: Integrand, centre: float, step: float, low: float, high: float, work: Work
+) -> float:
+    """From ``low`` to ``high``, which may be infinite, outwards from a point in the bulk."""
+    centre = min(max(centre, low), high)
+    total = size = 0.0
+    for sign, end in ((-1, low), (1, high)):
+        s, width = centre, step
+        while s != end:
+            if abs(s) > LOG_RANGE:
+                if size:
+                    raise AccuracyError("the integral does not converge; give it bounds")
+                break
+            stop = end if sign * (end - s) < width else s + sign * width
+            value, absolute = piece(integrand.density, min(s, stop), max(s, stop), size, work)
+            if math.isnan(absolute):
+                return absolute
+            if math.isfinite(absolute):
+                total, size, s = total + value, size + absolute, stop
+                width = min(width * STEP_GROWTH, WIDEST_PIECE)
+                if s != end and integrand.rest(s, sign) <= LEFT_OUT * work.target * size:
+                    break
+            elif (width := width / 2) < LAST_PIECE * step:
+                total += beyond_overflow(integrand, s, sign * width, value, work.limit * size)
+                break
+    return total
+
+
+def beyond_overflow(
+    integrand: Integrand, s: float, step: float, overflow: float, allowed: float
+) -> float:
+    """What lies beyond the last point at which the function is finite."""
+    before, last = integrand.density(np.array([s - step, s]))
+    if not abs(last) < abs(before):
+        return overflow
+    if abs(last * step) / math.log(abs(before / last)) > allowed:
+        raise AccuracyError(
+            f"the function overflows from t = {math.exp(s):.3g} on, where paths still count; "
+            "for an exponential, use laplace"
+        )
+    return 0.0
+
+
+def piece(
+    density: Callable[[Array], Array], low: float, high: float, size: float, work: Work
+) -> tuple[float, float]:
+    """By halving until each part fits. Also about the integral of the absolute value."""
+    lows, width, total, absolute = np.array([low]), high - low, 0.0, 0.0
+    for _ in range(MAX_HALVINGS):
+        values = density((lows[:, None] + width * (PIECE_NODES + 1) / 2).ravel())
+        if not np.isfinite(values).all():
+            return values.sum(), abs(values).sum()
+        values = width * values.reshape(len(lows), -1)
+        series, (misfits,) = interpolant(values, PIECE_NODES)
+        sizes = abs(values).mean(axis=1)
+        is_open = misfits > PIECE_FIT * work.target * (size + absolute + sizes.sum())
+        total += (series[~is_open] @ TERM_MEANS).sum()
+        absolute += sizes[~is_open].sum()
+        if not is_open.any():
+            return total, absolute
+        if is_open.sum() > MAX_PIECES_AT_ONCE:
+            break
+        width /= 2
+        lows = (lows[is_open, None] + (0, width)).ravel()
+    raise AccuracyError("the function varies too quickly to be integrated")
+
+
+# ------------------------------------------------------------------------------------------------
+# Numbers that sum up a law: moments, the transform, and expectations.
 
 RATE_MARGIN = 1e-12  # a real s this close to minus the decay rate still has a transform
 DECAYED = 30.0  # decay times after which no faint tail can rise again
 
 
-def reachable(curves: Curves, work: Work) -> list[tuple[float, Single]]:
-    """The log probability and what is kept of each side that can be reached."""
-    request = Request("chances", work)
-    hits = [float(Curves((side,)).chances(None, request)[0][0]) for side in curves.sides]
-    scale = np.logaddexp.reduce(hits) if curves.is_conditional else 0.0
-    single = [side.single(side.sets, work) for side in curves.sides]
-    return [(hit - scale, each) for hit, each in zip(hits, single, strict=True) if each]
+def chances_of(curves: Curves, work: Work) -> tuple[Array, Array]:
+    return curves.chances(Request("chances", work))
 
 
-def miss_of(curves: Curves, work: Work) -> float:
-    return float(curves.chances(None, Request("chances", work))[1][0])
+def moments_of(curves: Curves, count: int, work: Work, central: bool) -> Array:
+    """[order from 1 on, set]. The first is always the mean."""
+    result = np.full((count, curves.sets.size), np.inf)
+    if not len(sure := np.flatnonzero(chances_of(curves, work)[1] == -np.inf)):
+        return result
+    sides = curves.take(sure).sides
+    hits = np.array([chances_of(Curves((side,)), work)[0] for side in sides])
+    shares = np.exp(hits - np.logaddexp.reduce(hits))
+    found = np.stack([side.cumulants(count, work) for side in sides], axis=1)  # [order, side, set]
+
+    def mixed(values: Array) -> Array:
+        return np.where(np.isinf(values), np.inf, shares * values).sum(axis=-2)
+
+    mean = mixed(found[0])
+    if central:
+        found[0] -= np.where(np.isinf(mean), 0, mean)
+    result[:, sure] = [mean, *mixed(raw_moments(found))[1:]]
+    return result
 
 
-def moments_of(curves: Curves, count: int, work: Work, central: bool) -> list[float]:
-    """Those of orders 1 to ``count``. The first is always the mean."""
-    if miss_of(curves, work) > -np.inf:
-        return [math.inf] * count
-    sides = [
-        (hit, cumulants(single.mesher, count, work)) for hit, single in reachable(curves, work)
-    ]
-
-    def moment(order: int, about: float) -> float:
-        each = [(hit, raw_moment([own[0] - about, *own[1:order]])) for hit, own in sides]
-        return sum(value if value == math.inf else math.exp(hit) * value for hit, value in each)
-
-    mean = moment(1, 0.0)
-    if mean == math.inf:
-        return [mean] * count
-    about = sides[0][1][0] if len(sides) == 1 else mean
-    return [mean, *(moment(order, about * central) for order in range(2, count + 1))]
+def raw_moments(cumulants: Array) -> Array:
+    """Both begin with the first order. From the first infinite cumulant on they are infinite."""
+    moments: list[Any] = [1.0]
+    for n in range(len(cumulants)):
+        moments.append(sum(math.comb(n, k) * cumulants[k] * moments[n - k] for k in range(n + 1)))
+    return np.where(np.logical_or.accumulate(np.isinf(cumulants)), np.inf, moments[1:])
 
 
-def rate_of(curves: Curves, work: Work) -> float:
-    """The two sides share their decay rate."""
-    sides = reachable(curves, work)
-    return sides[0][1].decay_rate(work) if sides else math.inf
+def rate_of(curves: Curves, work: Work) -> Array:
+    """Two sides share their decay rate, unless one of them is out of reach."""
+    rates = curves.sides[0].decay_rate(work)
+    if len(curves.sides) > 1 and len(out := np.flatnonzero(rates == np.inf)):
+        rates[out] = curves.sides[1].take(out).decay_rate(work)
+    return rates
 
 
 def transform_of(curves: Curves, s: Array, work: Work) -> Array:
     if np.any(np.isinf(s) & (s != np.inf)):
         raise InputError("s must be finite")
-    result = np.where(np.isnan(s), s, 0)
-    pending = np.isfinite(s) & (s != 0)
-    if np.any(s == 0):
-        result[s == 0] = np.exp(curves.chances(None, Request("chances", work))[0])
-    if np.any(is_negative := (s.real < 0) & (s.imag == 0)):
-        diverges = is_negative & (s.real < -rate_of(curves, work) * (1 + RATE_MARGIN))
-        result[diverges], pending = np.inf, pending & ~diverges
-    scale = 0.0
-    if curves.is_conditional:
-        scale = Curves(curves.sides).chances(None, Request("chances", work))[0][0]
-    for side in curves.sides if pending.any() else ():
-        if single := side.single(side.sets, work):
-            values = np.exp(log_transform(single.mesher, s[pending] + 0j, work) - scale)
-            result[pending] += values if np.iscomplexobj(s) else values.real
+    result, is_pending = np.where(np.isnan(s), s, 0), np.isfinite(s) & (s != 0)
+    if len(cases := np.flatnonzero(s == 0)):
+        result[cases] = np.exp(chances_of(curves.take(cases), work)[0])
+    if len(cases := np.flatnonzero((s.real < 0) & (s.imag == 0))):
+        cases = cases[s.real[cases] < -rate_of(curves.take(cases), work) * (1 + RATE_MARGIN)]
+        result[cases], is_pending[cases] = np.inf, False
+    if len(cases := np.flatnonzero(is_pending)):
+        sides = curves.take(cases).sides
+        scale = chances_of(Curves(sides), work)[0] if curves.is_conditional else 0.0
+        values = sum(np.exp(side.log_transform(s[cases] + 0j, work) - scale) for side in sides)
+        result[cases] = values if np.iscomplexobj(s) else np.real(values)
     return result
 
 
 def over_density(
     curves: Curves,
     weight: Callable[[Array, Array], Array],
-    rest: Callable[[Array, Array, int], float],
+    largest: Callable[[float, float, int], float],
     bounds: tuple[float, float],
     work: Work,
 ) -> float:
-    """The integral of ``weight(t, logpdf)``; ``rest(t, log mass beyond t, side)`` ends it."""
-    centre, step = curves.centre(None, work)
+    """For one set, the integral over log t of ``weight(t, log density of log t)``.
+
+    ``largest(t, log mass beyond t, side)`` is about the logarithm of the most that the density is
+    multiplied by beyond t.
+    """
     low, high = np.log(np.maximum(bounds, 0))
-    if np.isnan(centre[0]) or not low < high:
+    if (centre := curves.centre(work)) is None or not low < high:
         return 0.0
 
     def density(s: Array) -> Array:
-        return weight(np.exp(s), curves.log("logpdf", np.exp(s), None, Request("density", work)))
+        return weight(np.exp(s), s + curves.log("logpdf", np.exp(s), Request("density", work)))
 
-    def beyond(s: Array, sign: int) -> float:
-        return rest(
-            np.exp(s), curves.rows(np.exp(s), None, Request("masses", work))[sign > 0], sign
-        )
+    def rest(s: float, sign: int) -> float:
+        log_mass = curves.rows(np.exp([s]), Request("arrivals", work))[int(sign > 0), 0]
+        if log_mass == -np.inf:
+            return 0.0
+        return float(np.exp(log_mass + largest(math.exp(s), log_mass, sign)))
 
-    return integral(Integrand(density, beyond), float(centre[0]), float(step[0]), low, high)
+    return integral(Integrand(density, rest), centre[0][0], centre[1][0], low, high, work)
 
 
 def discounted(curves: Curves, rate: float, until: float, work: Work) -> float:
@@ -5216,42 +5719,50 @@ def discounted(curves: Curves, rate: float, until: float, work: Work) -> float:
     if math.isnan(rate + until) or until == math.inf:
         return float(transform_of(curves, np.array([rate + 0 * min(until, 1)]), work)[0])
 
-    def rest(t: Array, log_mass: Array, sign: int) -> float:
-        latest = max(-rate * t[0], -rate * (until if sign > 0 else 0))
-        return float(np.exp(log_mass[0] + latest))
+    def largest(t: float, _: float, sign: int) -> float:
+        return max(-rate * t, -rate * (until if sign > 0 else 0))
 
-    return over_density(curves, lambda t, log: t * np.exp(log - rate * t), rest, (0, until), work)
+    return over_density(curves, lambda t, log: np.exp(log - rate * t), largest, (0, until), work)
 
 
 def expectation(
     curves: Curves, function: Callable[[float], Any], bounds: tuple[float, float], work: Work
 ) -> float:
     """Over the paths that arrive within the bounds."""
-    rate = rate_of(curves, work)
+    rate, seen = rate_of(curves, work)[0], 0.0
+
+    def value_at(t: float) -> float:
+        nonlocal seen
+        try:
+            value = float(function(t))
+        except OverflowError:
+            value = math.inf
+        seen = max(seen, abs(value))
+        return value
 
     def weight(t: Array, log: Array) -> Array:
-        values, is_alive = np.zeros(len(t)), log + np.log(t) > UNDERFLOW
-        values[is_alive] = [function(time) for time in t[is_alive]]
-        return values * np.exp(log + np.log(t))
+        values = np.zeros(len(t))
+        values[log > UNDERFLOW] = [*map(value_at, t[log > UNDERFLOW])]
+        return np.sign(values) * np.exp(log + np.log(abs(values)))
 
-    def rest(t: Array, log_mass: Array, sign: int) -> float:
-        if log_mass[0] < UNDERFLOW:
-            return 0.0
-        value = abs(function(t[0]))
-        is_early = sign > 0 and 0 < rate * t[0] < DECAYED
-        return math.inf if is_early or not value else float(value * np.exp(log_mass[0]))
+    def largest(t: float, log_mass: float, sign: int) -> float:
+        if log_mass < UNDERFLOW:
+            return -math.inf
+        if sign > 0 and 0 < rate * t < DECAYED:
+            return math.inf
+        return math.log(abs(value_at(np.float64(t))) or seen or 1.0)  # it may vanish only here
 
-    return over_density(curves, weight, rest, bounds, work)
+    return over_density(curves, weight, largest, bounds, work)
 
 
 def entropy_of(curves: Curves, work: Work) -> float:
-    def rest(t: Array, log_mass: Array, _: int) -> float:
-        return float(np.nan_to_num(np.exp(log_mass) * (1 + abs(log_mass) + abs(np.log(t))))[0])
+    def largest(t: float, log_mass: float, _: int) -> float:
+        return math.log(1 + abs(log_mass) + abs(math.log(t)))
 
     def weight(t: Array, log: Array) -> Array:
-        return np.where(log > -np.inf, -log * np.exp(log + np.log(t)), 0)
+        return np.where(log > -np.inf, (np.log(t) - log) * np.exp(log), 0)
 
-    return over_density(curves, weight, rest, (0, np.inf), work)
+    return over_density(curves, weight, largest, (0, np.inf), work)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -5261,28 +5772,31 @@ MAX_MOMENT = 30
 FEW_SAMPLES = 2000  # more than these come from a table
 LOGARITHMS = ("logpdf", "logcdf", "logsf")
 
-# Of flat operands, each case's set, and the work that is left.
+# Of flat operands, the curves of those cases, and the work that is left.
 Block = Callable[..., Array]
+Summary = Callable[[Curves, Work], Any]
 
 
 class Law:
     """The law of a passage time. Paths that never arrive have the time ``inf``.
 
     Arguments that are arrays broadcast with each other and with those of the methods. Values are
-    accurate to about 1e-10, relative; where that cannot be reached, ``AccuracyError`` is raised. A
-    law can be pickled, and shared between threads.
+    accurate to about 1e-10, relative, or to ``rtol``; where that cannot be reached,
+    ``AccuracyError`` is raised. A law can be pickled, and shared between threads.
     """
 
     def __init__(
         self,
         curves: Curves,
         arguments: Mapping[str, Any],
+        target: float,
         recipe: Callable[[], "Law"],
         text: Callable[[], str],
     ) -> None:
         self._curves = curves
         self._arguments = dict(arguments)
         self._shape = shape_of(arguments)
+        self._target = target
         self._recipe = recipe  # makes the same law again
         self._text = text
         self._sample_table: Array | None = None
@@ -5316,17 +5830,15 @@ class Law:
     def hazard(self, t: ArrayLike) -> Any:
         """The rate of arrival among the paths still under way, ``pdf/sf``."""
 
-        def limit(curves: Curves, work: Work) -> float:
-            return rate_of(curves, work) if miss_of(curves, work) == -np.inf else 0.0
-
-        def block(t: Array, index: Array | None, work: Work) -> Array:
+        def block(t: Array, curves: Curves, work: Work) -> Array:
             result = np.where(np.isnan(t), t, 0)
-            if (inside := (t > 0) & (t < np.inf)).any():
-                result[inside] = self._curves.hazard(t[inside], some_of(index, inside), work)
-            for cases, curves in self._distinct(
-                some_of(index, t == np.inf), int(np.sum(t == np.inf))
-            ):
-                result[np.flatnonzero(t == np.inf)[cases]] = limit(curves, work)
+            if len(cases := np.flatnonzero((t > 0) & (t < np.inf))):
+                result[cases] = curves.take(cases).hazard(t[cases], work)
+            if len(cases := np.flatnonzero(t == np.inf)):
+                last = curves.take(cases)
+                result[cases] = np.where(
+                    chances_of(last, work)[1] > -np.inf, 0, rate_of(last, work)
+                )
             return result
 
         return self._elementwise(block, {"t": numeric("t", t)})
@@ -5367,10 +5879,10 @@ class Law:
         """``E[tau**order]``; ``inf`` if it does not exist or if some paths never arrive."""
         order = whole_number("the order of a moment", order, 0, MAX_MOMENT)
 
-        def moment(curves: Curves, work: Work) -> float:
+        def moment(curves: Curves, work: Work) -> Any:
             return moments_of(curves, order, work, central=False)[-1] if order else 1.0
 
-        return self._of_sets(moment, f"moment {order}")
+        return self._of_sets(moment, f"moment {order}")[0]
 
     def stats(self, moments: str = "mv") -> Any:
         """Of mean, variance, skewness and excess kurtosis, those whose first letters are given."""
@@ -5379,7 +5891,7 @@ class Law:
         wanted = [k for k, letter in enumerate("mvsk") if letter in moments]
 
         def summary(curves: Curves, work: Work) -> Array:
-            found = np.array(moments_of(curves, wanted[-1] + 1, work, central=True))
+            found = moments_of(curves, wanted[-1] + 1, work, central=True)
             for k in range(2, len(found)):
                 found[k] = found[k] / found[1] / found[1] ** ((k - 1) / 2) - 3 * (k == 3)
             return found[wanted]
@@ -5407,7 +5919,7 @@ class Law:
 
         def expected(curves: Curves, work: Work) -> float:
             total = expectation(curves, function, (low, high), work)
-            miss = math.exp(miss_of(curves, work)) if high == np.inf else 0.0
+            miss = math.exp(chances_of(curves, work)[1][0]) if high == np.inf else 0.0
             total += miss * function(np.float64(np.inf)) if miss else 0.0
             if not conditional:
                 return total
@@ -5415,11 +5927,11 @@ class Law:
                 raise InputError("no path arrives between lb and ub; widen them")
             return total / mass
 
-        return self._of_sets(expected, "the expectation")
+        return self._of_sets(set_by_set(expected), "the expectation")[0]
 
     def entropy(self) -> Any:
         """The integral of ``-pdf*logpdf``."""
-        return self._of_sets(entropy_of, "the entropy")
+        return self._of_sets(set_by_set(entropy_of), "the entropy")[0]
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Samples, ``inf`` for paths that never arrive. ``random_state`` is a seed or generator."""
@@ -5431,16 +5943,13 @@ class Law:
         With ``until``, only paths that arrive by that time count, and s may be any real number.
         """
 
-        def whole(s: Array, index: Array | None, work: Work) -> Array:
-            result = np.empty_like(s)
-            for cases, curves in self._distinct(index, len(s)):
-                result[cases] = transform_of(curves, s[cases], work)
-            return result
+        def whole(s: Array, curves: Curves, work: Work) -> Array:
+            return transform_of(curves, s, work)
 
-        def part(s: Array, until: Array, index: Array | None, work: Work) -> Array:
+        def part(s: Array, until: Array, curves: Curves, work: Work) -> Array:
             result = np.empty_like(s)
-            for cases, curves in self._distinct(index, len(s)):
-                result[cases] = [discounted(curves, s[k], until[k], work) for k in cases]
+            for cases, one in curves.each(len(s)):
+                result[cases] = [discounted(one, s[k], until[k], work) for k in cases]
             return result
 
         if until is None:
@@ -5455,22 +5964,18 @@ class Law:
 
     def decay_rate(self) -> Any:
         """The limit of ``-logpdf(t)/t``; 0 for a tail that is heavier than exponential."""
-        return self._of_sets(rate_of, "the decay rate")
+        return self._of_sets(rate_of, "the decay rate")[0]
 
     def conditional(self) -> "Law":
         """The law among the paths that arrive."""
         with self._working(self._size) as work:
-            for first in range(0, self._size, BLOCK):
-                index = np.arange(first, min(first + BLOCK, self._size))
-                self._curves.check_condition(
-                    index if self._shape else None,
-                    work,
-                    lambda k, first=first: at_index(first + k, self._shape),  # type: ignore[misc]
-                )
-        curves, recipe = self._curves._replace(is_conditional=True), methodcaller("conditional")
-        return Law(
-            curves, self._arguments, partial(recipe, self), lambda: f"{self!r}.conditional()"
+            for cases, curves in self._blocks(self._shape):
+                curves.check_condition(work, cases.start, self._shape)
+        curves, recipe = (
+            Curves(self._curves.sides, True),
+            partial(methodcaller("conditional"), self),
         )
+        return Law(curves, self._arguments, self._target, recipe, lambda: f"{self!r}.conditional()")
 
     @property
     def _size(self) -> int:
@@ -5480,36 +5985,37 @@ class Law:
         return value if self._shape else float(value)
 
     def _of_time(self, name: str, t: ArrayLike, is_plain: bool = False) -> Any:
-        def block(t: Array, index: Array | None, work: Work) -> Array:
-            logs = self._curves.logs(
-                name, t, index, Request("density", work, may_underflow=is_plain)
-            )[0]
+        def block(t: Array, curves: Curves, work: Work) -> Array:
+            logs = curves.logs(name, t, Request("density", work, may_underflow=is_plain))
             return np.exp(logs) if is_plain else logs
 
         return self._elementwise(block, {"t": numeric("t", t)})
 
-    def _with_gradient(self, t: ArrayLike, of: str, keys: tuple[str, ...]) -> tuple[Any, Gradient]:
-        """The logarithm, and its derivatives in t and in these arguments."""
+    def _with_gradient(
+        self, t: ArrayLike, of: str, keys: tuple[str, ...], work: int | None = None
+    ) -> tuple[Any, Gradient]:
+        """The logarithm, and its derivatives in t and in these arguments, within so much work."""
         if not isinstance(of, str) or of not in LOGARITHMS:
             raise InputError(
                 f"of must be one of {', '.join(map(repr, LOGARITHMS))}, not {of!r:.60}"
             )
         times = numeric("t", t)
-        shape = shape_of({"t": times, **self._arguments})
-        places = np.broadcast_to(np.arange(self._size).reshape(self._shape), shape)
-        with self._working(places.size) as work:
-            times, request = np.broadcast_to(times, shape), Request("density", work, keys)
-            return with_gradient(self._curves, of, times, places if self._shape else None, request)
+        times = np.broadcast_to(times, shape_of({"t": times, **self._arguments}))
+        with self._working(times.size) as whole:
+            request = Request("density", whole if work is None else whole.part(work), keys)
+            logs = request.blank(times.size)[0]
+            for cases, curves in self._blocks(times.shape):
+                logs[cases] = curves.logs(of, times.flat[cases].astype(float), request)
+        logs = mapped(lambda x: x.reshape((*x.shape[:-1], *times.shape)), logs)
+        return logs.value[()], gradient_of(logs, keys)
 
     def _of_probability(self, q: ArrayLike, logs: Callable[[Array], tuple[Array, Array]]) -> Any:
-        def block(q: Array, index: Array | None, work: Work) -> Array:
+        def block(q: Array, curves: Curves, work: Work) -> Array:
             arrived, alive = logs(q)
-            odds = target_odds(
-                arrived, alive, *self._curves.chances(index, Request("chances", work))
-            )
+            odds = target_odds(arrived, alive, *chances_of(curves, work))
             result = np.where(np.isnan(q), np.nan, np.where(arrived == -np.inf, 0, np.inf))
-            if (inside := np.isfinite(odds)).any():
-                result[inside] = self._curves.times(odds[inside], some_of(index, inside), work)
+            if len(inside := np.flatnonzero(np.isfinite(odds))):
+                result[inside] = curves.take(inside).times(odds[inside], work)
             return result
 
         return self._elementwise(block, {"q": probabilities("q", q)})
@@ -5518,13 +6024,11 @@ class Law:
         if uniform.size < FEW_SAMPLES or self._size > 1:
             return self.ppf(uniform)
         with self._working(uniform.size) as work:
-            exact = partial(self._curves.times, index=None, work=work)
-            if not (
-                mass := float(np.exp(self._curves.chances(None, Request("chances", work))[0][0]))
-            ):
+            exact = partial(self._curves.times, work=work)
+            if not (mass := math.exp(chances_of(self._curves, work)[0][0])):
                 return np.full(uniform.shape, np.inf)
             if (table := self._sample_table) is None:
-                self._sample_table = table = sample_table(self._curves.odds(None, work), exact)
+                self._sample_table = table = sample_table(self._curves.odds(work), exact, work)
 
             def block(q: Array) -> Array:
                 odds = np.log(q / (mass - q))
@@ -5537,44 +6041,40 @@ class Law:
             return in_blocks(block, [uniform], 8 * BLOCK)
 
     def _elementwise(self, block: Block, operands: dict[str, Any], subject: str = "") -> Any:
-        """Apply ``block(*operands, index, work)`` over the broadcast with the law's arguments."""
+        """Apply ``block(*operands, curves, work)`` over the broadcast with the law's arguments."""
         size = math.prod(shape_of(operands | self._arguments))
-        arrays = list(operands.values())
+        arrays, curves = list(operands.values()), self._curves
         with self._working(size, subject) as work:
             if not self._shape:
-                return in_blocks(lambda *flat: block(*flat, None, work), arrays, BLOCK)
+                return in_blocks(lambda *flat: block(*flat, curves, work), arrays, BLOCK)
             places = np.arange(self._size, dtype=float).reshape(self._shape)
             return in_blocks(
-                lambda *flat: block(*flat[:-1], flat[-1].astype(np.intp), work),
+                lambda *flat: block(*flat[:-1], curves.take(flat[-1].astype(np.intp)), work),
                 [*arrays, places],
                 BLOCK,
             )
 
-    def _distinct(self, index: Array | None, count: int) -> Iterator[tuple[Array, Curves]]:
-        """The cases of each distinct set, and its curves."""
-        if index is None or self._size == 1:
-            yield from [(np.arange(count), self._curves)] * (count > 0)
-            return
-        for cases in equal_sets(self._curves.sets.take(index), count):
-            yield cases, self._curves.one(index[cases[0]])
+    def _blocks(self, shape: tuple[int, ...]) -> Iterator[tuple[slice, Curves]]:
+        """Flat cases of a shape that the law's arguments broadcast to, and their curves."""
+        places = np.broadcast_to(np.arange(self._size).reshape(self._shape), shape)
+        for first in range(0, places.size, BLOCK):
+            cases = slice(first, first + BLOCK)
+            yield cases, self._curves.take(places.flat[cases])
 
-    def _of_sets(
-        self, function: Callable[[Curves, Work], Any], subject: str, count: int = 0
-    ) -> Any:
-        """A number, or a tuple of ``count`` of them, for each set."""
-        result = np.empty((self._size, max(count, 1)))
+    def _of_sets(self, function: Summary, subject: str, count: int = 1) -> tuple[Any, ...]:
+        """So many numbers for each set."""
+        result = np.empty((count, self._size))
         with self._working(self._size, subject) as work:
-            for cases, curves in self._distinct(np.arange(self._size), self._size):
-                result[cases] = function(curves, work)
-        values = tuple(self._number(row.reshape(self._shape)) for row in result.T)
-        return values if count else values[0]
+            for cases, curves in self._blocks(self._shape):
+                result[:, cases] = function(curves, work)
+        return tuple(self._number(row.reshape(self._shape)) for row in result)
 
     @contextmanager
     def _working(self, size: int, subject: str = "") -> Iterator[Work]:
         reuse_temporaries()
         with np.errstate(all="ignore"):
             try:
-                yield Work(CALL_WORK + SET_WORK * min(size, self._size))
+                yield Work(CALL_WORK + SET_WORK * min(size, self._size), self._target)
             except AccuracyError as problem:
                 if not subject:
                     raise
@@ -5585,6 +6085,16 @@ class Law:
 
     def __repr__(self) -> str:
         return self._text()
+
+
+def set_by_set(function: Summary) -> Summary:
+    def of_all(curves: Curves, work: Work) -> Array:
+        result = np.empty(curves.sets.size)
+        for cases, one in curves.each(len(result)):
+            result[cases] = function(one, work)
+        return result
+
+    return of_all
 
 
 def probabilities(name: str, q: ArrayLike) -> Any:
@@ -5619,6 +6129,7 @@ class PassageLaw(Law):
             and (wall := given.pop("reflect_at", None)) is not None
         ):
             states["reflect_at"] = wall
+        rtol = given.pop("rtol", None)
         arguments = checked_arguments(formulas, states, given)
         sets = ParameterSets(
             formulas, columns_of(arguments, shape_of(arguments)), "barrier", None, "natural"
@@ -5626,7 +6137,7 @@ class PassageLaw(Law):
         if "reflect_at" in states:
             check_wall(arguments)
             sets = sets._replace(wall="reflect_at", far="reflecting")
-        super().__init__(curves_of([sets], arguments), arguments, *described(maker, arguments))
+        super().__init__(*law_parts([sets], arguments, maker, rtol))
 
 
 class ExitLaw(Law):
@@ -5645,6 +6156,8 @@ class ExitLaw(Law):
             raise InputError(
                 f"{name} is one of the barriers; give the parameter another name, such as level"
             )
+        given = dict(given)
+        rtol = given.pop("rtol", None)
         arguments = checked_arguments(formulas, {"x0": x0, "lower": lower, "upper": upper}, given)
         check_exit(arguments)
         columns = columns_of(arguments, shape_of(arguments))
@@ -5652,7 +6165,7 @@ class ExitLaw(Law):
             ParameterSets(formulas, columns, *pair, "absorbing")
             for pair in (("lower", "upper"), ("upper", "lower"))
         ]
-        super().__init__(curves_of(sides, arguments), arguments, *described(maker, arguments))
+        super().__init__(*law_parts(sides, arguments, maker, rtol))
 
     @property
     def lower(self) -> Law:
@@ -5675,32 +6188,28 @@ class ExitLaw(Law):
         return times, (uniforms(source, size, self._shape) < chance)[()]
 
     def _side(self, k: int, name: str) -> Law:
-        curves = Curves(self._curves.sides[k : k + 1])
-        return Law(
-            curves, self._arguments, partial(getattr, self, name), lambda: f"{self!r}.{name}"
-        )
+        curves, recipe = Curves(self._curves.sides[k : k + 1]), partial(getattr, self, name)
+        return Law(curves, self._arguments, self._target, recipe, lambda: f"{self!r}.{name}")
 
 
-def curves_of(sides: list[ParameterSets], arguments: Mapping[str, Any]) -> Curves:
+def law_parts(
+    sides: list[ParameterSets], arguments: Mapping[str, Any], maker: Maker, rtol: Any
+) -> tuple[Curves, Mapping[str, Any], float, Maker, Callable[[], str]]:
     """A model that is singular where it must not be is refused here, and not at its first use."""
-    curves, shape = Curves(tuple(map(Side, sides))), shape_of(arguments)
+    solvers, shape, target = tuple(map(AnySets, sides)), shape_of(arguments), checked_rtol(rtol)
     with np.errstate(all="ignore"):
-        for side in curves.sides:
-            if not shape and side.brownian is None:
-                side.single(side.sets, Work())
-            elif not shape or 0 not in shape:
-                check_spaces(side.sets, shape)
-    return curves
-
-
-def described(maker: Maker, arguments: Mapping[str, Any]) -> tuple[Maker, Callable[[], str]]:
-    recipe = partial(maker, **arguments)
+        for solver in solvers:
+            if not shape:
+                solver.chosen(Work(target=target))
+            elif 0 not in shape:
+                check_spaces(solver.sets, shape)
+    recipe = partial(maker, **arguments, **{} if rtol is None else {"rtol": target})
 
     def text() -> str:
         keywords = (f"{name}={value!r}" for name, value in recipe.keywords.items())
         return f"{recipe.func.__name__}({', '.join([*map(repr, recipe.args), *keywords])})"
 
-    return recipe, text
+    return Curves(solvers), arguments, target, recipe, text
 
 
 # ------------------------------------------------------------------------------------------------
@@ -5716,6 +6225,7 @@ def evaluated(
             f"this module sums all orders, so leave out order={order!r:.60}; "
             "for a truncated series derive that order"
         )
+    make = partial(make, rtol=given.pop("rtol"))
     arguments = {key: numeric(key, value) for key, value in given.items()}
     if not any(np.isnan(x).any() for x in arguments.values()):
         return getattr(make(**arguments), name)(at)
@@ -5740,6 +6250,7 @@ _FORMULAS = Formulas(
     names=('eps', 'sigma', 'theta'),
     coefficients=_coefficients,
     is_uniform=True,
+    may_cancel=False,
     has_steps=False,
     is_closed=False,
     remarks=(),

@@ -37,7 +37,7 @@ def law_source(model: Model) -> str:
         parameters=model.parameters,
         has_sigma=model.has_sigma,
         has_wall="reflect_at" not in model.parameters,
-        given=", ".join(f'"{name}": {name}' for name in model.arguments[2:]),
+        given=", ".join(f'"{name}": {name}' for name in (*model.arguments[2:], "rtol")),
         laplace_variable=Setting(model, None).fresh_symbol("s").name,
         coefficients=formulas.coefficients,
         record=formulas.record,

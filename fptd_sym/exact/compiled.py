@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..model.diffusion import Formula, Model, read_model
 from ..runtime.law.distribution.arguments import checked_arguments
 from ..runtime.law.domain.process import Formulas, Guard
-from ..runtime.law.numerics.offsets import _side
+from ..runtime.law.numerics.rounding import _side
 
 _KEPT_MODELS = 64
 _read_text = lru_cache(maxsize=_KEPT_MODELS)(read_model)

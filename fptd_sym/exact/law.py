@@ -19,8 +19,9 @@ class FirstPassage(PassageLaw):
     space ends there, the process reflects if it can reach that end and leave it, and else stays.
 
     Paths that never arrive have the time ``inf``. Numbers may be arrays, which broadcast. Values
-    are accurate to about 1e-10, relative; where that cannot be reached, ``AccuracyError`` is
-    raised. A law can be pickled, and shared between threads.
+    are accurate to about 1e-10, relative, or to a looser ``rtol`` of up to 1e-3, which costs less.
+    Where that cannot be reached, ``AccuracyError`` is raised. A law can be pickled, and shared
+    between threads.
 
     >>> law = FirstPassage("theta-x", x0=0.5, barrier=0.2, eps=0.1, sigma=0.3, theta=0.3)
     >>> round(law.mean(), 4)
@@ -38,9 +39,10 @@ class FirstPassage(PassageLaw):
         sigma: ArrayLike | None = None,
         volatility: Formula | None = None,
         reflect_at: ArrayLike | None = None,
+        rtol: float | None = None,
         **parameters: ArrayLike,
     ) -> None:
-        given = {"eps": eps, "sigma": sigma, **parameters}
+        given = {"eps": eps, "sigma": sigma, "rtol": rtol, **parameters}
         if reflect_at is not None:
             given["reflect_at"] = reflect_at
         super().__init__(*_compiled(type(self), drift, volatility), x0, barrier, given)
@@ -68,9 +70,10 @@ class FirstExit(ExitLaw):
         eps: ArrayLike = 1.0,
         sigma: ArrayLike | None = None,
         volatility: Formula | None = None,
+        rtol: float | None = None,
         **parameters: ArrayLike,
     ) -> None:
-        given = {"eps": eps, "sigma": sigma, **parameters}
+        given = {"eps": eps, "sigma": sigma, "rtol": rtol, **parameters}
         super().__init__(*_compiled(type(self), drift, volatility), x0, lower, upper, given)
 
 

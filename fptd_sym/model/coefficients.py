@@ -1,7 +1,6 @@
 """What the true law needs to know of a model's formulas, worked out once for all parameters."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import sympy
 
@@ -9,17 +8,7 @@ from .diffusion import Model
 from .drifts import is_small_polynomial
 from .names import EPS, SIGMA, X
 from .reals import real_form
-
-
-class _side(sympy.Function):
-    """The sign function, constant between its jumps. Every kink is written with it."""
-
-    @classmethod
-    def eval(cls, z: sympy.Expr) -> sympy.Expr | None:
-        return sympy.sign(z) if z.is_number else None
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return sympy.S.Zero
+from .spellings import _side, collected, sided, without_overflow
 
 
 @dataclass(frozen=True)
@@ -35,7 +24,9 @@ class Coefficients:
     symbols: tuple[sympy.Symbol, ...]  # what the expressions hold beside the state
     drift: sympy.Expr  # with eps
     noise: sympy.Expr
-    slope: sympy.Expr  # of the noise
+    near: tuple[sympy.Expr, ...]  # those two and the slope of the noise, spelled for evaluation
+    far: tuple[sympy.Expr, ...] | None  # and for large x, if that makes a difference
+    may_cancel: bool  # whether they hold a sum whose rounding may swamp it there all the same
     guards: tuple[Guard, ...]
     switches: tuple[sympy.Expr, ...]  # like guards, but free of the state
     has_steps: bool  # whether the noise may jump
@@ -43,18 +34,22 @@ class Coefficients:
 
 
 def coefficients_of(model: Model) -> Coefficients:
-    drift, noise = _sided(model.drift), _sided(model.noise)
+    drift, noise = sided(real_form(model.drift)), sided(real_form(model.noise))
     critical = _critical(drift) | _critical(noise)
     parts = {factor for part in critical | {noise} for factor in _factors(part)}
     switches = {part for part in critical if part.free_symbols and not part.has(X)}
     guards = {guard for part in parts if not _is_positive(part) for guard in _guards(part)}
     jumps = real_form(model.noise).atoms(sympy.sign, sympy.Heaviside)
     is_linear = bool(noise.is_rational_function(X)) and _is_flat(noise.diff(X))
+    far = collected(drift), collected(noise)
+    sums = (part for each in far for part in each.atoms(sympy.Add) if part.has(X))
     return Coefficients(
         symbols=(EPS, *[SIGMA] * model.has_sigma, *model.symbols),
         drift=EPS * drift,
         noise=noise,
-        slope=noise.diff(X),
+        near=_evaluated(drift, noise),
+        far=None if far == (drift, noise) else _evaluated(*far),
+        may_cancel=not all(part.is_polynomial(X) for part in sums),
         guards=tuple(sorted(guards, key=lambda guard: sympy.default_sort_key(guard.expression))),
         switches=tuple(sorted(switches, key=sympy.default_sort_key)),
         has_steps=any(jump.has(X) for jump in jumps),
@@ -62,26 +57,8 @@ def coefficients_of(model: Model) -> Coefficients:
     )
 
 
-def _sided(formula: sympy.Expr) -> sympy.Expr:
-    def above(z: sympy.Expr) -> sympy.Expr:
-        return (1 + _side(z)) / 2
-
-    def extreme(sign: int, first: sympy.Expr, *others: sympy.Expr) -> sympy.Expr:
-        for other in others:
-            first = first * above(sign * (first - other)) + other * above(sign * (other - first))
-        return first
-
-    rules: dict[type, Any] = {
-        sympy.tan: lambda z: sympy.sin(z) / sympy.cos(z),
-        sympy.Abs: lambda z: z * _side(z),
-        sympy.sign: _side,
-        sympy.Heaviside: lambda z, _: above(z),
-        sympy.Max: lambda *z: extreme(1, *z),
-        sympy.Min: lambda *z: extreme(-1, *z),
-    }
-    return real_form(formula).replace(
-        lambda part: type(part) in rules, lambda part: rules[type(part)](*part.args)
-    )
+def _evaluated(drift: sympy.Expr, noise: sympy.Expr) -> tuple[sympy.Expr, ...]:
+    return tuple(map(without_overflow, (EPS * drift, noise, noise.diff(X))))
 
 
 def _critical(formula: sympy.Expr) -> set[sympy.Expr]:
@@ -91,8 +68,6 @@ def _critical(formula: sympy.Expr) -> set[sympy.Expr]:
             critical.append(part.base)
         elif isinstance(part, sympy.log | _side):
             critical.append(part.args[0])
-        elif isinstance(part, sympy.asin | sympy.acos | sympy.acosh | sympy.atanh):
-            critical += [part.args[0] - 1, part.args[0] + 1]
     return set(critical)
 
 

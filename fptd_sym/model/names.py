@@ -52,7 +52,7 @@ RESERVED = {
     "barrier": ("the level to be reached", "level"),
     "order": ("the order of the series", "n"),
     "check": ("the switch for the accuracy guard", "c"),
-    "rtol": ("the tolerance of horizon()", "r"),
+    "rtol": ("the accuracy that is asked for", "r"),
     "drift": ("the drift formula itself", "mu"),
     "volatility": ("the volatility formula itself", "nu"),
 }

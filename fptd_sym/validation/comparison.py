@@ -8,7 +8,7 @@ import numpy as np
 from ..derivation import Derivation
 from ..exact.law import FirstPassage
 from ..runtime.arrays import Array
-from ..runtime.law.transform.mesher import mesher_of
+from ..runtime.law.transform.mesher import Mesher
 
 _POINTS = 600
 
@@ -67,7 +67,7 @@ def compare(derivation: Derivation, arguments: dict[str, float], t_max: float | 
 def _typical_time(law: FirstPassage) -> float:
     """About how long it takes to cross, by drift or by diffusion."""
     with np.errstate(all="ignore"):
-        return float(mesher_of(law._curves.sets).outline.typical[0])
+        return float(Mesher(law._curves.sets).outline.typical[0])
 
 
 def _time_range(law: FirstPassage, typical: float, horizon: float) -> float:

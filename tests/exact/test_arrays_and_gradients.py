@@ -140,7 +140,7 @@ def test_gradients_at_kinks_and_limits():
         (FirstPassage("0.1", volatility="sqrt(x)", x0=1), 1, "barrier"),
         (FirstPassage("abs(k) - x", x0=1, k=0), 1, "k"),
         (FirstPassage("k/x - x", x0=1, barrier=-1, k=0), 1, "k"),
-        (FirstPassage("0", volatility="1 + step(x - 1)", x0=1), 1, "x0"),
+        (FirstPassage("0", volatility="1 + step(x - 1) + step(x - c)", x0=2, c=1), 1, "c"),
         (FirstPassage("-x", x0=1), 0, "x0"),
     ],
 )

@@ -15,13 +15,13 @@ from fptd_sym.runtime.law.inversion.excursions import groups_of, panel_bounds
 from fptd_sym.runtime.law.inversion.repairs import MORE_CARE
 from fptd_sym.runtime.law.mesh import boundaries
 from fptd_sym.runtime.law.mesh.resolution import Drifts
-from fptd_sym.runtime.law.numerics.accuracy import LIMIT, TARGET, Work
+from fptd_sym.runtime.law.numerics.accuracy import LEEWAY, TARGET, Work
 from fptd_sym.runtime.law.numerics.duals import Dual
-from fptd_sym.runtime.law.numerics.offsets import at_offsets
 from fptd_sym.runtime.law.numerics.quadrature import Integrand, integral
 from fptd_sym.runtime.law.numerics.quantiles import quantiles
+from fptd_sym.runtime.law.numerics.rounding import at_offsets
 from fptd_sym.runtime.law.transform import eta
-from fptd_sym.runtime.law.transform.mesher import mesher_of
+from fptd_sym.runtime.law.transform.mesher import Mesher
 from fptd_sym.runtime.law.transform.series import expand
 from fptd_sym.runtime.law.transform.sweep import PanelRange, sweep, transform
 from fptd_sym.runtime.law.transform.transfer import transfer
@@ -35,7 +35,7 @@ def quiet():
 
 
 def passage(law):
-    return mesher_of(law._curves.sets)
+    return Mesher(law._curves.sets)
 
 
 def whole(law):
@@ -182,11 +182,11 @@ def test_contours_invert_the_inverse_gaussian_within_their_estimate(speed):
     betas = np.sinh(np.arange(-20, 30, 0.1) + 0.05)[None] / t.max()
     heights = np.nan_to_num(logs(betas), nan=np.inf, posinf=np.inf) + betas * t.T
     found = survey.saddles(betas, heights[None])
-    for care, aim in [(1.0, LIMIT), (MORE_CARE, TARGET)]:
-        path = contours.contours(betas, found, found.heights, t, care)
+    for care, aim in [(1.0, LEEWAY * TARGET), (MORE_CARE, TARGET)]:
+        path = contours.contours(betas, found, found.heights, t, care, 0)
         values = path.padded(logs(path.betas[:, path.is_used]), -np.inf)
         noise = np.full(values.shape, 1e-15 * (1 + speed))
-        sums = contours.integrate(path, values, noise, 0 * path.vertex, t)
+        sums = contours.integrate(path, values, noise, 0 * path.vertex, t, 0)
         misses = abs(sums.value - law.pdf(t) / np.exp(sums.level))
         assert np.all(misses <= sums.rule + sums.rounding)
         assert np.all(sums.rule + sums.rounding < aim * sums.value)
@@ -197,10 +197,10 @@ def test_sorting_finds_the_paths_that_fell_into_a_well():
     problem, t = level.plain, np.array([[1e4]])
     known = survey.survey(problem, survey.survey_points(problem, t[:, 0], t[:, 0]), Work())
     bounds = panel_bounds(problem, known, problem.everything, t, None, Work())
-    sets = groups_of(problem, bounds, t, is_mass=False)
+    sets = groups_of(problem, bounds, t, False, Work())
     first = min(paths.first for paths, matters in sets if matters)
     assert 3 < problem.panels.length[:first].sum() < 9  # the well is 6 away
-    assert sum(paths.stop - paths.first for paths, _ in sets) == level.outer + 1
+    assert sum(paths.stop - paths.first for paths, _ in sets) == level.count - level.inner + 1
 
 
 def test_duals_carry_derivatives():
@@ -215,16 +215,18 @@ def test_duals_carry_derivatives():
 
 def test_quantiles_and_integrals_of_a_lognormal_law():
     law, targets = stats.norm(3, 0.01), np.array([-30.0, 0, 1, 200])
-    times = quantiles(lambda s, _: law.logcdf(s) - law.logsf(s), targets, np.ones(1), np.ones(1))
+    times = quantiles(
+        lambda s, _: law.logcdf(s) - law.logsf(s), targets, np.ones(1), np.ones(1), Work()
+    )
     close(law.logcdf(np.log(times)) - law.logsf(np.log(times)), targets, 1e-10, atol=1e-11)
     integrand = Integrand(
-        lambda s: np.exp(s) * law.pdf(s), lambda s, side: 30 * law.sf(3 + side * (s[0] - 3))
+        lambda s: np.exp(s) * law.pdf(s), lambda s, side: 30 * law.sf(3 + side * (s - 3))
     )
-    close(integral(integrand, 3.0, 0.01, -np.inf, np.inf), np.exp(3 + 0.01**2 / 2), 1e-12)
+    close(integral(integrand, 3.0, 0.01, -np.inf, np.inf, Work()), np.exp(3 + 0.01**2 / 2), 1e-12)
 
 
 def test_the_limit_on_work_is_for_the_whole_call():
     whole_call = Work(100)
-    Work(80, whole_call).spend(70)
+    whole_call.part(80).spend(70)
     with pytest.raises(AccuracyError, match="beyond the limit"):
-        Work(80, whole_call).spend(70)
+        whole_call.part(80).spend(70)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, reuse_temporaries
-from ..table import Table
+from ..interpolation import Table
 from .expansion import ScaledDrift
 from .frame import WAY_OUT, Arguments, Equation, Frame
 from .landscape import Landscape
@@ -149,10 +149,12 @@ def time_rows(
 
 
 def ratio_table(drift: ScaledDrift, kind: str, order: int, guard: bool) -> Table:
-    def function(s: Array) -> tuple[Array, float]:
+    def function(s: Array) -> tuple[Array, Array]:
         u = np.maximum(TABLE_SHIFT * np.expm1(s), EARLIEST)
         rows, accuracy = time_rows(drift, kind, u, order, guard)
         scale = u if kind == "cdf" else 1  # the ratio of the cdf starts out proportional to u
-        return rows / scale, 10 * float(np.min(accuracy / scale))
+        tolerances = np.full(len(rows), np.inf)  # the guard's rows need only be rough
+        tolerances[0] = 10 * np.min(accuracy / scale)
+        return rows / scale, tolerances
 
     return Table(function, 1.5)

@@ -2,6 +2,7 @@
 
 import difflib
 import keyword
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,10 +10,11 @@ import numpy as np
 
 from ...arrays import Array, holds, model_rules, numeric, shape_of
 from ...errors import InputError
-from ..domain.interval import find_space
 from ..domain.parameters import ParameterSets
 from ..domain.process import Formulas
+from ..numerics.accuracy import TARGET
 
+RTOL_RANGE = (1e-10, 1e-3)
 CHECK_BLOCK = 8192  # sets whose state spaces are found at a time
 
 
@@ -45,6 +47,15 @@ def checked_arguments(
     for wrong, rule, name in model_rules(bounded):
         refuse_where(wrong, f"{rule}, but {name} = {{}}", bounded.get(name))
     return arguments
+
+
+def checked_rtol(rtol: Any) -> float:
+    if rtol is None:
+        return TARGET
+    least, most = RTOL_RANGE
+    if not isinstance(rtol, numbers.Real) or not least <= float(rtol) <= most:
+        raise InputError(f"rtol must be a number from {least:g} to {most:g}, not {rtol!r:.60}")
+    return float(rtol)
 
 
 def expected(formulas: Formulas) -> str:
@@ -119,9 +130,8 @@ def check_spaces(sets: ParameterSets, shape: tuple[int, ...]) -> None:
     """Refuse the first set that is singular where it must not be."""
 
     def problem_in(cases: Array) -> InputError | None:
-        some = sets.take(cases)
         try:
-            find_space(some.process(), some.ends())
+            sets.take(cases).check()
         except InputError as problem:
             return problem
         return None
@@ -129,7 +139,7 @@ def check_spaces(sets: ParameterSets, shape: tuple[int, ...]) -> None:
     formulas, columns = sets.formulas, sets.columns
     if not formulas.guards:  # as in ``check_ends``, but without spreading the shared columns
         drift, noise, _ = formulas.coefficients(columns["x0"], *map(columns.get, formulas.names))
-        if np.isfinite(drift / noise).all():
+        if np.isfinite(drift / noise + noise).all():
             return
     cases = np.flatnonzero(np.isfinite(sets.columns[sets.barrier] + np.zeros(sets.size)))
     for first in range(0, len(cases), CHECK_BLOCK):

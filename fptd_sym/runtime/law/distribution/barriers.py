@@ -11,12 +11,13 @@ from ...errors import InputError
 from ..domain.parameters import ParameterSets
 from ..domain.process import Formulas
 from ..numerics.accuracy import Work
-from ..solvers.sides import Side
+from ..solvers.choice import AnySets
 from .arguments import (
     check_exit,
     check_spaces,
     check_wall,
     checked_arguments,
+    checked_rtol,
     columns_of,
 )
 from .curves import Curves
@@ -39,6 +40,7 @@ class PassageLaw(Law):
             and (wall := given.pop("reflect_at", None)) is not None
         ):
             states["reflect_at"] = wall
+        rtol = given.pop("rtol", None)
         arguments = checked_arguments(formulas, states, given)
         sets = ParameterSets(
             formulas, columns_of(arguments, shape_of(arguments)), "barrier", None, "natural"
@@ -46,7 +48,7 @@ class PassageLaw(Law):
         if "reflect_at" in states:
             check_wall(arguments)
             sets = sets._replace(wall="reflect_at", far="reflecting")
-        super().__init__(curves_of([sets], arguments), arguments, *described(maker, arguments))
+        super().__init__(*law_parts([sets], arguments, maker, rtol))
 
 
 class ExitLaw(Law):
@@ -65,6 +67,8 @@ class ExitLaw(Law):
             raise InputError(
                 f"{name} is one of the barriers; give the parameter another name, such as level"
             )
+        given = dict(given)
+        rtol = given.pop("rtol", None)
         arguments = checked_arguments(formulas, {"x0": x0, "lower": lower, "upper": upper}, given)
         check_exit(arguments)
         columns = columns_of(arguments, shape_of(arguments))
@@ -72,7 +76,7 @@ class ExitLaw(Law):
             ParameterSets(formulas, columns, *pair, "absorbing")
             for pair in (("lower", "upper"), ("upper", "lower"))
         ]
-        super().__init__(curves_of(sides, arguments), arguments, *described(maker, arguments))
+        super().__init__(*law_parts(sides, arguments, maker, rtol))
 
     @property
     def lower(self) -> Law:
@@ -95,29 +99,25 @@ class ExitLaw(Law):
         return times, (uniforms(source, size, self._shape) < chance)[()]
 
     def _side(self, k: int, name: str) -> Law:
-        curves = Curves(self._curves.sides[k : k + 1])
-        return Law(
-            curves, self._arguments, partial(getattr, self, name), lambda: f"{self!r}.{name}"
-        )
+        curves, recipe = Curves(self._curves.sides[k : k + 1]), partial(getattr, self, name)
+        return Law(curves, self._arguments, self._target, recipe, lambda: f"{self!r}.{name}")
 
 
-def curves_of(sides: list[ParameterSets], arguments: Mapping[str, Any]) -> Curves:
+def law_parts(
+    sides: list[ParameterSets], arguments: Mapping[str, Any], maker: Maker, rtol: Any
+) -> tuple[Curves, Mapping[str, Any], float, Maker, Callable[[], str]]:
     """A model that is singular where it must not be is refused here, and not at its first use."""
-    curves, shape = Curves(tuple(map(Side, sides))), shape_of(arguments)
+    solvers, shape, target = tuple(map(AnySets, sides)), shape_of(arguments), checked_rtol(rtol)
     with np.errstate(all="ignore"):
-        for side in curves.sides:
-            if not shape and side.brownian is None:
-                side.single(side.sets, Work())
-            elif not shape or 0 not in shape:
-                check_spaces(side.sets, shape)
-    return curves
-
-
-def described(maker: Maker, arguments: Mapping[str, Any]) -> tuple[Maker, Callable[[], str]]:
-    recipe = partial(maker, **arguments)
+        for solver in solvers:
+            if not shape:
+                solver.chosen(Work(target=target))
+            elif 0 not in shape:
+                check_spaces(solver.sets, shape)
+    recipe = partial(maker, **arguments, **{} if rtol is None else {"rtol": target})
 
     def text() -> str:
         keywords = (f"{name}={value!r}" for name, value in recipe.keywords.items())
         return f"{recipe.func.__name__}({', '.join([*map(repr, recipe.args), *keywords])})"
 
-    return recipe, text
+    return Curves(solvers), arguments, target, recipe, text

@@ -1,7 +1,6 @@
 """A law's functions of time and of probability, from the answers of its barriers."""
 
-from collections.abc import Callable
-from functools import reduce
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,153 +10,150 @@ from ...errors import AccuracyError, InputError
 from ..domain.parameters import ParameterSets
 from ..numerics.accuracy import Work
 from ..numerics.duals import plain
+from ..numerics.grouping import equal_columns
 from ..numerics.quantiles import Odds, quantiles
-from ..numerics.requests import ROW_COUNTS, Request
-from ..solvers.sides import Side, closed_model, equal_sets
+from ..solvers.interface import Request, Solver
+from .arguments import at_index
 
 LOG_HALF = float(np.log(0.5))
 RAREST_CONDITION = -1e5  # of a log probability; below it, its rounding spoils the conditional law
 # Beyond this -logsf, its difference from logpdf has too few digits, so logsf is differentiated.
 FAR_HAZARD = 1e4
 HAZARD_STEPS = {-2e-3: 1 / 12e-3, -1e-3: -8 / 12e-3, 1e-3: 8 / 12e-3, 2e-3: -1 / 12e-3}
+MOSTLY_WAITING = 40.0  # e-folds by which those still to come must outweigh those that never will
 LAST_HAZARD = 1e200  # the hazard of a later time is that of this one
 
 
 class Curves(NamedTuple):
-    """The time to reach any of these barriers. ``index`` gives each case's set, or is None."""
+    """The time to reach any of these barriers; with one parameter set, or one for each case."""
 
-    sides: tuple[Side, ...]
+    sides: tuple[Solver, ...]
     is_conditional: bool = False
 
     @property
     def sets(self) -> ParameterSets:
         return self.sides[0].sets
 
-    def one(self, k: int) -> "Curves":
-        return self._replace(sides=tuple(Side(s.sets.take([k])) for s in self.sides))
+    def take(self, cases: Array) -> "Curves":
+        return Curves(tuple(side.take(cases) for side in self.sides), self.is_conditional)
 
-    def rows(self, t: Array, index: Array | None, request: Request) -> list[Any]:
-        """The rows of the request's kind, at positive, finite times."""
-        if self.is_conditional:
-            request = request._replace(may_underflow=False)
-        answers = [side.answers(t, index, request) for side in self.sides]
-        rows = [answers[0][k] for k in range(ROW_COUNTS[request.kind])]
-        if len(answers) > 1:
-            rows = joined(answers[0], answers[1], has_miss=request.kind != "density")
+    def each(self, count: int) -> Iterator[tuple[Array, "Curves"]]:
+        """Among so many cases, those of each distinct set, and its curves."""
+        return ((cases, self.take(cases[:1])) for cases in equal_columns(self.sets.table, count))
+
+    def rows(self, t: Array, request: Request) -> Any:
+        """An answer, as a solver gives it."""
         if not self.is_conditional:
-            return rows
+            return either_side(self.sides, t, request)
+        request = request._replace(may_underflow=False)
         if request.kind == "density":
-            return [rows[0] - self._replace(is_conditional=False).chances(index, request)[0]]
-        hit = reduce(np.logaddexp, rows[:-1])
-        return [*(row - hit for row in rows[:-1]), np.full(len(t), -np.inf)]
+            return either_side(self.sides, t, request) - Curves(self.sides).chances(request)[0]
+        if request.kind == "chances":
+            return np.array([[0.0], [-np.inf]]) + np.zeros(len(t))
+        rows = either_side(self.sides, t, request._replace(kind="arrivals"))
+        return rows - np.logaddexp(*rows)
 
-    def chances(self, index: Array | None, request: Request) -> list[Any]:
-        """The logarithms of the chances to arrive, and not to."""
-        t = np.ones(1 if index is None else len(index))
-        hit, miss = self.rows(t, index, request._replace(kind="chances"))
-        return [nearly_one(hit, miss), nearly_one(miss, hit)]
+    def chances(self, request: Request) -> tuple[Any, Any]:
+        """For each set, the logarithms of the chances to arrive, and not to."""
+        hit, miss = self.rows(np.ones(self.sets.size), request._replace(kind="chances"))
+        return nearly_one(hit, miss), nearly_one(miss, hit)
 
-    def log(self, name: str, t: Array, index: Array | None, request: Request) -> Any:
+    def log(self, name: str, t: Array, request: Request) -> Any:
         """logpdf, logcdf or logsf at positive, finite times."""
         if name == "logpdf":
-            return self.rows(t, index, request._replace(kind="density"))[0]
-        arrived, waiting, miss = self.rows(t, index, request._replace(kind="masses"))
-        alive = np.logaddexp(waiting, miss) if plain(miss).max() > -np.inf else waiting
+            return self.rows(t, request._replace(kind="density"))[0]
+        arrived, alive = self.rows(t, request._replace(kind="masses"))
         return nearly_one(arrived, alive) if name == "logcdf" else nearly_one(alive, arrived)
 
-    def log_limit(self, name: str, index: Array | None, request: Request) -> Any:
-        """The same at t = inf."""
-        return -np.inf if name == "logpdf" else self.chances(index, request)[name == "logsf"]
-
-    def logs(self, name: str, t: Array, index: Array | None, request: Request) -> Array:
-        """Packed, at any times."""
+    def logs(self, name: str, t: Array, request: Request) -> Any:
+        """The same at any times."""
         if t.min() > 0 and t.max() < np.inf:
-            return request.packed(self.log(name, t, index, request))
-        result = request.packed(np.full(len(t), 0.0 if name == "logsf" else -np.inf))
-        result[:, np.isnan(t)] = np.nan
-        if (inside := (t > 0) & (t < np.inf)).any():
-            result[:, inside] = self.logs(name, t[inside], some_of(index, inside), request)
-        if (is_last := t == np.inf).any():
-            limit = self.log_limit(name, some_of(index, is_last), request)
-            result[:, is_last] = request.packed(limit + np.zeros(1))
+            return self.log(name, t, request)
+        result = request.blank(len(t))[0]
+        result[~np.isnan(t)] = 0.0 if name == "logsf" else -np.inf
+        if len(inside := np.flatnonzero((t > 0) & (t < np.inf))):
+            result[inside] = self.take(inside).log(name, t[inside], request)
+        if name != "logpdf" and len(last := np.flatnonzero(t == np.inf)):
+            result[last] = self.take(last).chances(request)[name == "logsf"]
         return result
 
-    def hazard(self, t: Array, index: Array | None, work: Work) -> Array:
+    def hazard(self, t: Array, work: Work) -> Array:
+        """At positive, finite times."""
         request = Request("masses", work)
-        log_sf = self.log("logsf", t, index, request)
-        result = np.exp(self.log("logpdf", t, index, request) - log_sf)
+        log_sf = self.log("logsf", t, request)
+        result = np.exp(self.log("logpdf", t, request) - log_sf)
         if log_sf.min() < -FAR_HAZARD:
-            miss = self.chances(index, request)[1]
-            is_far = ((log_sf < -FAR_HAZARD) & (log_sf > miss + 40)) | np.isinf(log_sf)
-            at, cases = np.minimum(t[is_far], LAST_HAZARD), some_of(index, is_far)
-            if len(at):
-                logs = (
-                    w * self.log("logsf", at * (1 + h), cases, request)
-                    for h, w in HAZARD_STEPS.items()
+            is_waiting = log_sf > self.chances(request)[1] + MOSTLY_WAITING
+            if len(far := np.flatnonzero(((log_sf < -FAR_HAZARD) & is_waiting) | np.isinf(log_sf))):
+                at, some = np.minimum(t[far], LAST_HAZARD), self.take(far)
+                steps = HAZARD_STEPS.items()
+                result[far] = (
+                    -sum(w * some.log("logsf", at * (1 + h), request) for h, w in steps) / at
                 )
-                result[is_far] = -sum(logs) / at
         return result
 
-    def odds(self, index: Array | None, work: Work) -> Odds:
+    def odds(self, work: Work) -> Odds:
         def function(log_t: Array, cases: Array) -> Array:
-            whole = self._replace(is_conditional=False)
-            arrived, waiting, _ = whole.rows(
-                np.exp(log_t), some_of(index, cases), Request("masses", work)
-            )
+            request = Request("arrivals", work)
+            arrived, waiting = either_side(self.take(cases).sides, np.exp(log_t), request)
             return arrived - waiting
 
         return function
 
-    def centre(self, index: Array | None, work: Work) -> tuple[Array, Array]:
-        """See ``Side.centre``; of the likelier side."""
-        centre, step = self.sides[0].centre(index, work)
-        if len(self.sides) > 1:
-            first = Curves(self.sides[:1]).chances(index, Request("chances", work))[0]
-            other = self.sides[1].centre(index, work)
-            takes = (first < LOG_HALF) & np.isfinite(other[0])
-            centre, step = np.where(takes, other[0], centre), np.where(takes, other[1], step)
+    def centre(self, work: Work) -> tuple[Array, Array] | None:
+        """See ``Solver.centre``; of the likelier side."""
+        found = [centre for side in self.sides if (centre := side.centre(work))]
+        if len(found) < 2:
+            return found[0] if found and (len(self.sides) == 1 or self.sets.size == 1) else None
+        is_likelier = Curves(self.sides[:1]).chances(Request("chances", work))[0] >= LOG_HALF
+        centre, step = (np.where(is_likelier, *pair) for pair in zip(*found, strict=True))
         return centre, step
 
-    def times(self, targets: Array, index: Array | None, work: Work) -> Array:
+    def times(self, targets: Array, work: Work) -> Array:
         """When the log odds have these finite values."""
-        model = None if index is None else closed_model(self.sets.take(index))
-        if index is None or (model is not None and model.is_safe.all()):
-            return quantiles(self.odds(index, work), targets, *self.centre(index, work))
+        if (centre := self.centre(work)) is not None:
+            return quantiles(self.odds(work), targets, *centre, work)
         result = np.empty(len(targets))
-        for alike in equal_sets(self.sets.take(index), len(index)):
-            result[alike] = self.one(index[alike[0]]).times(targets[alike], None, work)
+        for cases, one in self.each(len(targets)):
+            result[cases] = one.times(targets[cases], work)
         return result
 
-    def check_condition(self, index: Array | None, work: Work, where: Callable[[int], str]) -> None:
-        hit = self.chances(index, Request("chances", work))[0]
+    def check_condition(self, work: Work, first: int, shape: tuple[int, ...]) -> None:
+        """The sets are those from a first one on, in a law of this shape."""
+        hit = self.chances(Request("chances", work))[0]
+        where = at_index(first + int(hit.argmin()), shape)
         if hit.min() == -np.inf:
             raise InputError(
-                f"no path arrives{where(int(hit.argmin()))}, so there is no law given that one "
+                f"no path arrives{where}, so there is no law given that one "
                 "does; choose a barrier that the process can reach"
             )
         if hit.min() < RAREST_CONDITION:
             raise AccuracyError(
-                f"the chance of arriving is exp({hit.min():.3g}){where(int(hit.argmin()))}, too "
+                f"the chance of arriving is exp({hit.min():.3g}){where}, too "
                 "small to divide by accurately; use logpdf, or a model with more noise"
             )
 
 
-def some_of(index: Array | None, which: Array) -> Array | None:
-    return None if index is None else index[which]
-
-
-def joined(one: Any, other: Any, has_miss: bool) -> list[Any]:
-    """Paths can miss both barriers only if one of them is out of reach."""
-    rows = [np.logaddexp(one[k], other[k]) for k in range(len(one) - has_miss)]
-    if has_miss:
-        is_out = [(plain(side)[:-1] == -np.inf).all(axis=0) for side in (one, other)]
-        rows.append(np.where(is_out[0], other[-1], np.where(is_out[1], one[-1], -np.inf)))
-    return rows
+def either_side(sides: tuple[Solver, ...], t: Array, request: Request) -> Any:
+    """Paths can miss both of two barriers only if one of them is out of reach."""
+    if len(sides) == 1:
+        return sides[0].answers(t, request)
+    own = request._replace(kind="arrivals") if request.kind == "masses" else request
+    answers, result = [side.answers(t, own) for side in sides], request.blank(len(t))
+    result[:] = np.logaddexp(*answers)
+    if request.kind == "chances":
+        result[1] = -np.inf
+    if request.kind in ("masses", "chances"):
+        for answer, other in zip(answers, sides[::-1], strict=True):
+            reached = plain(answer)[: 1 if request.kind == "chances" else 2]
+            if len(out := np.flatnonzero((reached == -np.inf).all(axis=0))):
+                result[:, out] = other.take(out).answers(t[out], request)
+    return result
 
 
 def nearly_one(log_share: Any, log_rest: Any) -> Any:
     """A share that is close to 1 keeps its digits if it comes from the rest."""
-    is_small = plain(log_rest) < LOG_HALF
+    is_small = log_rest < LOG_HALF
     if not is_small.any():
         return log_share
     return np.where(is_small, np.log1p(-np.exp(log_rest)), log_share)

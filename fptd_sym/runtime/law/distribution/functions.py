@@ -1,6 +1,7 @@
 """A generated module's functions, which take a model's arguments with every call."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ def evaluated(
             f"this module sums all orders, so leave out order={order!r:.60}; "
             "for a truncated series derive that order"
         )
+    make = partial(make, rtol=given.pop("rtol"))
     arguments = {key: numeric(key, value) for key, value in given.items()}
     if not any(np.isnan(x).any() for x in arguments.values()):
         return getattr(make(**arguments), name)(at)

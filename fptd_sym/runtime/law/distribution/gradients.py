@@ -1,15 +1,11 @@
-"""A logarithm of a law together with its derivatives, block by block."""
+"""Derivatives as users get them."""
 
 import warnings
 from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ..domain.parameters import lacking_derivatives
-from ..numerics.accuracy import BLOCK
-from ..numerics.requests import Request
-from .curves import Curves
+from ..numerics.duals import Dual
 
 
 class Gradient(dict[str, Any]):
@@ -29,25 +25,10 @@ class Gradient(dict[str, Any]):
         return super().__getitem__(key)
 
 
-def with_gradient(
-    curves: Curves, name: str, t: Array, places: Array | None, request: Request
-) -> tuple[Any, Gradient]:
-    """``places`` has the shape of t, and gives each time's set."""
-    keys = request.keys or ()
-    result = np.empty((request.layers, t.size))
-    for first in range(0, t.size, BLOCK):
-        cases = slice(first, first + BLOCK)
-        index = None if places is None else places.flat[cases]
-        found = curves.logs(name, t.flat[cases].astype(float), index, request)
-        found[1:, np.isinf(found[0])] = np.nan
-        for side in curves.sides:
-            sets = side.sets if index is None else side.sets.take(index)
-            found[1:-1] += np.where(lacking_derivatives(sets, keys), np.nan, 0)
-        result[:, cases] = found
-    value, *slopes = (row.reshape(t.shape)[()] for row in result)
-    gradient = Gradient(zip(("t", *keys), slopes[-1:] + slopes[:-1], strict=True))
-    is_known = ~np.isnan(value)
-    gradient.lacking = frozenset(
-        key for key, x in gradient.items() if np.any(np.isnan(x) & is_known)
-    )
-    return value, gradient
+def gradient_of(logs: Dual, keys: tuple[str, ...]) -> Gradient:
+    """From slopes in the keys and then in t."""
+    *slopes, in_time = np.where(np.isinf(logs.value), np.nan, logs.slopes)
+    gradient = Gradient(zip(("t", *keys), (in_time, *slopes), strict=True))
+    is_known = ~np.isnan(logs.value)
+    gradient.lacking = frozenset(k for k, x in gradient.items() if np.any(np.isnan(x) & is_known))
+    return gradient

@@ -14,18 +14,18 @@ from numpy.typing import ArrayLike
 from ...arrays import Array, in_blocks, numeric, reuse_temporaries, shape_of
 from ...errors import AccuracyError, InputError, whole_number
 from ..numerics.accuracy import BLOCK, CALL_WORK, SET_WORK, Work
+from ..numerics.duals import mapped
 from ..numerics.quantiles import sample_table, sampled
-from ..numerics.requests import Request
-from ..solvers.sides import equal_sets
-from .arguments import at_index, refuse_where
-from .curves import Curves, some_of, target_odds
-from .gradients import Gradient, with_gradient
+from ..solvers.interface import Request
+from .arguments import refuse_where
+from .curves import Curves, target_odds
+from .gradients import Gradient, gradient_of
 from .sampling import source_of, uniforms
 from .summaries import (
+    chances_of,
     discounted,
     entropy_of,
     expectation,
-    miss_of,
     moments_of,
     rate_of,
     transform_of,
@@ -35,28 +35,31 @@ MAX_MOMENT = 30
 FEW_SAMPLES = 2000  # more than these come from a table
 LOGARITHMS = ("logpdf", "logcdf", "logsf")
 
-# Of flat operands, each case's set, and the work that is left.
+# Of flat operands, the curves of those cases, and the work that is left.
 Block = Callable[..., Array]
+Summary = Callable[[Curves, Work], Any]
 
 
 class Law:
     """The law of a passage time. Paths that never arrive have the time ``inf``.
 
     Arguments that are arrays broadcast with each other and with those of the methods. Values are
-    accurate to about 1e-10, relative; where that cannot be reached, ``AccuracyError`` is raised. A
-    law can be pickled, and shared between threads.
+    accurate to about 1e-10, relative, or to ``rtol``; where that cannot be reached,
+    ``AccuracyError`` is raised. A law can be pickled, and shared between threads.
     """
 
     def __init__(
         self,
         curves: Curves,
         arguments: Mapping[str, Any],
+        target: float,
         recipe: Callable[[], "Law"],
         text: Callable[[], str],
     ) -> None:
         self._curves = curves
         self._arguments = dict(arguments)
         self._shape = shape_of(arguments)
+        self._target = target
         self._recipe = recipe  # makes the same law again
         self._text = text
         self._sample_table: Array | None = None
@@ -90,17 +93,15 @@ class Law:
     def hazard(self, t: ArrayLike) -> Any:
         """The rate of arrival among the paths still under way, ``pdf/sf``."""
 
-        def limit(curves: Curves, work: Work) -> float:
-            return rate_of(curves, work) if miss_of(curves, work) == -np.inf else 0.0
-
-        def block(t: Array, index: Array | None, work: Work) -> Array:
+        def block(t: Array, curves: Curves, work: Work) -> Array:
             result = np.where(np.isnan(t), t, 0)
-            if (inside := (t > 0) & (t < np.inf)).any():
-                result[inside] = self._curves.hazard(t[inside], some_of(index, inside), work)
-            for cases, curves in self._distinct(
-                some_of(index, t == np.inf), int(np.sum(t == np.inf))
-            ):
-                result[np.flatnonzero(t == np.inf)[cases]] = limit(curves, work)
+            if len(cases := np.flatnonzero((t > 0) & (t < np.inf))):
+                result[cases] = curves.take(cases).hazard(t[cases], work)
+            if len(cases := np.flatnonzero(t == np.inf)):
+                last = curves.take(cases)
+                result[cases] = np.where(
+                    chances_of(last, work)[1] > -np.inf, 0, rate_of(last, work)
+                )
             return result
 
         return self._elementwise(block, {"t": numeric("t", t)})
@@ -141,10 +142,10 @@ class Law:
         """``E[tau**order]``; ``inf`` if it does not exist or if some paths never arrive."""
         order = whole_number("the order of a moment", order, 0, MAX_MOMENT)
 
-        def moment(curves: Curves, work: Work) -> float:
+        def moment(curves: Curves, work: Work) -> Any:
             return moments_of(curves, order, work, central=False)[-1] if order else 1.0
 
-        return self._of_sets(moment, f"moment {order}")
+        return self._of_sets(moment, f"moment {order}")[0]
 
     def stats(self, moments: str = "mv") -> Any:
         """Of mean, variance, skewness and excess kurtosis, those whose first letters are given."""
@@ -153,7 +154,7 @@ class Law:
         wanted = [k for k, letter in enumerate("mvsk") if letter in moments]
 
         def summary(curves: Curves, work: Work) -> Array:
-            found = np.array(moments_of(curves, wanted[-1] + 1, work, central=True))
+            found = moments_of(curves, wanted[-1] + 1, work, central=True)
             for k in range(2, len(found)):
                 found[k] = found[k] / found[1] / found[1] ** ((k - 1) / 2) - 3 * (k == 3)
             return found[wanted]
@@ -181,7 +182,7 @@ class Law:
 
         def expected(curves: Curves, work: Work) -> float:
             total = expectation(curves, function, (low, high), work)
-            miss = math.exp(miss_of(curves, work)) if high == np.inf else 0.0
+            miss = math.exp(chances_of(curves, work)[1][0]) if high == np.inf else 0.0
             total += miss * function(np.float64(np.inf)) if miss else 0.0
             if not conditional:
                 return total
@@ -189,11 +190,11 @@ class Law:
                 raise InputError("no path arrives between lb and ub; widen them")
             return total / mass
 
-        return self._of_sets(expected, "the expectation")
+        return self._of_sets(set_by_set(expected), "the expectation")[0]
 
     def entropy(self) -> Any:
         """The integral of ``-pdf*logpdf``."""
-        return self._of_sets(entropy_of, "the entropy")
+        return self._of_sets(set_by_set(entropy_of), "the entropy")[0]
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Samples, ``inf`` for paths that never arrive. ``random_state`` is a seed or generator."""
@@ -205,16 +206,13 @@ class Law:
         With ``until``, only paths that arrive by that time count, and s may be any real number.
         """
 
-        def whole(s: Array, index: Array | None, work: Work) -> Array:
-            result = np.empty_like(s)
-            for cases, curves in self._distinct(index, len(s)):
-                result[cases] = transform_of(curves, s[cases], work)
-            return result
+        def whole(s: Array, curves: Curves, work: Work) -> Array:
+            return transform_of(curves, s, work)
 
-        def part(s: Array, until: Array, index: Array | None, work: Work) -> Array:
+        def part(s: Array, until: Array, curves: Curves, work: Work) -> Array:
             result = np.empty_like(s)
-            for cases, curves in self._distinct(index, len(s)):
-                result[cases] = [discounted(curves, s[k], until[k], work) for k in cases]
+            for cases, one in curves.each(len(s)):
+                result[cases] = [discounted(one, s[k], until[k], work) for k in cases]
             return result
 
         if until is None:
@@ -229,22 +227,18 @@ class Law:
 
     def decay_rate(self) -> Any:
         """The limit of ``-logpdf(t)/t``; 0 for a tail that is heavier than exponential."""
-        return self._of_sets(rate_of, "the decay rate")
+        return self._of_sets(rate_of, "the decay rate")[0]
 
     def conditional(self) -> "Law":
         """The law among the paths that arrive."""
         with self._working(self._size) as work:
-            for first in range(0, self._size, BLOCK):
-                index = np.arange(first, min(first + BLOCK, self._size))
-                self._curves.check_condition(
-                    index if self._shape else None,
-                    work,
-                    lambda k, first=first: at_index(first + k, self._shape),  # type: ignore[misc]
-                )
-        curves, recipe = self._curves._replace(is_conditional=True), methodcaller("conditional")
-        return Law(
-            curves, self._arguments, partial(recipe, self), lambda: f"{self!r}.conditional()"
+            for cases, curves in self._blocks(self._shape):
+                curves.check_condition(work, cases.start, self._shape)
+        curves, recipe = (
+            Curves(self._curves.sides, True),
+            partial(methodcaller("conditional"), self),
         )
+        return Law(curves, self._arguments, self._target, recipe, lambda: f"{self!r}.conditional()")
 
     @property
     def _size(self) -> int:
@@ -254,36 +248,37 @@ class Law:
         return value if self._shape else float(value)
 
     def _of_time(self, name: str, t: ArrayLike, is_plain: bool = False) -> Any:
-        def block(t: Array, index: Array | None, work: Work) -> Array:
-            logs = self._curves.logs(
-                name, t, index, Request("density", work, may_underflow=is_plain)
-            )[0]
+        def block(t: Array, curves: Curves, work: Work) -> Array:
+            logs = curves.logs(name, t, Request("density", work, may_underflow=is_plain))
             return np.exp(logs) if is_plain else logs
 
         return self._elementwise(block, {"t": numeric("t", t)})
 
-    def _with_gradient(self, t: ArrayLike, of: str, keys: tuple[str, ...]) -> tuple[Any, Gradient]:
-        """The logarithm, and its derivatives in t and in these arguments."""
+    def _with_gradient(
+        self, t: ArrayLike, of: str, keys: tuple[str, ...], work: int | None = None
+    ) -> tuple[Any, Gradient]:
+        """The logarithm, and its derivatives in t and in these arguments, within so much work."""
         if not isinstance(of, str) or of not in LOGARITHMS:
             raise InputError(
                 f"of must be one of {', '.join(map(repr, LOGARITHMS))}, not {of!r:.60}"
             )
         times = numeric("t", t)
-        shape = shape_of({"t": times, **self._arguments})
-        places = np.broadcast_to(np.arange(self._size).reshape(self._shape), shape)
-        with self._working(places.size) as work:
-            times, request = np.broadcast_to(times, shape), Request("density", work, keys)
-            return with_gradient(self._curves, of, times, places if self._shape else None, request)
+        times = np.broadcast_to(times, shape_of({"t": times, **self._arguments}))
+        with self._working(times.size) as whole:
+            request = Request("density", whole if work is None else whole.part(work), keys)
+            logs = request.blank(times.size)[0]
+            for cases, curves in self._blocks(times.shape):
+                logs[cases] = curves.logs(of, times.flat[cases].astype(float), request)
+        logs = mapped(lambda x: x.reshape((*x.shape[:-1], *times.shape)), logs)
+        return logs.value[()], gradient_of(logs, keys)
 
     def _of_probability(self, q: ArrayLike, logs: Callable[[Array], tuple[Array, Array]]) -> Any:
-        def block(q: Array, index: Array | None, work: Work) -> Array:
+        def block(q: Array, curves: Curves, work: Work) -> Array:
             arrived, alive = logs(q)
-            odds = target_odds(
-                arrived, alive, *self._curves.chances(index, Request("chances", work))
-            )
+            odds = target_odds(arrived, alive, *chances_of(curves, work))
             result = np.where(np.isnan(q), np.nan, np.where(arrived == -np.inf, 0, np.inf))
-            if (inside := np.isfinite(odds)).any():
-                result[inside] = self._curves.times(odds[inside], some_of(index, inside), work)
+            if len(inside := np.flatnonzero(np.isfinite(odds))):
+                result[inside] = curves.take(inside).times(odds[inside], work)
             return result
 
         return self._elementwise(block, {"q": probabilities("q", q)})
@@ -292,13 +287,11 @@ class Law:
         if uniform.size < FEW_SAMPLES or self._size > 1:
             return self.ppf(uniform)
         with self._working(uniform.size) as work:
-            exact = partial(self._curves.times, index=None, work=work)
-            if not (
-                mass := float(np.exp(self._curves.chances(None, Request("chances", work))[0][0]))
-            ):
+            exact = partial(self._curves.times, work=work)
+            if not (mass := math.exp(chances_of(self._curves, work)[0][0])):
                 return np.full(uniform.shape, np.inf)
             if (table := self._sample_table) is None:
-                self._sample_table = table = sample_table(self._curves.odds(None, work), exact)
+                self._sample_table = table = sample_table(self._curves.odds(work), exact, work)
 
             def block(q: Array) -> Array:
                 odds = np.log(q / (mass - q))
@@ -311,44 +304,40 @@ class Law:
             return in_blocks(block, [uniform], 8 * BLOCK)
 
     def _elementwise(self, block: Block, operands: dict[str, Any], subject: str = "") -> Any:
-        """Apply ``block(*operands, index, work)`` over the broadcast with the law's arguments."""
+        """Apply ``block(*operands, curves, work)`` over the broadcast with the law's arguments."""
         size = math.prod(shape_of(operands | self._arguments))
-        arrays = list(operands.values())
+        arrays, curves = list(operands.values()), self._curves
         with self._working(size, subject) as work:
             if not self._shape:
-                return in_blocks(lambda *flat: block(*flat, None, work), arrays, BLOCK)
+                return in_blocks(lambda *flat: block(*flat, curves, work), arrays, BLOCK)
             places = np.arange(self._size, dtype=float).reshape(self._shape)
             return in_blocks(
-                lambda *flat: block(*flat[:-1], flat[-1].astype(np.intp), work),
+                lambda *flat: block(*flat[:-1], curves.take(flat[-1].astype(np.intp)), work),
                 [*arrays, places],
                 BLOCK,
             )
 
-    def _distinct(self, index: Array | None, count: int) -> Iterator[tuple[Array, Curves]]:
-        """The cases of each distinct set, and its curves."""
-        if index is None or self._size == 1:
-            yield from [(np.arange(count), self._curves)] * (count > 0)
-            return
-        for cases in equal_sets(self._curves.sets.take(index), count):
-            yield cases, self._curves.one(index[cases[0]])
+    def _blocks(self, shape: tuple[int, ...]) -> Iterator[tuple[slice, Curves]]:
+        """Flat cases of a shape that the law's arguments broadcast to, and their curves."""
+        places = np.broadcast_to(np.arange(self._size).reshape(self._shape), shape)
+        for first in range(0, places.size, BLOCK):
+            cases = slice(first, first + BLOCK)
+            yield cases, self._curves.take(places.flat[cases])
 
-    def _of_sets(
-        self, function: Callable[[Curves, Work], Any], subject: str, count: int = 0
-    ) -> Any:
-        """A number, or a tuple of ``count`` of them, for each set."""
-        result = np.empty((self._size, max(count, 1)))
+    def _of_sets(self, function: Summary, subject: str, count: int = 1) -> tuple[Any, ...]:
+        """So many numbers for each set."""
+        result = np.empty((count, self._size))
         with self._working(self._size, subject) as work:
-            for cases, curves in self._distinct(np.arange(self._size), self._size):
-                result[cases] = function(curves, work)
-        values = tuple(self._number(row.reshape(self._shape)) for row in result.T)
-        return values if count else values[0]
+            for cases, curves in self._blocks(self._shape):
+                result[:, cases] = function(curves, work)
+        return tuple(self._number(row.reshape(self._shape)) for row in result)
 
     @contextmanager
     def _working(self, size: int, subject: str = "") -> Iterator[Work]:
         reuse_temporaries()
         with np.errstate(all="ignore"):
             try:
-                yield Work(CALL_WORK + SET_WORK * min(size, self._size))
+                yield Work(CALL_WORK + SET_WORK * min(size, self._size), self._target)
             except AccuracyError as problem:
                 if not subject:
                     raise
@@ -359,6 +348,16 @@ class Law:
 
     def __repr__(self) -> str:
         return self._text()
+
+
+def set_by_set(function: Summary) -> Summary:
+    def of_all(curves: Curves, work: Work) -> Array:
+        result = np.empty(curves.sets.size)
+        for cases, one in curves.each(len(result)):
+            result[cases] = function(one, work)
+        return result
+
+    return of_all
 
 
 def probabilities(name: str, q: ArrayLike) -> Any:

@@ -1,4 +1,4 @@
-"""Numbers that sum up one set's law: moments, the transform, and expectations."""
+"""Numbers that sum up a law: moments, the transform, and expectations."""
 
 import math
 from collections.abc import Callable
@@ -10,96 +10,97 @@ from ...arrays import Array
 from ...errors import InputError
 from ..numerics.accuracy import Work
 from ..numerics.quadrature import Integrand, integral
-from ..numerics.requests import Request
-from ..solvers.one_set import Single
-from ..transform.laplace import UNDERFLOW, log_transform
-from ..transform.moments import cumulants, raw_moment
+from ..solvers.interface import Request
+from ..transform.laplace import UNDERFLOW
 from .curves import Curves
 
 RATE_MARGIN = 1e-12  # a real s this close to minus the decay rate still has a transform
 DECAYED = 30.0  # decay times after which no faint tail can rise again
 
 
-def reachable(curves: Curves, work: Work) -> list[tuple[float, Single]]:
-    """The log probability and what is kept of each side that can be reached."""
-    request = Request("chances", work)
-    hits = [float(Curves((side,)).chances(None, request)[0][0]) for side in curves.sides]
-    scale = np.logaddexp.reduce(hits) if curves.is_conditional else 0.0
-    single = [side.single(side.sets, work) for side in curves.sides]
-    return [(hit - scale, each) for hit, each in zip(hits, single, strict=True) if each]
+def chances_of(curves: Curves, work: Work) -> tuple[Array, Array]:
+    return curves.chances(Request("chances", work))
 
 
-def miss_of(curves: Curves, work: Work) -> float:
-    return float(curves.chances(None, Request("chances", work))[1][0])
+def moments_of(curves: Curves, count: int, work: Work, central: bool) -> Array:
+    """[order from 1 on, set]. The first is always the mean."""
+    result = np.full((count, curves.sets.size), np.inf)
+    if not len(sure := np.flatnonzero(chances_of(curves, work)[1] == -np.inf)):
+        return result
+    sides = curves.take(sure).sides
+    hits = np.array([chances_of(Curves((side,)), work)[0] for side in sides])
+    shares = np.exp(hits - np.logaddexp.reduce(hits))
+    found = np.stack([side.cumulants(count, work) for side in sides], axis=1)  # [order, side, set]
+
+    def mixed(values: Array) -> Array:
+        return np.where(np.isinf(values), np.inf, shares * values).sum(axis=-2)
+
+    mean = mixed(found[0])
+    if central:
+        found[0] -= np.where(np.isinf(mean), 0, mean)
+    result[:, sure] = [mean, *mixed(raw_moments(found))[1:]]
+    return result
 
 
-def moments_of(curves: Curves, count: int, work: Work, central: bool) -> list[float]:
-    """Those of orders 1 to ``count``. The first is always the mean."""
-    if miss_of(curves, work) > -np.inf:
-        return [math.inf] * count
-    sides = [
-        (hit, cumulants(single.mesher, count, work)) for hit, single in reachable(curves, work)
-    ]
-
-    def moment(order: int, about: float) -> float:
-        each = [(hit, raw_moment([own[0] - about, *own[1:order]])) for hit, own in sides]
-        return sum(value if value == math.inf else math.exp(hit) * value for hit, value in each)
-
-    mean = moment(1, 0.0)
-    if mean == math.inf:
-        return [mean] * count
-    about = sides[0][1][0] if len(sides) == 1 else mean
-    return [mean, *(moment(order, about * central) for order in range(2, count + 1))]
+def raw_moments(cumulants: Array) -> Array:
+    """Both begin with the first order. From the first infinite cumulant on they are infinite."""
+    moments: list[Any] = [1.0]
+    for n in range(len(cumulants)):
+        moments.append(sum(math.comb(n, k) * cumulants[k] * moments[n - k] for k in range(n + 1)))
+    return np.where(np.logical_or.accumulate(np.isinf(cumulants)), np.inf, moments[1:])
 
 
-def rate_of(curves: Curves, work: Work) -> float:
-    """The two sides share their decay rate."""
-    sides = reachable(curves, work)
-    return sides[0][1].decay_rate(work) if sides else math.inf
+def rate_of(curves: Curves, work: Work) -> Array:
+    """Two sides share their decay rate, unless one of them is out of reach."""
+    rates = curves.sides[0].decay_rate(work)
+    if len(curves.sides) > 1 and len(out := np.flatnonzero(rates == np.inf)):
+        rates[out] = curves.sides[1].take(out).decay_rate(work)
+    return rates
 
 
 def transform_of(curves: Curves, s: Array, work: Work) -> Array:
     if np.any(np.isinf(s) & (s != np.inf)):
         raise InputError("s must be finite")
-    result = np.where(np.isnan(s), s, 0)
-    pending = np.isfinite(s) & (s != 0)
-    if np.any(s == 0):
-        result[s == 0] = np.exp(curves.chances(None, Request("chances", work))[0])
-    if np.any(is_negative := (s.real < 0) & (s.imag == 0)):
-        diverges = is_negative & (s.real < -rate_of(curves, work) * (1 + RATE_MARGIN))
-        result[diverges], pending = np.inf, pending & ~diverges
-    scale = 0.0
-    if curves.is_conditional:
-        scale = Curves(curves.sides).chances(None, Request("chances", work))[0][0]
-    for side in curves.sides if pending.any() else ():
-        if single := side.single(side.sets, work):
-            values = np.exp(log_transform(single.mesher, s[pending] + 0j, work) - scale)
-            result[pending] += values if np.iscomplexobj(s) else values.real
+    result, is_pending = np.where(np.isnan(s), s, 0), np.isfinite(s) & (s != 0)
+    if len(cases := np.flatnonzero(s == 0)):
+        result[cases] = np.exp(chances_of(curves.take(cases), work)[0])
+    if len(cases := np.flatnonzero((s.real < 0) & (s.imag == 0))):
+        cases = cases[s.real[cases] < -rate_of(curves.take(cases), work) * (1 + RATE_MARGIN)]
+        result[cases], is_pending[cases] = np.inf, False
+    if len(cases := np.flatnonzero(is_pending)):
+        sides = curves.take(cases).sides
+        scale = chances_of(Curves(sides), work)[0] if curves.is_conditional else 0.0
+        values = sum(np.exp(side.log_transform(s[cases] + 0j, work) - scale) for side in sides)
+        result[cases] = values if np.iscomplexobj(s) else np.real(values)
     return result
 
 
 def over_density(
     curves: Curves,
     weight: Callable[[Array, Array], Array],
-    rest: Callable[[Array, Array, int], float],
+    largest: Callable[[float, float, int], float],
     bounds: tuple[float, float],
     work: Work,
 ) -> float:
-    """The integral of ``weight(t, logpdf)``; ``rest(t, log mass beyond t, side)`` ends it."""
-    centre, step = curves.centre(None, work)
+    """For one set, the integral over log t of ``weight(t, log density of log t)``.
+
+    ``largest(t, log mass beyond t, side)`` is about the logarithm of the most that the density is
+    multiplied by beyond t.
+    """
     low, high = np.log(np.maximum(bounds, 0))
-    if np.isnan(centre[0]) or not low < high:
+    if (centre := curves.centre(work)) is None or not low < high:
         return 0.0
 
     def density(s: Array) -> Array:
-        return weight(np.exp(s), curves.log("logpdf", np.exp(s), None, Request("density", work)))
+        return weight(np.exp(s), s + curves.log("logpdf", np.exp(s), Request("density", work)))
 
-    def beyond(s: Array, sign: int) -> float:
-        return rest(
-            np.exp(s), curves.rows(np.exp(s), None, Request("masses", work))[sign > 0], sign
-        )
+    def rest(s: float, sign: int) -> float:
+        log_mass = curves.rows(np.exp([s]), Request("arrivals", work))[int(sign > 0), 0]
+        if log_mass == -np.inf:
+            return 0.0
+        return float(np.exp(log_mass + largest(math.exp(s), log_mass, sign)))
 
-    return integral(Integrand(density, beyond), float(centre[0]), float(step[0]), low, high)
+    return integral(Integrand(density, rest), centre[0][0], centre[1][0], low, high, work)
 
 
 def discounted(curves: Curves, rate: float, until: float, work: Work) -> float:
@@ -107,39 +108,47 @@ def discounted(curves: Curves, rate: float, until: float, work: Work) -> float:
     if math.isnan(rate + until) or until == math.inf:
         return float(transform_of(curves, np.array([rate + 0 * min(until, 1)]), work)[0])
 
-    def rest(t: Array, log_mass: Array, sign: int) -> float:
-        latest = max(-rate * t[0], -rate * (until if sign > 0 else 0))
-        return float(np.exp(log_mass[0] + latest))
+    def largest(t: float, _: float, sign: int) -> float:
+        return max(-rate * t, -rate * (until if sign > 0 else 0))
 
-    return over_density(curves, lambda t, log: t * np.exp(log - rate * t), rest, (0, until), work)
+    return over_density(curves, lambda t, log: np.exp(log - rate * t), largest, (0, until), work)
 
 
 def expectation(
     curves: Curves, function: Callable[[float], Any], bounds: tuple[float, float], work: Work
 ) -> float:
     """Over the paths that arrive within the bounds."""
-    rate = rate_of(curves, work)
+    rate, seen = rate_of(curves, work)[0], 0.0
+
+    def value_at(t: float) -> float:
+        nonlocal seen
+        try:
+            value = float(function(t))
+        except OverflowError:
+            value = math.inf
+        seen = max(seen, abs(value))
+        return value
 
     def weight(t: Array, log: Array) -> Array:
-        values, is_alive = np.zeros(len(t)), log + np.log(t) > UNDERFLOW
-        values[is_alive] = [function(time) for time in t[is_alive]]
-        return values * np.exp(log + np.log(t))
+        values = np.zeros(len(t))
+        values[log > UNDERFLOW] = [*map(value_at, t[log > UNDERFLOW])]
+        return np.sign(values) * np.exp(log + np.log(abs(values)))
 
-    def rest(t: Array, log_mass: Array, sign: int) -> float:
-        if log_mass[0] < UNDERFLOW:
-            return 0.0
-        value = abs(function(t[0]))
-        is_early = sign > 0 and 0 < rate * t[0] < DECAYED
-        return math.inf if is_early or not value else float(value * np.exp(log_mass[0]))
+    def largest(t: float, log_mass: float, sign: int) -> float:
+        if log_mass < UNDERFLOW:
+            return -math.inf
+        if sign > 0 and 0 < rate * t < DECAYED:
+            return math.inf
+        return math.log(abs(value_at(np.float64(t))) or seen or 1.0)  # it may vanish only here
 
-    return over_density(curves, weight, rest, bounds, work)
+    return over_density(curves, weight, largest, bounds, work)
 
 
 def entropy_of(curves: Curves, work: Work) -> float:
-    def rest(t: Array, log_mass: Array, _: int) -> float:
-        return float(np.nan_to_num(np.exp(log_mass) * (1 + abs(log_mass) + abs(np.log(t))))[0])
+    def largest(t: float, log_mass: float, _: int) -> float:
+        return math.log(1 + abs(log_mass) + abs(math.log(t)))
 
     def weight(t: Array, log: Array) -> Array:
-        return np.where(log > -np.inf, -log * np.exp(log + np.log(t)), 0)
+        return np.where(log > -np.inf, (np.log(t) - log) * np.exp(log), 0)
 
-    return over_density(curves, weight, rest, (0, np.inf), work)
+    return over_density(curves, weight, largest, (0, np.inf), work)

@@ -4,13 +4,15 @@ The marks are the barrier, kinks, the start, and the far end if there is one. Th
 outwards: from the barrier, through the start, and on.
 """
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
 from ..numerics.accuracy import EPSILON, common
+from ..numerics.duals import plain
+from ..numerics.rounding import BLUR
 from .process import Process
 from .zeros import Zeros, find_zeros
 
@@ -37,8 +39,8 @@ class Interval(NamedTuple):
     """
 
     process: Process
-    marks: Array  # [mark, set]
-    spans: Array  # [segment, set], with the sign of the outward direction
+    marks: Any  # [mark, set]
+    spans: Any  # [segment, set], with the sign of the outward direction
     sources: Array  # [mark, set]: one of the three ends, or FIRST_ZERO + the index of a guard
     is_zero: Array  # [mark]: whether a guard vanishes there
     gaps: Array  # [segment, 2]: to a singular point before and behind it, in spans
@@ -48,10 +50,16 @@ class Interval(NamedTuple):
     is_bounded: bool
     singular: tuple[bool, bool]  # whether the barrier and the far end are singular points
 
+    @property
+    def across(self) -> Array:
+        """[set, 1]: the distance from the barrier to the start."""
+        marks = plain(self.marks)
+        return abs(marks[self.start] - marks[0])[:, None]
+
     def state(self, segment: int, share: float) -> str:
         """A point of the first set, for a message."""
-        x = self.marks[segment + (share < 0), 0] + share * self.spans[segment, 0]
-        return f"{x.real + 0.0:.10g}"
+        x = plain(self.marks[segment + (share < 0), 0] + share * self.spans[segment, 0])
+        return f"{x + 0.0:.10g}"
 
 
 class Space(NamedTuple):
@@ -64,21 +72,20 @@ class Space(NamedTuple):
 
 
 def find_space(process: Process, ends: Ends) -> Space:
-    """Refuses a start or barrier outside the state space, and a singularity in between."""
     zeros = find_zeros(process, ends.barrier, ends.start)
     direction, states = np.sign(ends.start - ends.barrier), zeros.states
     for point in ends[:3] if len(states) else ():  # such as pi, which stands for a zero of the sine
-        states = np.where(abs(states - point) <= EPSILON * abs(states), point, states)
+        states = np.where(abs(states - point) <= BLUR * abs(states), point, states)
     barrier, points = ends.barrier * direction, states * direction
     poles = np.where(zeros.is_singular, points, np.nan)
     floor = np.fmax.reduce(np.where(poles <= barrier, poles, np.nan), initial=-np.inf)
     end = np.fmin.reduce(np.where(poles > barrier, poles, np.nan), initial=np.inf)
-    check_ends(process, ends, floor * direction, end * direction)
     return Space(direction, zeros._replace(states=points), floor, end)
 
 
 def find_interval(process: Process, ends: Ends) -> Interval:
-    direction, zeros, floor, end = find_space(process, ends)
+    direction, zeros, floor, end = space = find_space(process, ends)
+    check_ends(process, ends, space)
     barrier, start, wall = np.array(ends[:3]) * direction
     points, last = zeros.states, np.minimum(wall, end)
     kinks = np.where(~zeros.is_singular & (points > barrier) & (points < last), points, np.nan)
@@ -116,7 +123,7 @@ def find_interval(process: Process, ends: Ends) -> Interval:
     )
 
 
-def spans_of(marks: Array, start: int, is_bounded: bool) -> Array:
+def spans_of(marks: Any, start: int, is_bounded: bool) -> Any:
     spans = marks[1:] - marks[:-1]
     if not is_bounded:
         spans[-1] = marks[start] - marks[0]
@@ -138,13 +145,21 @@ def ordered_marks(process: Process, zeros: Zeros, ends: Array, kinks: Array) -> 
     return np.take_along_axis(marks, order, axis=0), np.take_along_axis(sources, order, axis=0)
 
 
-def check_ends(process: Process, ends: Ends, floor: Array, end: Array) -> None:
-    """``floor`` and ``end`` are the singular points on either side of the barrier."""
+def check_ends(process: Process, ends: Ends, space: Space) -> None:
+    """Refuse a start or barrier outside the state space, and a singularity in between."""
     barrier, start, wall = ends.names
-    if not process.formulas.guards:  # then only the parameters can be at fault
-        drift, noise, _ = process.at(ends.start[:, None])
-        if np.isfinite(drift / noise).all():
-            return
+    floor, end = space.floor * space.direction, space.end * space.direction
+    drift, noise, _ = process.at(np.array(ends[:2]).T)
+    is_infinite = np.isinf(drift) | np.isinf(noise) | np.zeros((len(end), 2), bool)
+    if (is_infinite.all(axis=1) & (ends.start != end)).any():
+        raise InputError(
+            f"the drift or the volatility is infinite at both {start} and {barrier}; check the "
+            "parameters, above all any that is divided by"
+        )
+    if not process.formulas.guards and np.isfinite(drift / noise).all():
+        return
+    if ((ends.wall - ends.start) * space.direction < 0).any():
+        raise InputError(f"{wall} must stand at {start} or behind it")
     for name, point, edge in ((start, ends.start, end), (barrier, ends.barrier, floor)):
         drift, noise, _ = process.at(point[:, None])
         undefined = ~(abs(drift) >= 0) | ~(abs(noise) > 0)
@@ -160,7 +175,7 @@ def check_ends(process: Process, ends: Ends, floor: Array, end: Array) -> None:
                 "parameters"
             )
     for point, pair in ((ends.start, (start, barrier)), (ends.wall, (start, wall))):
-        inside = np.isfinite(point) & ((point - end) * np.sign(ends.start - ends.barrier) > 0)
+        inside = np.isfinite(point) & ((point - end) * space.direction > 0)
         if inside.any():
             raise singular_between(f"{end[inside][0] + 0.0:.10g}", *pair)
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from ...arrays import Array
 from ..numerics.accuracy import EPSILON
+from ..numerics.grouping import distinct_columns
+from ..numerics.rounding import BLUR
 from .process import Guard, Process
 
 # Where a guard that is no polynomial is searched, in distances between start and barrier.
@@ -17,6 +19,7 @@ BISECTIONS = 120  # enough for a zero that is 1e20 times nearer to 0 than its br
 ZOOMS, ZOOM_POINTS = 10, 65  # into a minimum: each zoom is by a factor of 32
 DOUBLE_ROOT = 1e-7  # rounding can push a double root this far off the real axis
 APPROACH = np.array([[-1.0], [1.0]]) * [1e-20, 1e-40, 1e-60]  # offsets that reveal the weakest pole
+SAME_ZERO = 32 * EPSILON  # more than any two zeros that ``Anchored`` takes for one are apart
 NOISE = 1e-9  # smaller relative changes along that approach are taken for rounding
 
 
@@ -36,29 +39,35 @@ def find_zeros(process: Process, barrier: Array, start: Array) -> Zeros:
     found = [zeros_of(guard, process, barrier, start) for guard in process.formulas.guards]
     if not found:
         return Zeros(np.zeros((0, len(start))), np.zeros((0, len(start)), bool), np.zeros(0, int))
-    states = np.concatenate(found)
+    states = merged(np.concatenate(found))
     owners = np.arange(len(found)).repeat([len(each) for each in found])
-    if ((states - barrier) * (start - barrier) < -EPSILON * abs(states * (start - barrier))).all():
-        return Zeros(
-            states, states == states, owners
-        )  # beyond the barrier, the kind is of no matter
-    is_singular = grows(sizes_beside(process, states, abs(start - barrier))) & ~np.isnan(states)
+    if ((states - barrier) * (start - barrier) < -BLUR * abs(states * (start - barrier))).all():
+        return Zeros(states, ~np.isnan(states), owners)  # beyond the barrier, any kind will do
+    is_singular = is_unbounded(process, states, abs(start - barrier)) & ~np.isnan(states)
     return Zeros(states, is_singular, owners)
 
 
-def sizes_beside(process: Process, states: Array, distance: Array) -> Array:
-    """The drift and 1/volatility, at [which, zero, set, side, step towards the zero]."""
+def merged(states: Array) -> Array:
+    """Zeros that only rounding tells apart, as those of x - 0.1 and 3x - 0.3, become equal."""
+    if len(states) < 2:
+        return states
+    order = np.argsort(states, axis=0)
+    ordered = np.take_along_axis(states, order, axis=0)
+    is_repeat = np.diff(ordered, axis=0, prepend=-np.inf) <= SAME_ZERO * abs(ordered)
+    leader = np.maximum.accumulate(np.where(is_repeat, 0, np.arange(len(states))[:, None]))
+    np.put_along_axis(states, order, np.take_along_axis(ordered, leader, axis=0), axis=0)
+    return states
+
+
+def is_unbounded(process: Process, states: Array, distance: Array) -> Array:
+    """[zero, set]: whether the drift or 1/volatility fails to converge on either side."""
     offsets = np.maximum(distance, abs(states))[..., None] * APPROACH.ravel()
     drift, noise, _ = process.near(states[..., None], offsets, np.array(True))
     sizes = np.array([drift + 0 * offsets, 1 / noise + 0 * offsets])
-    return sizes.reshape(*sizes.shape[:-1], *APPROACH.shape)
-
-
-def grows(sizes: Array, floor: Array | float = 0.0) -> Array:
-    """[zero, set]: whether these fail to converge."""
+    sizes = sizes.reshape(*sizes.shape[:-1], *APPROACH.shape)
     first, second = abs(sizes[..., 1] - sizes[..., 0]), abs(sizes[..., 2] - sizes[..., 1])
-    noise = (NOISE * abs(sizes) + abs(floor))[..., 1]
-    return ~((second <= first / 2) | (second <= noise)).min(axis=(0, -1))
+    converges = (second <= first / 2) | (second <= NOISE * abs(sizes[..., 1]))
+    return ~converges.min(axis=(0, -1))
 
 
 def zeros_of(guard: Guard, process: Process, barrier: Array, start: Array) -> Array:
@@ -67,16 +76,16 @@ def zeros_of(guard: Guard, process: Process, barrier: Array, start: Array) -> Ar
         table = np.concatenate([c + zero for c in guard.polynomial(*process.values)], axis=1)
         if table.shape[1] == 2:
             return np.where(table[:, 0] == 0, np.nan, -table[:, 1] / table[:, 0] + 0.0)[None]
-        rows = [real_roots(row) for row in table]
+        firsts, owner = distinct_columns(table.T)
+        rows = [real_roots(row) for row in table[firsts]]
     else:
-        rows = [
-            searched(guard.function, [value[k, 0] for value in process.values], *ends)
-            for k, ends in enumerate(zip(barrier, start, strict=True))
-        ]
+        table = np.column_stack([barrier, start, *process.values])
+        firsts, owner = distinct_columns(table.T)
+        rows = [searched(guard.function, *row) for row in table[firsts]]
     states = np.full((max(map(len, rows)), len(rows)), np.nan)
     for column, row in zip(states.T, rows, strict=True):
         column[: len(row)] = row
-    return states
+    return states[:, owner]
 
 
 def real_roots(coefficients: Array) -> Array:
@@ -88,9 +97,7 @@ def real_roots(coefficients: Array) -> Array:
     return np.where(abs(step) <= DOUBLE_ROOT * abs(roots), roots - step, roots)
 
 
-def searched(
-    function: Callable[..., Any], values: list[Any], barrier: float, start: float
-) -> Array:
+def searched(function: Callable[..., Any], barrier: float, start: float, *values: float) -> Array:
     """Zeros from sign changes and sharp minima on a grid."""
 
     def curve(x: Array) -> Array:
@@ -111,7 +118,8 @@ def grid_zeros(
     values = curve(grid)
     sign, size = np.sign(values), abs(values)
     beside = np.maximum(size[:-2], size[2:])
-    yield grid[1:-1][(size[1:-1] == 0) & (beside > 0)]
+    # A run of zeros is underflow or cancellation; or it ends at a kink, which has its own guard.
+    yield grid[1:-1][(size[1:-1] == 0) & (np.minimum(size[:-2], size[2:]) != 0)]
     crossings = nearest(sign[:-1] * sign[1:] < 0, MAX_ZEROS)
     yield bisected(curve, grid[crossings], grid[crossings + 1])
     is_dip = (size[1:-1] <= np.minimum(size[:-2], size[2:])) & (size[1:-1] < beside / 2)

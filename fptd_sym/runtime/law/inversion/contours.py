@@ -88,14 +88,18 @@ def windows_of(betas: Array, found: Saddles, t: Array) -> Windows:
         last = np.where(first > 0, first - 1, last)  # sets that are done repeat their last one
 
 
-def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float) -> Contours:
-    """Shapes and steps from the survey alone. A ``care`` above 1 takes more points.
+def contours(
+    betas: Array, found: Saddles, density: Array, t: Array, care: float, slack: float
+) -> Contours:
+    """Shapes and steps from the survey alone.
 
+    A ``care`` above 1 takes more points, and a ``slack`` in the accuracy fewer.
     ``found`` is for the integrand, and ``density`` holds the heights without its pole at 0.
     Moving u off the real axis by δ turns the hyperbola by δ, and its vertex along the real axis.
     The rule's error is the integrand there times ``exp(-2πδ/step)``.
     """
     windows, sets = windows_of(betas, found, t), rows_of(t)
+    fade = (FADE - slack) * care
     ends = np.array([windows.first, windows.last])
     vertex = betas[sets, windows.vertex]
     away = betas[:, None] - vertex[..., None]
@@ -106,14 +110,14 @@ def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float
     # With nothing surveyed on its left, the vertex is within a step of the spectrum.
     left = np.maximum(-(away * (climb < np.inf)).min(axis=-1), LEAST_ROOM / latest)
     climb = climb - pick(climb, windows.vertex)[..., None]
-    guess = np.where((away > 0) & (climb > 0), away * np.maximum(FADE * care / climb, 1), np.inf)
+    guess = np.where((away > 0) & (climb > 0), away * np.maximum(fade / climb, 1), np.inf)
     reach = guess.min(axis=-1)
     # Where it fades slowly, there is a delay, and the arms must bend less.
-    delay = np.maximum(1 - DELAYED * FADE * care / (reach * earliest), 0)
+    delay = np.maximum(1 - DELAYED * fade / (reach * earliest), 0)
     size, angle = left[..., None] / CLEARANCE, (ANGLE - UNBEND * delay)[..., None]
     sine, cosine = np.sin(angle), np.cos(angle)
     turns = np.arcsin(np.minimum(np.maximum(sine - away / size, 0), 1)) - angle
-    steps = turns / (COARSE_ERROR + rise)
+    steps = turns / (COARSE_ERROR - slack / 2 + rise)
     step = np.minimum(steps.max(axis=-1), -steps.min(axis=-1)) * (np.pi / care)
     extent = np.arcsinh(reach * (1 + LONGER * delay) / (size * cosine)[..., 0])
     counts = np.fmin(abs(extent / step) + 2, MAX_POINTS).max(axis=0).astype(int)
@@ -125,17 +129,8 @@ def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float
     offsets, weights = hyperbolas(size, sine, cosine, step, index)
     which = (np.arange(t.shape[1])[:, None] < windows.first[:, None]).sum(axis=-1)
     points = vertex[..., None] + offsets
-    return Contours(
-        vertex,
-        offsets,
-        points,
-        complex_log(weights),
-        latest,
-        nearness,
-        which,
-        counts,
-        index <= counts[:, None],
-    )
+    logs, is_used = complex_log(weights), index <= counts[:, None]
+    return Contours(vertex, offsets, points, logs, latest, nearness, which, counts, is_used)
 
 
 def hyperbolas(
@@ -160,7 +155,9 @@ class Integrals(NamedTuple):
     gain: Array  # with which a bias of the terms enters the rounding
 
 
-def integrate(path: Contours, logs: Array, noise: Array, bias: Array, t: Array) -> Integrals:
+def integrate(
+    path: Contours, logs: Array, noise: Array, bias: Array, t: Array, slack: float
+) -> Integrals:
     """The transform's logarithm and noise are at every point, and its bias at the vertex."""
     logs = logs + path.log_weights
     top = logs[..., 0].real
@@ -174,7 +171,9 @@ def integrate(path: Contours, logs: Array, noise: Array, bias: Array, t: Array) 
     noises = sizes * parts[4]
     sums, size = terms @ ALTERNATING[: terms.shape[-1]], sizes @ ALTERNATING[: terms.shape[-1], 0]
     value, coarse = sums[..., 0], np.hypot(sums[..., 1], sums[..., 2])
-    rule = coarse * (coarse / size + TRACE) + pick(sizes, path.counts[path.which])
+    rule = coarse * (coarse / size + TRACE * np.exp(slack / 2)) + pick(
+        sizes, path.counts[path.which]
+    )
     # A bias cancels as the terms do, but it also moves the poles.
     shift = 1 + LOSS * path.nearness / (1 + abs(top))
     top, vertex, shift, bias = np.array([top, path.vertex, shift, bias])[:, rows_of(t), path.which]

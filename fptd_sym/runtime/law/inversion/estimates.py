@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ..numerics.accuracy import EPSILON, LOG_ROUNDING, TARGET, Work
+from ..numerics.accuracy import EPSILON, LOG_ROUNDING, Work
 from ..numerics.duals import Dual, complex_log, plain, with_direction
-from ..transform.scale import running_log_sum
+from ..transform.mesher import Discretisation
+from ..transform.scale import Chances, running_log_sum
 from ..transform.sweep import PanelRange, Problem, sweep, transform
 from .contours import Contours, Integrals, contours, integrate
 from .survey import Saddles, Survey, are_sharp, rows_of, saddles
@@ -21,6 +22,8 @@ TAIL_DROP, TAIL_ROOM = 1.6, 3.6
 MASS_ROUNDING = 16 * EPSILON
 BOUND_MARGIN = 10.0  # a density is below this times (|β| + 1/t) times Chernoff's bound on a mass
 NEAREST_POLE = 1e6  # a contour's nearness, beyond which derivatives have under seven digits
+# Derivatives may cancel by this factor more than the value does, before it counts as an error.
+SLOPE_LEEWAY = 1e4
 SADDLE_ONLY = 5e12  # of a logarithm this large, the saddle alone gives all the digits there are
 
 
@@ -28,16 +31,16 @@ class Estimate(NamedTuple):
     """Logarithms of values and of their absolute errors, at [row, set, time].
 
     There is one row for the density; or two, for the masses that have arrived and are yet to.
+    Derivatives are in the mesher's keys, and then in log t.
     """
 
     value: Any
     error: Array
 
-    @property
-    def excess(self) -> Array:
+    def excess(self, work: Work) -> Array:
         """The logarithm of each error over its target."""
         value = plain(self.value)
-        excess = self.error - value - np.log(TARGET + LOG_ROUNDING * abs(value))
+        excess = self.error - value - np.log(work.target + LOG_ROUNDING * abs(value))
         return np.where(np.isnan(excess), np.inf, excess)
 
 
@@ -77,11 +80,11 @@ def inverted(
     """By contours. Given the paths' mass, it is the masses that are found, and else the density."""
     is_late, integrand = None, found
     if log_mass is not None:
-        is_late = (found.beta * t < -TAIL_ROOM) & (found.lowest < plain(log_mass) - TAIL_DROP)
+        is_late = (found.beta * t < -TAIL_ROOM) & (found.lowest + TAIL_DROP < log_mass)
         is_open = (betas < 0)[:, None] == is_late[..., None]
         heights = found.heights - np.log(abs(betas))[:, None]
         integrand = saddles(betas, np.where(is_open, heights, np.inf))
-    path = contours(betas, integrand, found.heights, t, care)
+    path = contours(betas, integrand, found.heights, t, care, work.slack)
     points = path.betas[:, path.is_used]
     transformed, noise, bias, curable = transform(
         problem, sweep(problem, points, work), points, paths
@@ -89,41 +92,51 @@ def inverted(
     logs = path.padded(plain(transformed), -np.inf)
     if log_mass is not None:  # the transform is divided by β, or by -β on a contour left of 0
         logs -= complex_log(path.betas * np.sign(path.vertex[..., None]))
-    sums = integrate(path, logs, path.padded(noise, 0), path.padded(bias, 0)[..., 0], t)
+    sums = integrate(path, logs, path.padded(noise, 0), path.padded(bias, 0)[..., 0], t, work.slack)
     value: Any = sums.level + np.log(np.fmax(sums.value, 0))
     error = sums.level + np.log(sums.rounding + sums.rule + np.maximum(-sums.value, 0))
-    error[np.isnan(error)] = np.inf
     if (is_far := abs(found.lowest) > SADDLE_ONLY).any():
         guess = integrand.lowest + np.log(abs(path.offsets[rows_of(t), path.which, 1]))
         value = np.where(is_far, guess, value)
         error = np.where(is_far, np.where(are_sharp(betas, found, t), guess - 1, np.inf), error)
-    if isinstance(transformed, Dual):  # the derivative in t is a factor β
+    if isinstance(transformed, Dual):
+        slopes, cancelled = integrated_slopes(path, sums, transformed.slopes, t)
+        value, error = Dual(value, slopes), error + np.log(np.maximum(cancelled / SLOPE_LEEWAY, 1))
         error[is_far | (path.nearness[rows_of(t), path.which] > NEAREST_POLE)] = np.inf
-        factors = np.concatenate([path.padded(transformed.slopes, 0), [path.betas]])
-        factors = factors[:, rows_of(t), path.which]
-        terms = sums.sizes * np.exp(1j * sums.phases)
-        slopes = np.einsum("kmtp,mtp->kmt", np.nan_to_num(factors), terms).real / sums.value
-        value = Dual(value, slopes)
+    error[np.isnan(error)] = np.inf
     estimate = Estimate(value[None], error[None])
     if log_mass is not None and is_late is not None:
         estimate = both_masses(value, error, log_mass, is_late)
     return Part(paths, estimate, Inverted(path, sums, is_late, curable))
 
 
+def integrated_slopes(
+    path: Contours, sums: Integrals, slopes: Array, t: Array
+) -> tuple[Array, Array]:
+    """From the slopes of the log transform, those of the log integral; and how much they cancel."""
+    factors = np.concatenate([path.padded(slopes, 0), [path.betas]])[:, rows_of(t), path.which]
+    terms = sums.sizes * np.exp(1j * sums.phases)
+    found = np.einsum("kstp,stp->kst", factors, terms).real / sums.value
+    found[-1] *= t
+    sizes = abs(path.padded(slopes, 0))[:, rows_of(t), path.which]
+    sizes = np.vecdot(sizes, sums.sizes) / sums.sizes.sum(axis=-1)
+    return found, (sizes / (1 + abs(found[:-1]))).max(axis=0)
+
+
 def both_masses(value: Any, error: Array, log_mass: Any, is_late: Array) -> Estimate:
     other = log_mass + np.log(-np.expm1(value - log_mass))
-    other = np.where(plain(value) < plain(log_mass), other, -np.inf)
-    rounding = plain(log_mass) + np.log(MASS_ROUNDING * (1 + abs(plain(log_mass))))
+    other = np.where(value < log_mass, other, -np.inf)
+    rounding = plain(log_mass) + np.log(MASS_ROUNDING * (1 + abs(log_mass)))
     values, errors = np.stack([value, other]), np.array([error, np.logaddexp(error, rounding)])
     return Estimate(
         np.where(is_late, values[::-1], values), np.where(is_late, errors[::-1], errors)
     )
 
 
-def chernoff(betas: Array, logs: Array, t: Array) -> Saddles:
-    """Bounds on the mass that has arrived."""
-    heights = np.where(betas > 0, logs, np.inf)[:, None] + betas[:, None] * t[..., None]
-    return saddles(betas, heights)
+def chernoff(known: Survey, t: Array) -> Saddles:
+    """Bounds on the mass that has got beyond the mesh, and arrived."""
+    logs = np.where(known.betas > 0, known.terms[-1], np.inf)
+    return saddles(known.betas, logs[:, None] + known.betas[:, None] * t[..., None])
 
 
 def bounded(paths: PanelRange, size: Array, rate: Array, log_mass: Any, are_gone: bool) -> Part:
@@ -131,27 +144,28 @@ def bounded(paths: PanelRange, size: Array, rate: Array, log_mass: Any, are_gone
 
     ``rate`` is at least |β| + 1/t at the saddle that gave this bound.
     """
-    nothing = np.zeros(size.shape) - np.inf
+    nothing = np.full(size.shape, -np.inf)
     if log_mass is None:
-        return Part(
-            paths, Estimate(nothing[None], (size + np.log(BOUND_MARGIN * rate))[None]), None
-        )
-    values = np.stack([nothing, np.zeros(size.shape) + log_mass])[:: -1 if are_gone else 1]
+        error = size + np.log(BOUND_MARGIN * rate)
+        return Part(paths, Estimate(nothing[None], error[None]), None)
+    everything = log_mass + np.zeros(size.shape)
+    values = np.stack([everything, nothing] if are_gone else [nothing, everything])
     return Part(paths, Estimate(values, np.array([size, size])), None)
 
 
-def beyond_cut(problem: Problem, known: Survey, t: Array, log_masses: Any) -> Part:
+def beyond_cut(grid: Discretisation, known: Survey, t: Array, masses: Chances | None) -> Part:
     """The paths that get further than a mesh that is cut short."""
-    count = problem.everything.stop
-    paths, found = PanelRange(count - 1, count), chernoff(known.betas, known.terms[-1], t)
-    return bounded(
-        paths, found.lowest, found.beta + 1 / t, mass_of(problem, paths, log_masses), False
-    )
+    paths, found = PanelRange(grid.count, grid.count + 1), chernoff(known, t)
+    last = grid.resolved.drifts.series[-1, :, :1]
+    # So few paths can still matter to a derivative, if it grows on the way out.
+    growth = abs(last.slopes).max(axis=0) / (1 + abs(last)) if isinstance(last, Dual) else 0
+    size = found.lowest + np.log1p(growth / SLOPE_LEEWAY)
+    return bounded(paths, size, found.beta + 1 / t, mass_of(grid, paths, masses), are_gone=False)
 
 
-def mass_of(problem: Problem, paths: PanelRange, log_masses: Any) -> Any:
+def mass_of(grid: Discretisation, paths: PanelRange, masses: Chances | None) -> Any:
     """A column with the logarithm of the paths' mass, if masses are wanted."""
-    if log_masses is None:
+    if masses is None:
         return None
-    terms = log_masses[paths.first - problem.inner : paths.stop - problem.inner]
-    return with_direction(running_log_sum(terms)[-1][:, None], 0)
+    terms = masses.terms[paths.first - grid.inner : paths.stop - grid.inner]
+    return with_direction(running_log_sum(terms)[-1][:, None])

@@ -6,7 +6,6 @@ A rate λ is below it exactly if the solution for ``β = -λ`` has no zero (Stur
 import numpy as np
 
 from ...arrays import Array
-from ...errors import AccuracyError
 from ..mesh.boundaries import Infinite
 from ..numerics.accuracy import Work
 from ..transform.mesher import Discretisation, Mesher, stuck_error
@@ -19,7 +18,6 @@ RATE_RTOL = 1e-14
 WALLED_RTOL = 1e-9  # the extrapolation from two walls is less accurate than this
 EDGE_MARGIN = 1e-12  # how far below the continuous spectrum a last eigenvalue is looked for
 ZERO_SHARE = 0.03  # an extrapolated rate below this share of the walled one is 0
-MAX_TRIAL_ROUNDS = 400
 
 
 def decay_rate(mesher: Mesher, work: Work) -> float:
@@ -50,27 +48,28 @@ def lowest_rate(
     mesher: Mesher, grid: Discretisation, wall: float, top: float, rtol: float, work: Work
 ) -> float:
     """Of the paths that stay within ``wall`` of the barrier. It is at most ``top``."""
-    low, high = 0.0, top
-    for turn in range(1, MAX_TRIAL_ROUNDS):
-        if high - low <= max(rtol * high, SMALLEST_RATE):
-            return low
-        problem, rates = grid.problem, trial_rates(low, high, turn)
-        if high == top:
-            rates[-1] = top * (1 - EDGE_MARGIN)
-        known = survey(problem, -rates[None, ::-1], work)
+    low, high, turn = 0.0, top, 0
+
+    def job(grid: Discretisation) -> float:
+        nonlocal low, high, turn
+        problem = grid.problem
         stop = int(problem.panels.length.cumsum().searchsorted(wall)) + (wall == np.inf)
-        is_below = (
-            known.logs(problem, PanelRange(problem.inner, max(stop, problem.inner + 1)))[0] < np.inf
-        )
-        count = int(is_below.sum())
-        if count == len(rates) and high == top:
-            return top
-        low = float(np.append(low, rates)[count])
-        if count < len(rates) and (coarse := known.blocked[:, 0, -1 - count]).any():
-            grid = mesher.refined(grid, coarse, work)
-        else:
-            high = float(np.append(rates, high)[count])
-    raise AccuracyError("the decay rate does not converge")
+        paths = PanelRange(problem.inner, max(stop, problem.inner + 1))
+        while high - low > max(rtol * high, SMALLEST_RATE):
+            rates = trial_rates(low, high, turn := turn + 1)
+            if high == top:
+                rates[-1] = top * (1 - EDGE_MARGIN)
+            known = survey(problem, -rates[None, ::-1], work)
+            below = int(np.sum(known.logs(problem, paths) < np.inf))
+            if below == len(rates) and high == top:
+                return top
+            low = float(np.append(low, rates)[below])
+            if below < len(rates) and (coarse := known.blocker[0, -1 - below]) < np.inf:
+                raise grid.finer(coarse)
+            high = float(np.append(rates, high)[below])
+        return low
+
+    return mesher.adapt(grid, job, work)
 
 
 def trial_rates(low: float, high: float, turn: int) -> Array:

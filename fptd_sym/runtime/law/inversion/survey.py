@@ -4,7 +4,7 @@
 at time t (Chernoff), and a contour that crosses near it loses few digits.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,7 @@ UNRELIABLE, USELESS = 1e-9, 1e-3
 class Survey(NamedTuple):
     betas: Array  # [set, β], ascending
     terms: Array  # [panel from the start on, set, β]; see ``log_terms``
-    blocked: Array  # [panel, set, β]: the first panel that is too coarse to tell
+    blocker: Array  # [set, β]: the first panel that is too coarse to tell; inf if there is none
 
     def logs(self, problem: Problem, paths: PanelRange) -> Array:
         """K at [set, β]."""
@@ -67,13 +67,15 @@ def survey(problem: Problem, betas: Array, work: Work) -> Survey:
     swept = sweep(problem, betas, work)
     terms, matrices = log_terms(problem, swept), swept.matrices
     blocked = matrices.curable > np.where(betas < 0, UNRELIABLE, USELESS)
+    blocker = np.full(betas.shape, np.inf)
     if blocked.any():
         ended = np.logical_or.accumulate(blocked | matrices.has_zero | ~(swept.growth > 0))
         blocked &= ~matrices.has_zero
         blocked[1:] &= ~ended[:-1]
         terms[:-1][ended[problem.inner :]] = np.inf
         terms[-1][ended[-1]] = np.inf
-    return without_holes(Survey(betas, terms, blocked))
+        blocker = np.where(blocked.any(axis=0), blocked.argmax(axis=0), np.inf)
+    return without_holes(Survey(betas, terms, blocker))
 
 
 def without_holes(known: Survey) -> Survey:
@@ -133,7 +135,7 @@ def sharpened(
     rounds: int,
     work: Work,
 ) -> tuple[Survey, Saddles, Array]:
-    """Add points until every saddle is found, or some panels, also returned, must be split.
+    """Add points until every saddle is found, or some panels, whose indices follow, must be split.
 
     For masses, β < 0 is of no use while many of the paths have surely not arrived.
     """
@@ -146,27 +148,36 @@ def sharpened(
             heights = np.where(is_early[..., None], right, heights)
         found = saddles(betas, heights)
         if not rounds:
-            return known, found, np.zeros(0, bool)
+            return known, found, np.zeros(0)
         if turn < rounds and (heights[..., -1] < found.lowest + SHARP).any():
             known = widened(problem, known, betas[:, -1:] * FURTHER, work)
             continue
         index, is_sharp = found.place.clip(1, betas.shape[1] - 2), are_sharp(betas, found, t)
-        coarse: Any = known.blocked[:, sets, index - 1].any(axis=(1, 2))
-        coarse[paths.stop :] = False
-        if is_sharp.all() or turn == rounds or (coarse.any() and rounds > QUICK_ROUNDS):
+        coarse = known.blocker[sets, index - 1]
+        coarse = coarse[coarse < paths.stop]
+        if is_sharp.all() or turn == rounds or (len(coarse) and rounds > QUICK_ROUNDS):
             break
-        # Sets with fewer such saddles get points that they did not ask for.
-        wanted = np.where(is_sharp, index[sets, is_sharp.argmin(axis=1)[:, None]], index)
-        known = widened(problem, known, points_beside(betas, wanted, t[:, -1:]), work)
+        more = points_beside(betas, marked(betas, index, ~is_sharp), t)
+        known = widened(problem, known, more, work)
     return known, found, coarse
 
 
-def points_beside(betas: Array, index: Array, t: Array) -> Array:
-    """Points that cut the intervals beside those indices: evenly, or if wide by decades."""
-    sets, wanted = rows_of(betas), np.zeros((len(betas), betas.shape[1] - 1), bool)
-    wanted[sets, index - 1] = wanted[sets, index] = True
-    lows = np.argsort(~wanted, axis=1, kind="stable")[:, : wanted.sum(axis=1).max()]
-    low, high, t = betas[sets, lows, None], betas[sets, lows + 1, None], t[..., None]
+def marked(betas: Array, index: Array, which: Array) -> Array:
+    """[set, β]: true at some of the indices, which are [..., set, time]."""
+    result = np.zeros(betas.shape, bool)
+    result[np.nonzero(which)[-2], index[which]] = True
+    return result
+
+
+def indices_of(mask: Array) -> Array:
+    """[set, k]: where it is true. Sets with fewer such places get others as well."""
+    return np.argsort(~mask, axis=1, kind="stable")[:, : mask.sum(axis=1).max()]
+
+
+def points_beside(betas: Array, is_marked: Array, t: Array) -> Array:
+    """Points that cut the intervals beside the marked ones: evenly, or if wide by decades."""
+    sets, lows = rows_of(betas), indices_of(is_marked[:, :-1] | is_marked[:, 1:])
+    low, high, t = betas[sets, lows, None], betas[sets, lows + 1, None], t[:, -1:, None]
     first, last = np.arcsinh(low * t), np.arcsinh(high * t)
     spread = np.sinh(first + (last - first) * CUTS) / t
     return np.where(last - first > 1, spread, low + (high - low) * CUTS).reshape(len(betas), -1)

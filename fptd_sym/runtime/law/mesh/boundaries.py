@@ -81,7 +81,7 @@ class Singular(NamedTuple):
     doubt: Any
 
     def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        escapes = plain(self.escape)[:, None] > 0
+        escapes = self.escape[:, None] > 0
         w = np.where(escapes, self.escape[:, None], 2 * betas / self.restoring[:, None])
         doubt = self.doubt[:, None] + abs(betas) / plain(self.inverse)[:, None] ** 2
         closing = 1 / (p + w)
@@ -107,8 +107,8 @@ class Infinite(NamedTuple):
     def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
         mu = self.mu[:, None]
         root = np.sqrt(mu * mu + 2 * betas)
-        w = np.where(plain(mu) < 0, 2 * betas / (root - mu), mu + root)
-        change = (self.doubt * abs(plain(self.mu)) + plain(self.inverse))[:, None]
+        w = np.where(mu < 0, 2 * betas / (root - mu), mu + root)
+        change = (self.doubt * abs(self.mu) + plain(self.inverse))[:, None]
         closing = 1 / (p + w)
         return closing, change * abs(plain(w) / plain(root) * plain(closing))
 

@@ -6,7 +6,7 @@ an infinite one. For each unit of ℓ, y then grows like ``exp(gℓ)``, the scal
 finite distance if g < 0, and can be left again if also a + 2g < 0.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from ...arrays import Array
 from ...errors import AccuracyError
 from ..domain.interval import Interval
 from ..numerics.accuracy import EPSILON, common
+from ..numerics.duals import Dual, plain, with_value
 from ..numerics.nodes import GAUSS_NODES, GAUSS_WEIGHTS, TO_VALUES
+from ..numerics.rounding import Inexact
 from .boundaries import Barrier, Boundary, Infinite, Singular
 from .geometry import Densities, Mesh, densities
 from .resolution import Drifts
@@ -22,6 +24,10 @@ from .resolution import Drifts
 DECIDED = 1e30  # beyond such an |a|, nothing that lies further on can matter
 NOISE_RANGE = 1e140  # a volatility beyond it, or below its inverse, would spoil its square
 SETTLED = 2e-14  # a and g count as constant once they are this close to their limits
+SETTLED_SLOPE = 1e-11  # and their derivatives, once they are this close
+# A formula that cancels far out is followed while rounding moves a by less than the first share,
+# if it would go on to move it by the second.
+BLURRED, LOST = 1e-10, 1e-6
 STEADY = 1e-6  # a number that changes by less over the last panel is taken to have a limit
 # The share of the way in y that is left to the Frobenius solution. Its error is β times the square;
 # at the far end a large β is damped, but not at the barrier.
@@ -43,17 +49,17 @@ class Approach(NamedTuple):
 class Powers(NamedTuple):
     """Arrays are [point, set]."""
 
-    pull: Array  # a ± 1
-    stretch: Array  # 1 ∓ g: the power of the volatility
-    span: Array  # dy/dℓ
+    pull: Any  # a ± 1
+    stretch: Any  # 1 ∓ g: the power of the volatility
+    span: Any  # dy/dℓ
     outward: float  # 1 towards infinity, and -1 towards a finite end
 
     @property
-    def a(self) -> Array:
+    def a(self) -> Any:
         return self.pull - self.outward
 
     @property
-    def g(self) -> Array:
+    def g(self) -> Any:
         return self.outward - self.stretch
 
 
@@ -62,9 +68,11 @@ def powers_at(interval: Interval, points: Array, found: Densities, is_barrier: b
     behind = (interval.marks[-2] - interval.marks[-1]) / interval.spans[-1]
     reach = -points[:, None] if is_finite else points[:, None] + behind
     pull = 2 * found.pull * reach
-    pull = np.where(abs(pull) > DECIDED**1.5, np.sign(pull.real) * DECIDED**1.5, pull)
+    pull = np.where(
+        np.isfinite(pull) & (abs(pull) > DECIDED**1.5), np.sign(pull) * DECIDED**1.5, pull
+    )
     return Powers(
-        pull, found.stretch * reach, found.length * reach * np.sign(reach.real), 1.0 - 2 * is_finite
+        pull, found.stretch * reach, found.length * reach * np.sign(reach), 1.0 - 2 * is_finite
     )
 
 
@@ -73,29 +81,52 @@ def approach(
 ) -> Approach:
     """From one point in each panel, in the order of the way to the end."""
     powers = powers_at(interval, points, found, is_barrier)
-    a, g, span = powers.a, powers.g, powers.span
+    a, g, span = plain(powers.a), plain(powers.g), plain(powers.span)
     is_known = np.isfinite(a + g) & (span > 0) & (span < NOISE_RANGE * 1e10)
     if not interval.process.formulas.is_uniform:
-        noise = abs(interval.spans[mesh.segment[0]]) / found.length
+        noise = abs(interval.spans[mesh.segment[0]]) / plain(found.length)
         is_known &= (noise < NOISE_RANGE) & (noise > 1 / NOISE_RANGE)
+    if isinstance(powers.pull, Dual):
+        slopes = np.concatenate([powers.pull.slopes, powers.stretch.slopes])
+        is_known &= abs(slopes).max(axis=0) < NOISE_RANGE
     count = max(first_true(~is_known.all(axis=1)) - 1, 1)
     count = min(count, first_true(abs(a).min(axis=1) > DECIDED) + 1)
-    change = (abs(a[:count] - a[count - 1]) + abs(g[:count] - g[count - 1])) / (
-        1 + abs(a[count - 1])
-    )
-    settled = count + 1 - first_true(change.max(axis=1)[::-1] > SETTLED)
+    if interval.process.formulas.may_cancel and not (is_barrier or interval.is_bounded):
+        count = max(unblurred(interval, points[:count], a[:count]), 1)
+    size = 1 + abs(a[count - 1])
+    settled = settling(np.array([a, g])[:, :count], SETTLED * size)
     last = np.array([max(count - 2, 0), count - 1])
     is_power_law, is_one_sided = settled < count, bool((a[count // 2 : count] < 0).all())
+    if isinstance(powers.pull, Dual):
+        sizes = size + abs(slopes[:, count - 1, None])
+        settled = max(settled, settling(slopes[:, :count], SETTLED_SLOPE * sizes))
+    settled = min(settled, count)
     if is_power_law and (g[count - 1] < -HALF_INTEGER).all():
         sliver = NEAR_SLIVER if is_barrier else FAR_SLIVER
-        count = settled = min(
-            max(settled, first_true((span < sliver * span[0]).all(axis=1))), count
-        )
+        is_sliver = (span < sliver * span[0]).all(axis=1)
+        count = settled = min(max(settled, first_true(is_sliver)), count)
     elif is_power_law and (g[count - 1] < HALF_INTEGER).all():
         count = settled  # the drift of y is constant from here on
-    return Approach(
-        count, min(settled, count), is_power_law, mesh.part(last), points[last], is_one_sided
-    )
+    return Approach(count, settled, is_power_law, mesh.part(last), points[last], is_one_sided)
+
+
+def settling(values: Array, within: Array) -> int:
+    """After how many points the [quantity, point, set] stay so close to their last values."""
+    differs: Any = (abs(values - values[:, -1:]) > within).any(axis=(0, 2))
+    return len(differs) + 1 - first_true(differs[::-1])
+
+
+def unblurred(interval: Interval, points: Array, a: Array) -> int:
+    """How many points on the way to infinity can be trusted, as in ``sqrt(1 + x²) - x``."""
+    offset = (interval.spans[-1] * points[:, None])[..., None]
+    found = interval.process.far(Inexact(interval.marks[-2, :, None] + offset))
+    drift, noise = (x if isinstance(x, Inexact) else Inexact(x) for x in found[:2])
+    blur = 2 * abs(offset) * drift.error / noise.value**2 / (1 + abs(a[..., None]))
+    blur = np.where(drift.value == 0, 0, blur) + noise.error / abs(noise.value)
+    blur = blur.max(axis=(1, 2))
+    if (lost := first_true(blur > LOST)) == len(blur):
+        return lost
+    return lost + 1 - first_true(blur[lost::-1] < BLURRED)
 
 
 def first_true(mask: Array) -> int:
@@ -107,10 +138,10 @@ def first_true(mask: Array) -> int:
 class Asymptotics(NamedTuple):
     """How the process goes on beyond an edge. Arrays are [set]."""
 
-    a: Array
-    g: Array
-    speed: Array  # a + 2g, to its own relative accuracy
-    span: Array  # dy/dℓ at the edge
+    a: Any
+    g: Any
+    speed: Any  # a + 2g, to its own relative accuracy
+    span: Any  # dy/dℓ at the edge
     doubt: Array
     fades: bool
 
@@ -132,30 +163,30 @@ def asymptotics_beyond(
     is_steady = abs(pull - before) <= STEADY * abs(pull)
     grows = bool(common(~is_steady & (abs(pull) > abs(before)) & (abs(pull) > 1)))
     if way.is_power_law:
-        pull = np.where(is_steady, pull, 0)
-    stretch = rounded(stretch, np.round(2 * stretch.real) / 2, HALF_INTEGER)
+        pull = with_value(pull, np.where(is_steady, plain(pull), 0))
+    stretch = rounded(stretch, np.round(2 * plain(stretch)) / 2, HALF_INTEGER)
     a = rounded(pull - outward, 0, 8 * EPSILON)
     g, span = outward - stretch, powers.span[2]
     speed = rounded(pull + (outward - 2 * stretch), 0, 8 * EPSILON * abs(pull))
-    mu = (powers.pull - powers.stretch).real / powers.span.real
-    if grows and (g.real >= 0).all():  # a drift that outlasts 1/y is taken as constant
+    mu = plain((powers.pull - powers.stretch) / powers.span)
+    if grows and (g >= 0).all():  # a drift that outlasts 1/y is taken as constant
         doubt = abs(mu[1] - mu[0]) / abs(mu[1])
         fades = bool((abs(mu[1]) < (1 - STEADY) * abs(mu[0])).all())
         return Asymptotics(a + g, 0 * g, a + g, span, doubt, fades)
     doubt = abs(powers.a[1] - powers.a[0]) / (abs(a) + (a == 0)) * (not way.is_power_law)
-    return Asymptotics(a, g, speed, span, doubt, bool(((g.real > 0) | (a == 0)).all()))
+    return Asymptotics(a, g, speed, span, doubt, bool(((g > 0) | (a == 0)).all()))
 
 
-def rounded(x: Array, target: Array | float, within: Array | float) -> Array:
+def rounded(x: Any, target: Array | float, within: Array | float) -> Any:
     """The target where x is that close to it, but with x's derivative."""
-    return np.where(abs(x.real - target) <= within, target + (x - x.real), x)
+    return with_value(x, np.where(abs(x - target) <= within, target, plain(x)))
 
 
 def far_boundary(tail: Asymptotics, absorbs: bool) -> Boundary:
     """The process reflects at an end that it can reach and leave, unless that ``absorbs``."""
     a, g, speed, span, doubt, fades = tail
-    is_finite = bool(common(g.real < 0))
-    escapes = (a.real > 0) & (absorbs | (speed.real >= 0) | (not is_finite))
+    is_finite = bool(common(g < 0))
+    escapes = (a > 0) & (absorbs | (speed >= 0) | (not is_finite))
     escape = np.where(escapes, a / span, 0)
     restoring = np.where(escapes, a - 2 * g, -speed) / span
     if is_finite:
@@ -165,18 +196,18 @@ def far_boundary(tail: Asymptotics, absorbs: bool) -> Boundary:
 
 def is_attainable(tail: Asymptotics) -> bool:
     """Whether the end attracts, and is at a finite distance or draws paths in ever faster."""
-    is_near = (tail.g.real < 0) | (abs(tail.a) > DECIDED**0.5)
-    return bool(common((tail.a.real > 0) & is_near))
+    is_near = (tail.g < 0) | (abs(tail.a) > DECIDED**0.5)
+    return bool(common((tail.a > 0) & is_near))
 
 
 def can_be_left(tail: Asymptotics) -> bool:
     """Whether the end reflects, or pushes paths out in a finite time."""
-    reflects = (tail.g.real < 0) & (tail.speed.real < 0)
-    return bool(common(reflects | (tail.a.real < -(DECIDED**0.5))))
+    reflects = (tail.g < 0) & (tail.speed < 0)
+    return bool(common(reflects | (tail.a < -(DECIDED**0.5))))
 
 
 def singular_barrier(tail: Asymptotics) -> Barrier:
-    a, span = abs(tail.a.real), tail.span.real
+    a, span = abs(tail.a), plain(tail.span)
     return Barrier(tail.span / tail.a, span * span / np.maximum(a, 1))
 
 
@@ -188,17 +219,16 @@ NO_MEAN, CLEAR_MEAN = 1e-7, 20.0
 
 def averaged_boundary(drifts: Drifts) -> Boundary:
     """For a drift that keeps oscillating. A smooth window makes its mean converge quickly."""
-    length = drifts.length.sum(axis=0)
-    y = drifts.length.cumsum(axis=0)[..., None] - drifts.length[..., None] * (1 - GAUSS_NODES)
-    share = ((y.real / length.real[:, None] - WINDOW_START) / (1 - WINDOW_START)).clip(
-        1e-9, 1 - 1e-9
-    )
+    lengths = plain(drifts.length)
+    length = lengths.sum(axis=0)
+    y = lengths.cumsum(axis=0)[..., None] - lengths[..., None] * (1 - GAUSS_NODES)
+    share = ((y / length[:, None] - WINDOW_START) / (1 - WINDOW_START)).clip(1e-9, 1 - 1e-9)
     window = np.exp(-4 / (share * (1 - share))) * GAUSS_WEIGHTS
     values = drifts.series @ TO_VALUES
-    mu = (window * values).sum(axis=(0, 2)) / (window * drifts.length[..., None]).sum(axis=(0, 2))
+    mu = (window * values).sum(2).sum(0) / (window.sum(2) * drifts.length).sum(0)
     none = np.zeros(len(mu))
     if common(abs(mu * length) < NO_MEAN):
         return Infinite(none, -1 / length, 1 / length, none, none, fades=True)
     if (abs(mu * length) < CLEAR_MEAN).any():
         raise AccuracyError("the drift oscillates too long about too small a mean to find its tail")
-    return Infinite(2 * mu * (mu.real > 0), 2 * mu * np.sign(mu.real), none, none + 1, mu, False)
+    return Infinite(2 * mu * (mu > 0), 2 * mu * np.sign(mu), none, none + 1, mu, False)

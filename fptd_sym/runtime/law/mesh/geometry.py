@@ -1,14 +1,19 @@
 """Meshes: where the panels lie, and the process at points inside them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ..domain.interval import Interval
+from ..domain.zeros import SAME_ZERO
+from ..numerics.duals import plain
 
 PLAIN_ANCHOR = 1e3  # in panel widths; a state that is larger has too few digits to be rounded
-STEP_SIDES = np.array([-1e-40, 1e-40])  # beside a jump of the volatility, in distances to cross
+FAR_OUT = 100.0  # times the sizes of the last mark and span: from here on, like terms are collected
+# A jump of the volatility is looked at from this near, in distances to cross; and from beyond any
+# zeros that were merged with it.
+STEP_OFFSET, PAST_MERGED = 1e-40, 8 * SAME_ZERO
 
 
 class Mesh(NamedTuple):
@@ -32,9 +37,9 @@ class Densities(NamedTuple):
     With ``y = ∫ dx/volatility``, the drift of y outwards times dy is ``pull - stretch/2``.
     """
 
-    length: Array  # dy
-    pull: Array  # drift dx/volatility²
-    stretch: Array  # d log(volatility)
+    length: Any  # dy
+    pull: Any  # drift dx/volatility²
+    stretch: Any  # d log(volatility)
 
 
 def place(interval: Interval, mesh: Mesh, shares: Array) -> tuple[Array, Array]:
@@ -71,20 +76,27 @@ def densities(interval: Interval, mesh: Mesh, points: Array) -> Densities:
     mark = mesh.segment + (mesh.low < 0)
     anchor, span = interval.marks[mark, :, None], interval.spans[mesh.segment, :, None]
     offset, is_zero = span * points[:, None], interval.is_zero[mark, None, None]
-    size = abs(anchor) / abs(span) + is_zero
+    # Beside a zero, the formulas may cancel on the scale of the whole way.
+    size = (abs(anchor) + is_zero * np.maximum(abs(span), interval.across)) / abs(span)
     if (size[..., 0] > PLAIN_ANCHOR * (mesh.high - mesh.low)[:, None]).any():
-        drift, noise, slope = interval.process.near(anchor, offset, is_zero)
+        found: Any = interval.process.near(anchor, offset, is_zero)
     else:
-        drift, noise, slope = interval.process.at(anchor + offset)
+        found = interval.process.at(anchor + offset)
+    if interval.process.formulas.far_coefficients:
+        is_far = abs(offset) > FAR_OUT * (abs(anchor) + abs(span))
+        pairs = zip(interval.process.far(anchor + offset), found, strict=True)
+        found = [np.where(is_far, *pair) for pair in pairs]
+    drift, noise, slope = found
     length, zero = span / noise, np.zeros(offset.shape)
     return Densities(
-        length * np.sign(length.real) + zero, drift / noise * length + zero, slope * length + zero
+        length * np.sign(length) + zero, drift / noise * length + zero, slope * length + zero
     )
 
 
-def step_drifts(interval: Interval, segments: Array) -> Array:
+def step_drifts(interval: Interval, segments: Array) -> Any:
     """A jump of the volatility acts as a panel without length, with this drift times length."""
-    across = interval.marks[interval.start] - interval.marks[0]
-    offset = across[:, None] * STEP_SIDES + np.zeros((len(segments), 1, 1))
-    noise = interval.process.near(interval.marks[segments, :, None], offset, np.array(True))[1]
+    marks, spans = interval.marks[segments, :, None], plain(interval.spans)
+    beside = np.stack([-spans[segments - 1], spans[segments + 1]], axis=-1)
+    offset = np.minimum(abs(beside) / 2, PAST_MERGED * abs(marks) + STEP_OFFSET * interval.across)
+    noise = interval.process.near(marks, np.sign(beside) * offset, np.array(True))[1]
     return -np.log((noise[..., 1] / noise[..., 0]) ** 2) / 4

@@ -71,15 +71,18 @@ class Outline(NamedTuple):
         rates = np.sqrt(drift * drift + length * length * (2 * FADED / t[:, None]))
         return 2 * np.fmax(rates, 0).swapaxes(0, 1).reshape(len(t), -1).cumsum(axis=1).min(axis=0)
 
-    def extent(self, t: Array, damping: float = DAMPING) -> int:
+    def extent(self, t: Array, damping: float) -> int:
         """How far it takes, for these times of the sets."""
         if self.inner == len(self.cuts):
             return self.whole
         return min(PARTS * self.inner + 1 + int(self.damping(t).searchsorted(damping)), self.whole)
 
 
-def outline(interval: Interval) -> Outline:
-    """It stops where the process has no more to show at either end."""
+def outline(interval: Interval, moving: Interval) -> Outline:
+    """It stops where the process has no more to show at either end, nor have its derivatives.
+
+    ``moving`` is the interval with those, if they are wanted.
+    """
     count = len(interval.spans)
     edges = [segment_edges(interval, k) for k in range(count)]
     low, high = np.concatenate(edges, axis=1)
@@ -92,8 +95,11 @@ def outline(interval: Interval) -> Outline:
     first, stop = 0, len(low)
 
     def towards(panels: Array, point: int) -> Approach:
-        there = Densities(*(field[panels, :, point] for field in found))
-        return approach(interval, mesh.part(panels), points[panels, point], there, point == 0)
+        way, there = mesh.part(panels), Densities(*(field[panels] for field in found))
+        if moving is not interval:
+            there = densities(moving, way, points[panels])
+        there = Densities(*(field[..., point] for field in there))
+        return approach(interval, way, points[panels, point], there, is_barrier=point == 0)
 
     if interval.singular[0]:
         near = towards(np.arange(len(TOWARDS) - 1)[::-1], 0)

@@ -3,13 +3,14 @@
 On a panel of length h, the drift times h is m(s), for s from 0 to 1 in proportion to y.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ..domain.interval import Interval
-from ..numerics.accuracy import EPSILON, INFINITESIMAL, Work
+from ..numerics.accuracy import EPSILON, TARGET, Work
+from ..numerics.duals import Dual, mapped, plain
 from ..numerics.nodes import (
     GAUSS_COUNT,
     GAUSS_NODES,
@@ -29,6 +30,7 @@ TO_PROBES = TO_SERIES @ from_series(PROBES)
 MISFIT = 2e-11  # of m at the probes. At Gauss nodes, its effect is some hundred times smaller
 STEEP_MISFIT = 2e-13  # the same, as a share of a large m
 SLOPE_MISFIT = 1e-9  # of a derivative of m, as a share of that
+FIT_ORDER = 12  # a misfit, and the last order of the series, shrink about like this power of h
 MISFIT_EFFECT = 0.003  # the share of a misfit that counts as the panel's error
 # The series on a panel sums a linear perturbation q of size GENTLE to rounding, and each further
 # Chebyshev term if it is smaller by TERM_DECAY. Terms beyond CHECKED_TERMS count as a misfit.
@@ -43,7 +45,7 @@ UNEVEN = 4.0  # the ratio of dy across a panel, beyond which its nodes are too u
 MAX_PIECES = 4  # more would often cut up what a few steep panels cover
 GENTLE_PIECES = 12  # this many gentle panels cost less than a steep one, and serve every β
 GUESS_MARGIN = 1.2  # on q, since another round of samples costs more than another panel
-MAX_PANELS = 2500
+MAX_PANELS = 2500  # that are added to a mesh; it ends that of a periodic drift
 MAX_ROUNDS = 150  # a jump that no guard announced takes about 40
 SAMPLE_WORK = 25  # a panel's samples, in transfer matrices
 
@@ -51,8 +53,8 @@ SAMPLE_WORK = 25  # a panel's samples, in transfer matrices
 class Drifts(NamedTuple):
     """Arrays are [panel, set], or [panel] where the sets agree."""
 
-    length: Array
-    series: Array  # [panel, set, term]: m as a Chebyshev series
+    length: Any
+    series: Any  # [panel, set, term]: m as a Chebyshev series
     error: Array  # of m, against max(1, |m|)
     is_steep: Array
     pieces: Array  # into how many pieces the panel has yet to be cut
@@ -70,13 +72,14 @@ class Resolved(NamedTuple):
 
 def resolve(interval: Interval, mesh: Mesh, work: Work) -> Resolved:
     drifts, is_whole, is_stuck = sample(interval, mesh, work), True, False
+    most = len(mesh.low) + MAX_PANELS
     for turn in range(MAX_ROUNDS + 1):
         pieces = drifts.pieces
         if pieces.max() == 1:
             break
         is_narrow = mesh.high - mesh.low < 64 * EPSILON * abs(mesh.low)
         stuck = (pieces > 1) & (is_narrow | (turn == MAX_ROUNDS))
-        if (beyond := stuck | (np.cumsum(pieces) > MAX_PANELS)).any():
+        if (beyond := stuck | (np.cumsum(pieces) > most)).any():
             keep = slice(int(beyond.argmax()))
             is_whole, is_stuck = False, bool(stuck[keep.stop])
             mesh, drifts, pieces = mesh.part(keep), drifts.part(keep), pieces[keep]
@@ -95,84 +98,89 @@ def sample(interval: Interval, mesh: Mesh, work: Work) -> Drifts:
     width = (mesh.high - mesh.low)[:, None]
     if interval.process.formulas.is_uniform:
         found = densities(interval, mesh, mesh.low[:, None] + width * SAMPLED)
-        length, m = found.length[..., 0] * width, found.pull * width[..., None]
-        m = cut_off(m)
-        series, misfit, uneven = fitted(m), misfit_of(m), np.zeros(1, bool)
+        length, m = found.length[..., 0] * width, cut_off(found.pull * width[..., None])
+        series, misfit, uneven = fitted(m), misfit_of(plain(m)), np.zeros(1, bool)
     else:
         points, rate = place(interval, mesh, SAMPLED)
         found = densities(interval, mesh, points)
-        dy, m = found.length * rate[:, None], (found.pull - found.stretch / 2) * rate[:, None]
-        m = cut_off(m)
+        dy = found.length * rate[:, None]
+        m = cut_off((found.pull - found.stretch / 2) * rate[:, None])
         length, series, uneven = in_proportion(dy[..., :GAUSS_COUNT], m[..., :GAUSS_COUNT])
-        misfit = np.fmax(misfit_of(m), abs(series[..., -2:].real).sum(axis=-1))
-        misfit += misfit_of(dy) / (length.real + (length.real == 0)) * (1 + abs(series[..., 0]))
+        misfit = np.fmax(misfit_of(plain(m)), abs(series[..., -2:]).sum(axis=-1))
+        misfit += misfit_of(plain(dy)) / (abs(length) + (length == 0)) * (1 + abs(series[..., 0]))
     if interval.is_step.any() and (steps := interval.is_step[mesh.segment]).any():
         length[steps], series[steps], misfit[steps] = 0, 0, 0
-        series[steps, :, 0] = step_drifts(interval, mesh.segment[steps])
+        series[steps, :, :1] = step_drifts(interval, mesh.segment[steps])[..., None]
     size, slope = abs(series[..., 0]) + 1, abs(series[..., 1])
     # The rounding of the state is noise in the samples, as the state's own doing.
     blur = 8 * EPSILON * (np.maximum(abs(mesh.low), abs(mesh.high))[:, None] / width + PLAIN_ANCHOR)
-    excess = np.where(uneven, 1e9, misfit / (MISFIT + STEEP_MISFIT * size + blur * slope))
-    if np.iscomplexobj(m):  # the mesh must resolve the derivatives too
-        floor = INFINITESIMAL * MISFIT * size + abs(m.imag).max(axis=-1) * (SLOPE_MISFIT + blur)
-        excess = np.fmax(excess, misfit_of(m.imag) / floor)
-    series = chopped(series)
-    is_steep, pieces = verdict(series.real, excess, blur)
+    loose = work.target / TARGET
+    allowed = loose * (MISFIT + STEEP_MISFIT * size) + blur * slope
+    excess = np.where(uneven, 1e9, misfit / allowed)
+    if isinstance(m, Dual):  # the mesh must resolve the derivatives too
+        allowed = loose * MISFIT * size + abs(m.slopes).max(axis=-1) * (loose * SLOPE_MISFIT + blur)
+        excess = np.fmax(excess, (misfit_of(m.slopes) / allowed).max(axis=0))
+    series = mapped(chopped, series)
+    is_steep, pieces = verdict(plain(series), excess, blur, loose)
     return Drifts(length, series, MISFIT_EFFECT * misfit / size, is_steep, pieces)
 
 
-def cut_off(m: Array) -> Array:
+def cut_off(m: Any) -> Any:
     """A panel that is crossed in no time gets a constant drift, which cannot overflow."""
-    if abs(m.real).max() < INSTANT:
+    if abs(m).max() < INSTANT:
         return m
-    sign = np.sign(m.real[..., :1])
-    return np.where((sign * m.real).min(axis=-1, keepdims=True) > INSTANT, sign * INSTANT, m)
+    sign = np.sign(m[..., :1])
+    return np.where((sign * plain(m)).min(axis=-1, keepdims=True) > INSTANT, sign * INSTANT, m)
 
 
-def fitted(values: Array) -> Array:
+def fitted(values: Any) -> Any:
     """The series through the nodes. A constant gives exactly that constant."""
     level = values[..., GAUSS_COUNT // 2]
     series = (values[..., :GAUSS_COUNT] - level[..., None]) @ TO_SERIES
-    series[..., 0] += level
+    series[..., 0] = series[..., 0] + level
     return series
 
 
 def misfit_of(values: Array) -> Array:
-    values = values.real - values.real[..., :1]
+    values = values - values[..., :1]
     return abs(values[..., :GAUSS_COUNT] @ TO_PROBES - values[..., GAUSS_COUNT:]).max(axis=-1)
 
 
-def in_proportion(dy: Array, mu_dy: Array) -> tuple[Array, Array, Array]:
+def in_proportion(dy: Any, mu_dy: Any) -> tuple[Any, Any, Array]:
     """From nodes that are uneven in y: the length, the series of m, and whether too uneven."""
     length = dy @ GAUSS_WEIGHTS
-    uneven = ~(dy.real.max(axis=-1) <= UNEVEN * dy.real.min(axis=-1)) | np.isinf(length)
-    shape = np.where((uneven | (length.real == 0))[..., None], 1, dy / length[..., None])
-    m = mu_dy / shape
+    uneven = ~(abs(dy).max(axis=-1) <= UNEVEN * abs(dy).min(axis=-1)) | np.isinf(length)
+    shape: Any = np.where((uneven | (length == 0))[..., None], 1, dy / length[..., None])
+    m, nodes = mu_dy / shape, shape @ VALUES_AREA
     level = m[..., GAUSS_COUNT // 2]
-    basis = np.swapaxes(from_series(shape @ VALUES_AREA), -1, -2)
-    series = np.linalg.solve(basis, (m - level[..., None])[..., None])[..., 0]
-    series[..., 0] += level
+    basis, m = np.swapaxes(from_series(plain(nodes)), -1, -2), m - level[..., None]
+    series: Any = np.linalg.solve(basis, plain(m)[..., None])[..., 0]
+    if isinstance(m, Dual):  # the nodes move too
+        steepness = (basis @ (series @ SERIES_SLOPE)[..., None])[..., 0]
+        changes = np.moveaxis(m.slopes - steepness * nodes.slopes, 0, -1)
+        series = Dual(series, np.moveaxis(np.linalg.solve(basis, changes), -1, 0))
+    series[..., 0] = series[..., 0] + level
     return length, series, uneven
 
 
 def chopped(series: Array) -> Array:
     """Without the terms that are only rounding, which the series on a panel would magnify."""
-    if np.iscomplexobj(series):
-        return chopped(series.real) + 1j * chopped(series.imag)
     size = abs(series)
     return np.where(size < 4 * EPSILON * (size[..., :1] + size[..., 1:2]), 0, series)
 
 
-def verdict(series: Array, excess: Array, blur: Array) -> tuple[Array, Array]:
-    """Which panels are steep, and into how many pieces each must be cut."""
+def verdict(series: Array, excess: Array, blur: Array, loose: float) -> tuple[Array, Array]:
+    """Which panels are steep, and into how many pieces each must be cut.
+
+    Errors may be ``loose`` times their usual size.
+    """
     level, deviation = series[..., :1], series[..., 1:] @ TO_VALUES[1:]
     m, slopes = level + deviation, series @ SERIES_SLOPE
     even = abs((deviation * (level + m)) @ TO_SERIES)
     even[..., 0] = 0
     linear, curved = ((even + abs(slopes)) @ TERM_WEIGHTS).max(axis=1).T
-    rough = ((even[..., -1] + even[..., -2]) / (1 + abs(level[..., 0])) / (MISFIT + blur)).max(
-        axis=1
-    )
+    last_terms = (even[..., -1] + even[..., -2]) / (1 + abs(level[..., 0]))
+    rough = (last_terms / (loose * MISFIT + blur)).max(axis=1)
     # Halving a panel divides the linear part of q by 8, the rest by 16 or more, and a misfit by
     # some thousands.
     pieces = np.ceil(np.maximum(np.cbrt(linear), curved**0.25))
@@ -182,9 +190,10 @@ def verdict(series: Array, excess: Array, blur: Array) -> tuple[Array, Array]:
         is_steep &= (
             (m * np.sign(m[..., :1]) >= STEEP) & (abs(slopes @ TO_VALUES) <= ADIABATIC * m * m)
         ).all(axis=(1, 2))
-        tail = abs((m[..., :1] / m - 1) @ TO_SERIES[:, -2:]).sum(axis=-1) / (STEEP_MISFIT + blur)
+        tail = abs((m[..., :1] / m - 1) @ TO_SERIES[:, -2:]).sum(axis=-1)
+        tail /= loose * STEEP_MISFIT + blur
         pieces[is_steep], rough[is_steep] = 1, tail.max(axis=1)[is_steep]
-    wanted = np.fmin(np.maximum(rough, excess.max(axis=1)) ** (1 / 12), MAX_PIECES)
+    wanted = np.fmin(np.maximum(rough, excess.max(axis=1)) ** (1 / FIT_ORDER), MAX_PIECES)
     return is_steep, np.maximum(np.maximum(pieces, np.ceil(wanted)), 1).astype(int)
 
 

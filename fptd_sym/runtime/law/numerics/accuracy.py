@@ -1,5 +1,6 @@
 """The accuracy that is promised, the work that a call may take, and values that are kept."""
 
+import math
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
@@ -8,9 +9,8 @@ import numpy as np
 from ...errors import AccuracyError
 
 EPSILON = float(np.finfo(float).eps)
-INFINITESIMAL = 2.0**-200  # its square is far below the rounding of anything that it is added to
-TARGET = 2e-10  # the estimated relative error that the engine works towards
-LIMIT = 5e-9  # the estimated relative error beyond which a value is refused
+TARGET = 2e-10  # the estimated relative error that a law works towards, unless it is told another
+LEEWAY = 25  # a value whose estimated error is this many times that is refused
 LOG_ROUNDING = 2e-13  # far out in a tail, this share of the logarithm is allowed as well
 BLOCK = 16384  # cases at a time, so that temporaries stay in the cache
 # Work is counted in transfer matrices, of which about five million take a second.
@@ -22,11 +22,18 @@ Kept = TypeVar("Kept")
 
 
 class Work:
-    """What is left of the work that a call, or a part of one, may do."""
+    """The accuracy that a call aims at, and what is left of the work that it may do."""
 
-    def __init__(self, left: int = CALL_WORK, whole: "Work | None" = None) -> None:
-        self.left = left
-        self.whole = whole
+    def __init__(
+        self, left: int = CALL_WORK, target: float = TARGET, whole: "Work | None" = None
+    ) -> None:
+        self.left, self.whole = left, whole
+        self.target, self.limit = target, LEEWAY * target
+        # The stages' margins are set for TARGET. A looser one takes so many e-folds off them.
+        self.slack = math.log(target / TARGET)
+
+    def part(self, most: int) -> "Work":
+        return Work(most, self.target, self)
 
     def spend(self, amount: int) -> None:
         if self.whole is not None:

@@ -1,7 +1,7 @@
-"""Arrays that carry their derivatives in several directions.
+"""Arrays that carry their derivatives in several directions (forward differentiation).
 
-Stages that are real take derivatives as infinitesimal imaginary parts. From the transfer matrices
-on, β needs the imaginary part, and these take over.
+This is the one form in which derivatives pass from stage to stage. Code that is written for plain
+arrays carries them unchanged.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,13 +12,22 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ...arrays import Array
 
+NEAR_UNDERFLOW = 1e-290  # nothing smaller can be divided by safely
+# These only measure or compare, so their results are plain.
+MEASURES = {np.absolute, np.sign, np.isfinite, np.isinf, np.isnan, np.equal, np.not_equal}
+MEASURES |= {np.less, np.less_equal, np.greater, np.greater_equal}
+
 
 class Dual(NDArrayOperatorsMixin):
-    """``slopes`` has the shape of ``value``, after a first axis for the directions."""
+    """``slopes`` has the shape of ``value``, after a first axis for the directions.
+
+    An index must not put a slice between an array and a number, as NumPy then reorders the axes.
+    """
 
     def __init__(self, value: Array, slopes: Array) -> None:
         self.value = value
         self.slopes = slopes
+        self.shape = value.shape
 
     def __len__(self) -> int:
         return len(self.value)
@@ -28,7 +37,12 @@ class Dual(NDArrayOperatorsMixin):
 
     def __getitem__(self, index: Any) -> "Dual":
         index = index if isinstance(index, tuple) else (index,)
-        return Dual(self.value[index], self.slopes[(slice(None), *index)])
+        return Dual(self.value[index], self.slopes[:, *index])
+
+    def __setitem__(self, index: Any, new: Any) -> None:
+        index = index if isinstance(index, tuple) else (index,)
+        self.value[index] = plain(new)
+        self.slopes[:, *index] = slopes_of(new, self.value[index].ndim)
 
     def sum(self, axis: int) -> "Dual":
         return Dual(self.value.sum(axis), self.slopes.sum(axis + (axis >= 0)))
@@ -38,67 +52,116 @@ class Dual(NDArrayOperatorsMixin):
 
     def cumprod(self, axis: int) -> "Dual":
         product = self.value.cumprod(axis)
-        shares = np.where(self.value == 0, 0, self.slopes / self.value)
-        return Dual(product, product * shares.cumsum(axis + 1))
+        return Dual(product, product * log_slopes(self.slopes, self.value).cumsum(axis + 1))
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> "Dual":
-        values = [plain(x) for x in inputs]
-        result, total = ufunc(*values), None
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> Any:
+        values = [x.value if type(x) is Dual else x for x in inputs]
+        if isinstance(values[-1], NDArrayOperatorsMixin):  # which holds duals, and goes first
+            return NotImplemented
+        result, terms = ufunc(*values), []
+        if ufunc in MEASURES:
+            return result
         for x, rule in zip(inputs, SLOPE_RULES[ufunc], strict=True):
-            if isinstance(x, Dual):
-                slopes = x.slopes if ufunc is np.matmul else x.widened(result.ndim)
-                term = rule(slopes, result, *values)
-                total = term if total is None else total + term
-        assert total is not None
-        if total.shape[1:] != result.shape:
-            total = np.broadcast_to(total, (len(total), *result.shape))
-        return Dual(result, total)
+            if type(x) is Dual:
+                slopes = x.slopes if ufunc is np.matmul else slopes_of(x, result.ndim)
+                terms.append(rule(slopes, result, *values))
+        return spread(result, terms[0] + terms[1] if len(terms) > 1 else terms[0])
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> "Dual":
         if function is np.where:
             result = np.where(args[0], plain(args[1]), plain(args[2]))
-            both = (x.widened(result.ndim) if isinstance(x, Dual) else 0 for x in args[1:])
-            slopes = np.where(args[0], *both)
-            return Dual(result, np.broadcast_to(slopes, (len(slopes), *result.shape)))
+            return spread(result, np.where(args[0], *(slopes_of(x, result.ndim) for x in args[1:])))
         if function not in (np.stack, np.concatenate):
             return NotImplemented
-        shape = (len(self.slopes),)
-        each = [x.slopes if isinstance(x, Dual) else np.zeros(shape + x.shape) for x in args[0]]
-        return Dual(function([plain(x) for x in args[0]]), function(each, axis=1))
-
-    def widened(self, dimensions: int) -> Array:
-        return self.slopes[(slice(None), *[None] * (dimensions - self.value.ndim))]
+        axis, count = kwargs.get("axis", 0), len(self.slopes)
+        each = [x.slopes if type(x) is Dual else np.zeros((count, *x.shape)) for x in args[0]]
+        return Dual(function([*map(plain, args[0])], axis), function(each, axis + (axis >= 0)))
 
 
 def plain(x: Any) -> Any:
     """The value without its derivatives."""
-    return x.value if isinstance(x, Dual) else x
+    return x.value if type(x) is Dual else x
+
+
+def plain_record(record: Any) -> Any:
+    """The same for each field of a named tuple."""
+    return record._make(map(plain, record))
+
+
+def slopes_of(x: Any, dimensions: int) -> Any:
+    """In a shape that broadcasts with the slopes of a value of so many dimensions."""
+    if type(x) is not Dual:
+        return 0.0
+    missing = dimensions - len(x.shape)
+    return x.slopes[:, *[None] * missing] if missing else x.slopes
+
+
+def spread(value: Array, slopes: Array) -> Dual:
+    if slopes.shape[1:] != value.shape:
+        slopes = np.broadcast_to(slopes, (len(slopes), *value.shape))
+    return Dual(value, slopes)
+
+
+def mapped(function: Callable[[Array], Array], x: Any) -> Any:
+    """Apply a linear function of the last axes."""
+    return Dual(function(x.value), function(x.slopes)) if type(x) is Dual else function(x)
+
+
+def with_value(x: Any, value: Array) -> Any:
+    """Another value, with the derivatives of x."""
+    return spread(value, slopes_of(x, value.ndim)) if type(x) is Dual else value
+
+
+def with_direction(x: Any) -> Any:
+    """With one more direction, in which it is constant; if x has any."""
+    if type(x) is not Dual:
+        return x
+    return Dual(x.value, np.concatenate([x.slopes, np.zeros((1, *x.shape))]))
+
+
+def seeded(value: Array, direction: int, count: int, slope: Any = 1.0) -> Dual:
+    """A variable that moves in one of so many directions."""
+    slopes = np.zeros((count, *value.shape))
+    slopes[direction] = slope
+    return Dual(value, slopes)
+
+
+def layers_of(x: Any) -> Array:
+    """The value and then its slopes along a new first axis, for code that treats them alike."""
+    return np.concatenate([x.value[None], x.slopes]) if type(x) is Dual else x[None].copy()
+
+
+def from_layers(layers: Array) -> Any:
+    return Dual(layers[0], layers[1:]) if len(layers) > 1 else layers[0]
 
 
 def stacked(rows: list[Any]) -> Any:
     """``np.stack``, without its overhead."""
-    return np.stack(rows) if isinstance(rows[-1], Dual) else np.array(rows)
+    return np.stack(rows) if Dual in map(type, rows) else np.array(rows)
 
 
 def complex_log(z: Any) -> Any:
     """``np.log`` to an absolute accuracy, which takes a quarter of the time."""
-    if isinstance(z, Dual):
-        return Dual(complex_log(z.value), np.where(z.value == 0, 0, z.slopes * (1 / z.value)))
+    if type(z) is Dual:
+        return Dual(complex_log(z.value), log_slopes(z.slopes, z.value))
     result = np.empty(z.shape, z.dtype)
     result.real, result.imag = np.log(abs(z)), np.arctan2(z.imag, z.real)
     return result
 
 
-def plain_record(record: Any) -> Any:
-    """A named tuple, and those in it, without derivatives."""
-    return record._make(plain_record(x) if isinstance(x, tuple) else plain(x) for x in record)
+def log_slopes(slopes: Array, value: Array) -> Array:
+    """For a factor or term that counts for nothing once it has underflowed."""
+    return slopes * np.where(abs(value) < NEAR_UNDERFLOW, 0, 1 / value)
 
 
-def with_direction(x: Any, slope: Any) -> Any:
-    """With one more direction, if x has any."""
-    if not isinstance(x, Dual):
-        return x
-    return Dual(x.value, np.concatenate([x.slopes, [np.zeros(x.value.shape) + slope]]))
+def chained(slopes: Array, factor: Any) -> Array:
+    """Where the operand does not move, the result does not, even if the function is singular."""
+    return np.where(slopes == 0, 0, slopes * factor)
+
+
+def power_slopes(slopes: Array, result: Array, base: Array, power: Any) -> Array:
+    at_zero = chained(slopes * power, base ** (power - 1))
+    return np.where(base == 0, at_zero, slopes / base * (power * result))
 
 
 # For each operand: its share of the result's slopes, from its slopes, the result and the operands.
@@ -107,15 +170,23 @@ SLOPE_RULES: dict[np.ufunc, tuple[Callable[..., Array], ...]] = {
     np.subtract: (lambda d, *_: d, lambda d, *_: -d),
     np.negative: (lambda d, *_: -d,),
     np.multiply: (lambda d, z, x, y: d * y, lambda d, z, x, y: d * x),
-    np.divide: (lambda d, z, x, y: d * (1 / y), lambda d, z, x, y: d * (-z / y)),
+    np.divide: (lambda d, z, x, y: d * np.divide(1, y), lambda d, z, x, y: d * (-z / y)),
     np.matmul: (lambda d, z, x, y: d @ y, lambda d, z, x, y: x @ d),
-    np.sqrt: (lambda d, z, x: d * (0.5 / z),),
+    np.power: (power_slopes, lambda d, z, x, y: chained(d, np.where(z == 0, 0, z * np.log(x)))),
+    np.sqrt: (lambda d, z, x: chained(d, 0.5 / z),),
     np.exp: (lambda d, z, x: np.where(z == 0, 0, d * z),),
-    np.log: (lambda d, z, x: np.where(x == 0, 0, d * (1 / x)),),
-    np.log1p: (lambda d, z, x: d / (1 + x),),
     np.expm1: (lambda d, z, x: d * np.exp(x),),
+    np.log: (lambda d, z, x: np.where(x == 0, 0, d / x),),
+    np.log1p: (lambda d, z, x: d / (1 + x),),
     np.logaddexp: (
         lambda d, z, x, y: np.where(x > -np.inf, d * np.exp(x - z), 0),
         lambda d, z, x, y: np.where(y > -np.inf, d * np.exp(y - z), 0),
     ),
+    np.sin: (lambda d, z, x: d * np.cos(x),),
+    np.cos: (lambda d, z, x: d * -np.sin(x),),
+    np.sinh: (lambda d, z, x: d * np.cosh(x),),
+    np.cosh: (lambda d, z, x: d * np.sinh(x),),
+    np.tanh: (lambda d, z, x: d / np.cosh(x) ** 2,),
+    np.arctan: (lambda d, z, x: d / (1 + x * x),),
+    np.arcsinh: (lambda d, z, x: d / np.hypot(1, x),),
 }

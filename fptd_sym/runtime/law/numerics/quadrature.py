@@ -1,68 +1,102 @@
-"""Integrals against one set's density, over log t."""
+"""Integrals against a density, over log t.
 
+The rule is that of Clenshaw and Curtis, whose nodes include the ends of a piece. Those of SciPy's
+integrators do not, so they can miss a jump there in silence.
+"""
+
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from ...arrays import Array
 from ...errors import AccuracyError
-from .nodes import GAUSS_NODES, GAUSS_WEIGHTS
+from ...interpolation import interpolant
+from .accuracy import Work
 from .quantiles import LOG_RANGE, STEP_GROWTH
 
-QUADRATURE_RTOL = 1e-11  # of each piece, against the integral of the absolute value
-REST_RTOL = 1e-13  # of what is left out at either end
+PIECE_NODES = chebyshev.chebpts2(25)
+TERM_MEANS = chebyshev.chebval(1, chebyshev.chebint(np.eye(len(PIECE_NODES)), lbnd=-1)) / 2
+# In targets, against the integral of the absolute value: the misfit of a piece, and what is left
+# out at either end.
+PIECE_FIT, LEFT_OUT = 0.05, 5e-4
 MAX_HALVINGS = 45  # enough for a jump in the integrand
 MAX_PIECES_AT_ONCE = 4000
 WIDEST_PIECE = 8.0
+LAST_PIECE = 1e-3  # of the first: how near an integral goes to where its function overflows
 
 
 class Integrand(NamedTuple):
     """Both functions take log times."""
 
     density: Callable[[Array], Array]  # of the integral, for each unit of log t
-    rest: Callable[[Array, int], float]  # about what lies before (-1) or after (1) one of them
+    rest: Callable[[float, int], float]  # about what lies before (-1) or after (1) one of them
 
 
-def integral(integrand: Integrand, centre: float, step: float, low: float, high: float) -> float:
+def integral(
+    integrand: Integrand, centre: float, step: float, low: float, high: float, work: Work
+) -> float:
     """From ``low`` to ``high``, which may be infinite, outwards from a point in the bulk."""
     centre = min(max(centre, low), high)
     total = size = 0.0
     for sign, end in ((-1, low), (1, high)):
         s, width = centre, step
-        while s != end and size < np.inf:
+        while s != end:
             if abs(s) > LOG_RANGE:
-                raise AccuracyError("the integral does not converge; give it bounds")
+                if size:
+                    raise AccuracyError("the integral does not converge; give it bounds")
+                break
             stop = end if sign * (end - s) < width else s + sign * width
-            value, absolute = piece(integrand.density, min(s, stop), max(s, stop), size)
-            total, size, s = total + value, size + absolute, stop
-            width = min(width * STEP_GROWTH, WIDEST_PIECE)
-            if s != end and integrand.rest(np.array([s]), sign) <= REST_RTOL * size:
+            value, absolute = piece(integrand.density, min(s, stop), max(s, stop), size, work)
+            if math.isnan(absolute):
+                return absolute
+            if math.isfinite(absolute):
+                total, size, s = total + value, size + absolute, stop
+                width = min(width * STEP_GROWTH, WIDEST_PIECE)
+                if s != end and integrand.rest(s, sign) <= LEFT_OUT * work.target * size:
+                    break
+            elif (width := width / 2) < LAST_PIECE * step:
+                total += beyond_overflow(integrand, s, sign * width, value, work.limit * size)
                 break
     return total
 
 
+def beyond_overflow(
+    integrand: Integrand, s: float, step: float, overflow: float, allowed: float
+) -> float:
+    """What lies beyond the last point at which the function is finite."""
+    before, last = integrand.density(np.array([s - step, s]))
+    if not abs(last) < abs(before):
+        return overflow
+    if abs(last * step) / math.log(abs(before / last)) > allowed:
+        raise AccuracyError(
+            f"the function overflows from t = {math.exp(s):.3g} on, where paths still count; "
+            "for an exponential, use laplace"
+        )
+    return 0.0
+
+
 def piece(
-    density: Callable[[Array], Array], low: float, high: float, size: float
+    density: Callable[[Array], Array], low: float, high: float, size: float, work: Work
 ) -> tuple[float, float]:
-    """By halving until the halves agree with the whole. Also the integral of the absolute value."""
-
-    def rule(lows: Array, width: float) -> Array:
-        values = density((lows[:, None] + width * GAUSS_NODES).ravel()).reshape(len(lows), -1)
-        return np.array([values, abs(values)]) @ GAUSS_WEIGHTS * width
-
-    lows, width, done = np.array([low]), high - low, np.zeros(2)
-    wholes = rule(lows, width)
+    """By halving until each part fits. Also about the integral of the absolute value."""
+    lows, width, total, absolute = np.array([low]), high - low, 0.0, 0.0
     for _ in range(MAX_HALVINGS):
-        width /= 2
-        lows = (lows[:, None] + (0, width)).ravel()
-        halves = rule(lows, width)
-        sums = halves[:, ::2] + halves[:, 1::2]
-        is_open = abs(sums[0] - wholes[0]) > QUADRATURE_RTOL * (size + done[1] + sums[1].sum())
-        done += sums[:, ~is_open].sum(axis=1)
-        lows, wholes = lows[is_open.repeat(2)], halves[:, is_open.repeat(2)]
-        if not len(lows):
-            return float(done[0]), float(done[1])
-        if len(lows) > MAX_PIECES_AT_ONCE:
+        values = density((lows[:, None] + width * (PIECE_NODES + 1) / 2).ravel())
+        if not np.isfinite(values).all():
+            return values.sum(), abs(values).sum()
+        values = width * values.reshape(len(lows), -1)
+        series, (misfits,) = interpolant(values, PIECE_NODES)
+        sizes = abs(values).mean(axis=1)
+        is_open = misfits > PIECE_FIT * work.target * (size + absolute + sizes.sum())
+        total += (series[~is_open] @ TERM_MEANS).sum()
+        absolute += sizes[~is_open].sum()
+        if not is_open.any():
+            return total, absolute
+        if is_open.sum() > MAX_PIECES_AT_ONCE:
             break
+        width /= 2
+        lows = (lows[is_open, None] + (0, width)).ravel()
     raise AccuracyError("the function varies too quickly to be integrated")

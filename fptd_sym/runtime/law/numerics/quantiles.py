@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import AccuracyError
-from .accuracy import EPSILON
+from .accuracy import EPSILON, Work
 
 # The log odds of having arrived against arriving later: at log times, each for the case given.
 Odds = Callable[[Array, Array], Array]
@@ -14,13 +14,13 @@ Odds = Callable[[Array, Array], Array]
 LOG_RANGE = 650.0  # of log t; a quantile beyond it counts as 0 or infinite
 STEP_GROWTH = 1.4  # steps away from the bulk grow slowly, as far times cost more
 MAX_ROOT_STEPS = 100
-ROOT_MISS = 1e-7  # of the log odds, beyond which a quantile is refused
+ROOT_MISS = 20.0  # in limits on the error: of the log odds, beyond which a quantile is refused
 SAMPLE_REACH, SAMPLE_CELLS = 12.0, 3072  # the table covers odds from exp(-12) to exp(12)
-SAMPLE_MISS = 1e-9  # of the log odds, in the middle of a cell
+SAMPLE_MISS = 5.0  # in targets: of the log odds, in the middle of a cell
 CUBIC = np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True))
 
 
-def quantiles(odds: Odds, targets: Array, centre: Array, step: Array) -> Array:
+def quantiles(odds: Odds, targets: Array, centre: Array, step: Array, work: Work) -> Array:
     """The times at which the log odds have these finite values. The search starts at ``centre``."""
     cases = np.arange(len(targets))
     near, step = centre + np.zeros(len(targets)), step + np.zeros(len(targets))
@@ -33,7 +33,8 @@ def quantiles(odds: Odds, targets: Array, centre: Array, step: Array) -> Array:
         step *= STEP_GROWTH
     beyond = sign * far_miss < 0
     cases = np.flatnonzero(~beyond & (far_miss != 0))
-    # The Anderson-Björck rule: secants within a bracket, whose stale end loses weight.
+    # The Anderson-Björck rule: secants within a bracket, whose stale end loses weight. SciPy's
+    # elementwise root finder takes three to six times as long.
     for _ in range(MAX_ROOT_STEPS):
         if not len(cases):
             break
@@ -47,12 +48,12 @@ def quantiles(odds: Odds, targets: Array, centre: Array, step: Array) -> Array:
         far[cases], far_miss[cases] = s, fs
         is_near = abs(fs) <= 50 * EPSILON * (1 + abs(targets[cases]))
         cases = cases[~is_near & (abs(s - near[cases]) > 4 * EPSILON * (1 + abs(s)))]
-    if not np.all(beyond | (abs(far_miss) <= ROOT_MISS * (1 + abs(targets)))):
+    if not np.all(beyond | (abs(far_miss) <= ROOT_MISS * work.limit * (1 + abs(targets)))):
         raise AccuracyError("a quantile cannot be computed accurately; use cdf instead")
     return np.where(beyond, np.where(sign > 0, np.inf, 0), np.exp(far))
 
 
-def sample_table(odds: Odds, exact: Callable[[Array], Array]) -> Array:
+def sample_table(odds: Odds, exact: Callable[[Array], Array], work: Work) -> Array:
     """[power, cell] of cubics for log t. Cells that miss, and one at either end, hold NaN."""
     step = 2 * SAMPLE_REACH / SAMPLE_CELLS
     targets = step * np.arange(-1, SAMPLE_CELLS + 2) - SAMPLE_REACH
@@ -60,7 +61,7 @@ def sample_table(odds: Odds, exact: Callable[[Array], Array]) -> Array:
     table = CUBIC @ np.lib.stride_tricks.sliding_window_view(log_t, 4).T
     middle = np.nan_to_num(0.5 ** np.arange(4) @ table).clip(log_t[0], min(log_t[-1], LOG_RANGE))
     miss = odds(middle, np.arange(len(middle))) - targets[1:-2] - step / 2
-    table[:, ~(abs(miss) <= SAMPLE_MISS)] = np.nan
+    table[:, ~(abs(miss) <= SAMPLE_MISS * work.target)] = np.nan
     return np.pad(table, [(0, 0), (1, 1)], constant_values=np.nan)
 
 

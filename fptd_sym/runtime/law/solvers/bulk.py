@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ..inversion.survey import Survey, survey, survey_points
 from ..numerics.accuracy import Work
-from ..transform.mesher import FIRST_REACH, Discretisation, within
+from ..transform.mesher import FIRST_REACH, Discretisation
 
 CELL_WIDTH = float(np.log(4))  # of a table's cells in log t, outside the bulk
 # The bulk holds all but exp(-BULK_DROP) of the paths on either side, within these typical times.
@@ -43,15 +43,17 @@ class Bulk(NamedTuple):
 def find_bulk(grid: Discretisation, typical: Array, work: Work) -> Bulk:
     earliest, latest = (typical * share for share in BULK_RANGE)
     known = survey(grid.plain, survey_points(grid.plain, earliest, latest), work)
-    betas, logs = known.betas[0], known.logs(grid.plain, within(grid))[0]
+    betas, logs = known.betas[0], known.logs(grid.plain, grid.within)[0]
     zero = int(betas.searchsorted(0))
     bounds = (logs[zero] - logs - BULK_DROP) / betas  # Chernoff's
-    if len(grid.resolved.mesh.low) <= FEW_PANELS:
+    if grid.count <= FEW_PANELS:
         bounds[zero:] -= EARLIER_DROP / betas[zero:]
     first = np.fmax.reduce(bounds[zero:], initial=earliest[0])
     last = np.fmin.reduce(bounds[:zero], initial=latest[0])
     if grid.is_cut:
-        served = np.fmax.reduce((logs[zero] - known.terms[-1, 0, zero:] - CUT_DROP) / betas[zero:])
+        served = np.fmax.reduce(
+            (logs[zero] - known.terms[-1, 0, zero:] - CUT_DROP + work.slack) / betas[zero:]
+        )
         last = min(last, max(served, FIRST_REACH * typical[0]))
     span = float(np.log(last / first)) if last > first else CELL_WIDTH
     count = max(int(np.ceil(span / BULK_WIDTH)), MIN_BULK_CELLS)

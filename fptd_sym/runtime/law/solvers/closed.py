@@ -2,10 +2,11 @@
 
 With one barrier the law is the inverse Gaussian. With two it is a sum over images at short times
 and over modes at long ones; see Navarro and Fuss, "Fast and accurate calculations for
-first-passage times in Wiener diffusion models". Arguments may have infinitesimal imaginary parts.
+first-passage times in Wiener diffusion models".
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +15,15 @@ from scipy.special import erfcx
 
 from ...arrays import Array
 from ..domain.parameters import ParameterSets
-from ..numerics.offsets import log_one_plus
+from ..numerics.accuracy import Work, kept
+from ..numerics.duals import Dual, mapped, plain, seeded, stacked
+from .interface import Request
+from .one_set import LONGEST_STEP, SetBySet
 
 SWITCH = 0.3  # t/width², up to which these images reach rounding, and from which these modes do
 IMAGES, MODES = (-2, -1, 1, 2), 5
 LOPSIDED_START = 1e-5  # of the width: any nearer to a barrier, and the sums would cancel
+NEARLY_FLAT = 1e-4  # up to this relative change of the volatility, y comes from its series
 EARLY_SCORE = 0.3  # above this standard score, most paths are yet to arrive
 SHORT_RANGE = 0.05  # a difference of erfcx over a shorter range is found by integrating its slope
 SHORT_NODES, SHORT_WEIGHTS = legendre.leggauss(6)
@@ -29,40 +34,67 @@ SLOPE_SERIES = -2 / np.sqrt(np.pi) * np.cumprod(-(np.arange(8) + 0.5))
 class Brownian(NamedTuple):
     """In y, outwards from the barrier. Each field has an entry for each case, or one for all."""
 
-    distance: Array
-    mu: Array
-    width: Array  # to the other barrier; infinite without one
+    distance: Any
+    mu: Any
+    width: Any  # to the other barrier; infinite without one
 
-    def take(self, which: Array) -> "Brownian":
-        return Brownian(*(x[which] if len(x) > 1 else x for x in self))
 
-    @property
+class Closed(SetBySet):
+    """For a model that has a closed form, and sets for which that ``is_safe``."""
+
+    @kept
+    def model(self) -> Brownian:
+        return brownian_of(self.sets)
+
+    @kept
     def is_safe(self) -> Array:
-        share = self.distance.real / self.width.real
-        is_inside = (np.minimum(share, 1 - share) > LOPSIDED_START) | np.isinf(self.width.real)
-        return is_inside & (abs(np.log10(self.distance.real)) < 100) & np.isfinite(self.mu)
+        distance, mu, width = self.model
+        share = distance / width
+        is_inside = (np.minimum(share, 1 - share) > LOPSIDED_START) | np.isinf(width)
+        return is_inside & (abs(np.log10(distance)) < 100) & np.isfinite(mu)
+
+    def answers(self, t: Any, request: Request) -> Any:
+        model, kind = self.model, request.kind
+        if (keys := request.keys) is not None:
+            model = brownian_of(self.sets.moving(keys, np.ones(len(keys)), len(keys) + 1))
+            t = seeded(t, len(keys), len(keys) + 1)
+        if kind == "density":
+            return closed_density(model, t)[None]
+        if kind == "chances":
+            return closed_chances(model) + np.zeros(len(t))
+        arrived, waiting = rows = closed_arrivals(model, t)
+        if kind == "arrivals":
+            return rows
+        return stacked([arrived, np.logaddexp(waiting, closed_chances(model)[1])])
+
+    def centre(self, work: Work) -> tuple[Array, Array]:
+        distance, speed = self.model.distance, abs(self.model.mu)
+        typical = distance / (speed + 1 / distance)
+        return np.log(typical), np.minimum(LONGEST_STEP, (distance * speed) ** -0.5)
 
 
 def brownian_of(sets: ParameterSets) -> Brownian:
     formulas, columns = sets.formulas, sets.columns
     values, barrier = [columns[name] for name in formulas.names], columns[sets.barrier]
-    drift, _, slope = formulas.coefficients(columns["x0"], *values)
+    drift, first_noise, slope = formulas.coefficients(columns["x0"], *values)
     noise = formulas.coefficients(barrier, *values)[1] + np.zeros(1)
 
-    def y(x: Array) -> Array:
+    def y(x: Any) -> Any:
+        way = (x - barrier) / noise
         if formulas.is_uniform:
-            return (x - barrier) / noise
-        change, ratio = slope * (x - barrier) / noise, formulas.coefficients(x, *values)[1] / noise
-        log = np.where(abs(change) < 0.5, log_one_plus(change), np.log(ratio))
-        return np.where(slope == 0, (x - barrier) / noise, log / slope)
+            return way
+        change, ratio = slope * way, formulas.coefficients(x, *values)[1] / noise
+        log = np.where(abs(change) < 0.5, np.log1p(change), np.log(ratio))
+        series = 1 - change * (1 / 2 - change * (1 / 3 - change / 4))
+        return np.where(abs(change) < NEARLY_FLAT, way * series, log / slope)
 
     distance, width = y(columns["x0"]), np.full(1, np.inf)
-    sign = np.sign(distance.real)
+    sign = np.sign(distance)
     if sets.wall is not None:
         wall = columns[sets.wall]
         width = y(wall) * sign
         width = np.where(np.isfinite(wall) & np.isfinite(width), width, np.inf)
-    mu = drift / formulas.coefficients(columns["x0"], *values)[1] - slope / 2
+    mu = drift / first_noise - slope / 2
     return Brownian(distance * sign, mu * sign, width)
 
 
@@ -74,28 +106,32 @@ def either(
         return (one if mask.all() else other)(*args)
     inside, outside = np.flatnonzero(mask), np.flatnonzero(~mask)
     first, second = (
-        function(*(x.take(where) if isinstance(x, Brownian) or len(x) > 1 else x for x in args))
+        function(*(some_of(x, where) for x in args))
         for function, where in ((one, inside), (other, outside))
     )
-    result = np.empty((*first.shape[:-1], len(mask)), np.result_type(first, second))
-    result[..., inside], result[..., outside] = first, second
-    return result
+    order = np.empty(len(mask), np.intp)
+    order[inside], order[outside] = np.arange(len(inside)), np.arange(len(inside), len(mask))
+    return mapped(lambda x: x.take(order, -1), np.concatenate([first, second], axis=-1))
+
+
+def some_of(x: Any, cases: Array) -> Any:
+    if isinstance(x, Brownian):
+        return Brownian(*(some_of(field, cases) for field in x))
+    return mapped(lambda array: array.take(cases, -1), x) if len(x) > 1 else x
 
 
 def closed_density(model: Brownian, t: Array) -> Array:
     """The logarithm: that without drift, times Girsanov's factor."""
-    return either(
-        t.real < SWITCH * model.width.real**2, density_by_images, density_by_modes, model, t
-    )
+    return either(t < SWITCH * model.width**2, density_by_images, density_by_modes, model, t)
 
 
 def density_by_images(model: Brownian, t: Array) -> Array:
     d, mu, width = model
     log = np.log(d / np.sqrt(2 * np.pi)) - 1.5 * np.log(t) - (d + mu * t) * (d / t + mu) / 2
-    if np.isinf(width.real).all():
+    if np.isinf(width).all():
         return log
-    is_far = np.isinf(width.real)
-    width = np.where(is_far, 1e150 * d.real, width)
+    is_far = np.isinf(width)
+    width = np.where(is_far, 1e150 * plain(d), width)
     rate, ratio = -2 * width / t, 2 * width / d
     near, far = np.exp(rate * (width - d)), np.exp(rate * (width + d))
     inner = (1 - 2 * ratio) * near * near + (1 + 2 * ratio) * far * far
@@ -129,7 +165,7 @@ def waiting_by_modes(model: Brownian, t: Array) -> Array:
 
 def speed_of(mu: Array) -> Array:
     """|mu|, which at 0 is taken as -mu."""
-    return np.where(mu.real > 0, mu, -mu)
+    return np.where(mu > 0, mu, -mu)
 
 
 def log_rest(log_share: Array) -> Array:
@@ -141,7 +177,7 @@ def closed_chances(model: Brownian) -> Array:
 
     def one_barrier(model: Brownian) -> Array:
         hit = -(model.mu + speed_of(model.mu)) * model.distance + 0.0
-        return np.array([hit, np.where(hit.real < 0, log_rest(hit), -np.inf)])
+        return stacked([hit, np.where(hit < 0, log_rest(hit), -np.inf)])
 
     def mean_decay(x: Array) -> Array:
         return np.where(abs(x) < 1e-5, x * (x / 24 - 0.5), np.log(-np.expm1(-x) / x))
@@ -150,38 +186,37 @@ def closed_chances(model: Brownian) -> Array:
         (d, mu, width), speed = model, speed_of(model.mu)
         whole = mean_decay(2 * speed * width) + np.log(width)
         sides = (speed + mu, d, width - d), (speed - mu, width - d, d)
-        return np.array(
+        return stacked(
             [
                 mean_decay(2 * speed * far) + np.log(far) - whole - push * near
                 for push, near, far in sides
             ]
         )
 
-    return either(np.isinf(model.width.real), one_barrier, two_barriers, model)
+    return either(np.isinf(model.width), one_barrier, two_barriers, model)
 
 
-def closed_masses(model: Brownian, t: Array) -> Array:
-    """The logarithms of the masses that have arrived, that are yet to, and that never will."""
+def closed_arrivals(model: Brownian, t: Any) -> Any:
+    """The logarithms of the masses that have arrived, and that are yet to."""
 
     def by_images(model: Brownian, t: Array) -> Array:
         own = image_masses(model, 0, t)
-        if np.isinf(model.width.real).all():
+        if np.isinf(model.width).all():
             return own
         switch = SWITCH * model.width**2
-        total = np.array([np.ones(own.shape[1]), np.exp(waiting_by_modes(model, switch) - own[1])])
-        total[1] += 1 - np.exp(image_masses(model, 0, switch)[1] - own[1])
-        for k in IMAGES:
-            total += np.sign(k) * np.exp(image_masses(model, k, t) - own)
-            total[1] -= np.sign(k) * np.exp(image_masses(model, k, switch)[1] - own[1])
-        return own + np.where(np.isinf(model.width.real) | np.isinf(own), 0, np.log(total))
+        images: Any = 1 + sum(np.sign(k) * np.exp(image_masses(model, k, t) - own) for k in IMAGES)
+        # The images serve up to the switch, and the modes count those that arrive after it.
+        later = np.exp(waiting_by_modes(model, switch) - own[1])
+        for k in (0, *IMAGES):
+            later = later - (np.sign(k) or 1) * np.exp(image_masses(model, k, switch)[1] - own[1])
+        total = stacked([images[0], images[1] + later])
+        return own + np.where(np.isinf(model.width) | np.isinf(own), 0, np.log(total))
 
     def by_modes(model: Brownian, t: Array) -> Array:
         hit, waiting = closed_chances(model)[0], waiting_by_modes(model, t)
-        return np.array([hit + log_rest(waiting - hit), waiting])
+        return stacked([hit + log_rest(waiting - hit), waiting])
 
-    t = np.broadcast_arrays(t, *model)[0]
-    masses = either(t.real < SWITCH * model.width.real**2, by_images, by_modes, model, t)
-    return np.array([*masses, np.broadcast_to(closed_chances(model)[1], t.shape)])
+    return either(t < SWITCH * model.width**2, by_images, by_modes, model, t)
 
 
 def image_masses(model: Brownian, k: int, t: Array) -> Array:
@@ -189,33 +224,33 @@ def image_masses(model: Brownian, k: int, t: Array) -> Array:
     speed = speed_of(model.mu)
     further = 0 if not k else 2 * abs(k) * model.width - 2 * (k < 0) * model.distance
     weight = -(model.mu + speed) * model.distance - speed * further
-    drift, reach = np.broadcast_arrays(
-        speed * np.sqrt(t / 2), (model.distance + further) / np.sqrt(2 * t)
-    )
+    drift, reach = speed * np.sqrt(t / 2), (model.distance + further) / np.sqrt(2 * t)
+    drift, reach = drift + np.zeros(reach.shape), reach + np.zeros(drift.shape)
 
     def early(x: Array, h: Array) -> Array:
         arrived = np.log((scaled_erfc(h - x) + scaled_erfc(h + x)) / 2) - (h - x) ** 2
-        return np.array([arrived, log_rest(arrived)])
+        return stacked([arrived, log_rest(arrived)])
 
     def late(x: Array, h: Array) -> Array:
-        is_short = h.real < SHORT_RANGE * np.maximum(x.real, 1)
+        is_short = h < SHORT_RANGE * np.maximum(plain(x), 1)
         waiting = (
             np.log(either(is_short, integrated_slope, erfc_difference, x, h) / 2) - (h - x) ** 2
         )
-        return np.array([log_rest(waiting), waiting])
+        return stacked([log_rest(waiting), waiting])
 
-    return weight + either((reach - drift).real > EARLY_SCORE, early, late, drift, reach)
+    return weight + either((reach - drift) > EARLY_SCORE, early, late, drift, reach)
 
 
-def scaled_erfc(z: Array) -> Array:
-    value = erfcx(z.real)
-    return value - 1j * z.imag * erfc_slope(z.real) if np.iscomplexobj(z) else value
+def scaled_erfc(z: Any) -> Any:
+    if isinstance(z, Dual):
+        return Dual(erfcx(z.value), -z.slopes * erfc_slope(z.value))
+    return erfcx(z)
 
 
 def erfc_slope(z: Array) -> Array:
     """The derivative of -erfcx."""
-    series = np.polyval(np.append(SLOPE_SERIES[::-1], 0), (1 / z) ** 2)
-    return np.where(z.real > ASYMPTOTIC, series, 2 / np.sqrt(np.pi) - 2 * z * scaled_erfc(z))
+    series = reduce(lambda total, term: (total + term) / z / z, SLOPE_SERIES[::-1], 0.0)
+    return np.where(z > ASYMPTOTIC, series, 2 / np.sqrt(np.pi) - 2 * z * scaled_erfc(z))
 
 
 def erfc_difference(x: Array, h: Array) -> Array:

@@ -1,13 +1,14 @@
-"""One barrier of one process: meshes of growing extent, and the problems that they pose."""
+"""Meshes of growing extent for one barrier, and the one loop that improves them."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import AccuracyError, InputError
 from ..domain.interval import Interval, find_interval, singular_between
-from ..domain.parameters import Motion, ParameterSets, Record, motion_of
+from ..domain.parameters import ParameterSets, moving_interval
 from ..mesh.boundaries import Absorbing, Barrier, Boundary, Cut, Reflecting
 from ..mesh.ends import (
     Asymptotics,
@@ -19,10 +20,10 @@ from ..mesh.ends import (
     singular_barrier,
 )
 from ..mesh.geometry import Mesh, split
-from ..mesh.outline import PARTS, Outline, outline
+from ..mesh.outline import DAMPING, PARTS, Outline, outline
 from ..mesh.resolution import INSTANT, Resolved, resolve
-from ..numerics.accuracy import LIMIT, Work, kept
-from ..numerics.duals import plain_record
+from ..numerics.accuracy import Work, kept
+from ..numerics.duals import Dual, plain_record
 from .scale import Chances, chances, log_scale_beyond
 from .series import expand
 from .sweep import PanelRange, Problem
@@ -32,50 +33,58 @@ MAX_MESHES = 120  # meshes for one request, each of which is longer or closer to
 DISTANCE_RANGE = 1e100  # of y between start and barrier, and of its inverse: times must be finite
 
 
-class Discretisation(NamedTuple):
+Result = TypeVar("Result")
+
+
+class Inadequate(Exception):
+    """A job needs another mesh: with each panel cut into so many pieces, or of a greater extent."""
+
+    def __init__(self, pieces: Array | None = None, extent: int = 0) -> None:
+        self.pieces = pieces
+        self.extent = extent
+
+
+class Discretisation:
     """A resolved mesh over some extent of the outline, and the problem on it."""
 
-    extent: int
-    resolved: Resolved
-    problem: Problem  # with derivatives, if they are wanted
-    plain: Problem  # without them
+    def __init__(
+        self, extent: int, resolved: Resolved, inner: int, barrier: Barrier, far: Boundary
+    ) -> None:
+        self.extent, self.resolved, self.inner = extent, resolved, inner
+        self.barrier, self.far = barrier, far
+        self.count, self.is_cut = len(resolved.mesh.low), isinstance(far, Cut)
+        self.within = PanelRange(inner, self.count + (not self.is_cut))  # the paths that it follows
+        self.known_chances: Chances | None = None
 
-    @property
-    def outer(self) -> int:
-        """How many panels lie behind the start."""
-        return len(self.resolved.mesh.low) - self.plain.inner
+    @kept
+    def problem(self) -> Problem:
+        """With derivatives, if they are wanted."""
+        return Problem(expand(self.resolved.drifts), self.inner, self.barrier, self.far)
 
-    @property
-    def is_cut(self) -> bool:
-        return isinstance(self.problem.far, Cut)
+    @kept
+    def plain(self) -> Problem:
+        """Without them. Many a mesh is given up before it needs any."""
+        if not isinstance(self.resolved.drifts.series, Dual):
+            return self.problem
+        drifts, barrier, far = map(plain_record, (self.resolved.drifts, self.barrier, self.far))
+        return Problem(expand(drifts), self.inner, barrier, far)
 
-
-def within(grid: Discretisation) -> PanelRange:
-    """The paths that the grid's mesh follows."""
-    first, stop = grid.problem.everything
-    return PanelRange(first, stop - grid.is_cut)
-
-
-def first_extent(outline: Outline) -> int:
-    """Of the mesh that every law begins with."""
-    return outline.extent(outline.typical * FIRST_REACH)
-
-
-def mesher_of(sets: ParameterSets, keys: tuple[str, ...] | None = None) -> "Mesher":
-    """With ``keys``, its problems carry the derivatives in those arguments."""
-    interval = find_interval(sets.process(), sets.ends())
-    return Mesher(interval, None if keys is None else motion_of(sets, interval, keys))
+    def finer(self, panels: Array, pieces: int = 2) -> Inadequate:
+        """The wish that the panels with these indices be cut."""
+        return Inadequate(np.where(np.isin(np.arange(self.count), panels), pieces, 1))
 
 
 class Mesher:
-    """Grids are made when first asked for, and depend on nothing but their extent."""
+    """With ``keys``, its problems carry the derivatives in those arguments, each in its unit."""
 
-    def __init__(self, interval: Interval, motion: Motion | None = None) -> None:
-        self.outline: Outline = outline(interval)
-        self.motion = motion
-        self.interval = interval if motion is None else motion.interval
+    def __init__(self, sets: ParameterSets, keys: tuple[str, ...] | None = None) -> None:
+        self.interval = interval = find_interval(sets.process(), sets.ends())
+        self.units = None
+        if keys is not None:
+            self.units = sets.units(keys)
+            self.interval = moving_interval(interval, sets, keys, self.units)
+        self.outline: Outline = outline(interval, self.interval)
         self.grids: dict[int, Discretisation] = {}
-        self.known_chances: tuple[Discretisation, Chances] | None = None
         distance = self.outline.length[: self.outline.inner].sum(axis=(0, 2))
         if ((distance > DISTANCE_RANGE) | (distance < 1 / DISTANCE_RANGE)).any():
             raise InputError("(x0 - barrier)/sigma is too extreme; change the units")
@@ -100,9 +109,6 @@ class Mesher:
                 "point; move the wall inside, or leave it out"
             )
 
-    def lifted(self, record: Record, axis: int) -> Record:
-        return record if self.motion is None else self.motion.lifted(record, axis)
-
     @kept
     def near_asymptotics(self) -> Asymptotics | None:
         way, first = self.outline.near, self.outline.mesh.part(slice(1))
@@ -114,20 +120,31 @@ class Mesher:
 
     def barrier(self) -> Barrier:
         if self.near_asymptotics is None:
-            return self.lifted(Barrier(*np.zeros((2, self.interval.marks.shape[1]))), 0)
-        return self.lifted(singular_barrier(self.near_asymptotics), 0)
+            return Barrier(*np.zeros((2, self.interval.marks.shape[1])))
+        return singular_barrier(self.near_asymptotics)
 
     def boundary(self, extent: int) -> Boundary:
         """The true one, at the end of the outline or once the process has settled."""
         absorbs = self.interval.far == "absorbing"
         if self.outline.far is None:
             return Absorbing() if absorbs else Reflecting()
-        return self.lifted(far_boundary(self.far_asymptotics(extent), absorbs), 0)
+        return far_boundary(self.far_asymptotics(extent), absorbs)
 
     def far_asymptotics(self, extent: int) -> Asymptotics:
         assert self.outline.far is not None
         last = self.outline.between((extent - 1) // PARTS * PARTS, extent)
         return asymptotics_beyond(self.interval, self.outline.far, last, is_barrier=False)
+
+    def unscaled(self, answer: Any, t: Array) -> Any:
+        """The true slopes at [row, set, time], from those in units of the keys and in log t."""
+        if self.units is None or not isinstance(answer, Dual):
+            return answer
+        units = np.concatenate([self.units[..., None] + 0 * t, [t]])
+        return Dual(answer.value, answer.slopes / units[:, None])
+
+    def first_extent(self, work: Work) -> int:
+        """Of the mesh that every law begins with."""
+        return self.outline.extent(self.outline.typical * FIRST_REACH, DAMPING - work.slack)
 
     def up_to(self, extent: int, work: Work) -> Discretisation:
         if extent not in self.grids:
@@ -136,33 +153,42 @@ class Mesher:
             self.grids[extent] = self.posed(extent, resolve(self.interval, mesh, work))
         return self.grids[extent]
 
-    def refined(
-        self, grid: Discretisation, coarse: Array, work: Work, pieces: int = 2
-    ) -> Discretisation:
-        """With these panels cut."""
-        mesh = split(self.interval, grid.resolved.mesh, np.where(coarse, pieces, 1))
-        finer = resolve(self.interval, mesh, work)
-        is_whole = finer.is_whole and grid.resolved.is_whole
-        return self.posed(grid.extent, finer._replace(is_whole=is_whole))
+    def adapt(
+        self, grid: Discretisation, job: Callable[[Discretisation], Result], work: Work
+    ) -> Result:
+        """Do a job on this mesh, and again on a better one for as long as it asks."""
+        for _ in range(MAX_MESHES):
+            try:
+                return job(grid)
+            except Inadequate as wish:
+                pieces, extent = wish.pieces, wish.extent
+            mesh, _, is_whole, is_stuck = grid.resolved
+            if pieces is not None:
+                finer = resolve(self.interval, split(self.interval, mesh, pieces), work)
+                grid = self.posed(grid.extent, finer._replace(is_whole=finer.is_whole and is_whole))
+            elif is_stuck:
+                raise stuck_error(self.interval, mesh)
+            elif not is_whole:
+                raise AccuracyError("the drift has too many turns to be followed so far")
+            else:
+                grid = self.up_to(min(max(extent, grid.extent + 1), self.outline.whole), work)
+        raise AccuracyError("no mesh resolves it")
 
     def posed(self, extent: int, resolved: Resolved) -> Discretisation:
         mesh, drifts, is_whole, is_stuck = resolved
         inner = int(mesh.segment.searchsorted(self.interval.start))
         is_short = inner == len(mesh.low) and not is_whole
         if is_short and is_stuck:
-            if self.motion is not None:
+            if self.units is not None:
                 raise stuck_error(self.interval, mesh)
             raise singular_between(last_state(self.interval, mesh))
-        if is_short or (drifts.series[:inner, :, 0].real >= INSTANT).any():
+        if is_short or (drifts.series[:inner, :, 0] >= INSTANT).any():
             raise AccuracyError(
                 "the drift varies too quickly, or is too large, between x0 and barrier; "
                 "move them closer together"
             )
         far = self.boundary(extent) if is_whole and extent == self.outline.whole else Cut()
-        problem = Problem(self.lifted(expand(drifts), 1), inner, self.barrier(), far)
-        return Discretisation(
-            extent, resolved, problem, plain_record(problem) if self.motion else problem
-        )
+        return Discretisation(extent, resolved, inner, self.barrier(), far)
 
     def true_boundary(self, extent: int, resolved: Resolved) -> Boundary:
         """What lies beyond a mesh that was meant to reach ``extent``, at least ``settled``."""
@@ -170,7 +196,7 @@ class Mesher:
             return self.boundary(extent)
         if resolved.is_stuck or self.interval.is_bounded:
             raise stuck_error(self.interval, resolved.mesh)
-        return self.lifted(averaged_boundary(resolved.drifts), 0)
+        return averaged_boundary(resolved.drifts)
 
     @property
     def is_recurrent(self) -> bool:
@@ -179,9 +205,9 @@ class Mesher:
         return self.interval.far == "reflecting" if way is None else way.is_one_sided
 
     def chances(self, grid: Discretisation, work: Work) -> Chances:
-        if (known := self.known_chances) is None or known[0] is not grid:
-            known = self.known_chances = grid, chances(grid.problem, self.log_beyond(grid, work))
-        return known[1]
+        if grid.known_chances is None:
+            grid.known_chances = chances(grid.problem, self.log_beyond(grid, work))
+        return grid.known_chances
 
     def log_beyond(self, grid: Discretisation, work: Work) -> Any:
         """See ``log_scale_beyond``."""
@@ -195,12 +221,12 @@ class Mesher:
             resolved = resolve(self.interval, rest, work)
             if not len(resolved.mesh.low):
                 raise stuck_error(self.interval, grid.resolved.mesh)
-            panels = self.lifted(expand(resolved.drifts), 1)
+            panels = expand(resolved.drifts)
         far = self.true_boundary(max(grid.extent, self.outline.settled), resolved)
         log_beyond = -np.log(far.escape + none)
         if is_short or np.any(far.doubt):
             total, share = log_scale_beyond(panels, log_beyond)
-            if (share * far.doubt > LIMIT).any():
+            if (share * far.doubt > work.limit).any():
                 raise AccuracyError(
                     "the drift changes too slowly far out to tell how many paths escape"
                 )

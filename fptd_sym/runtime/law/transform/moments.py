@@ -15,11 +15,10 @@ from ...arrays import Array
 from ...collocation import INTEGRATE, NODE_COUNT, NODES, TO_LEGENDRE, WEIGHTS
 from ...errors import AccuracyError
 from ..mesh.boundaries import Boundary, Reflecting
-from ..mesh.geometry import Mesh, split
-from ..mesh.resolution import MAX_PIECES, sample
-from ..numerics.accuracy import EPSILON, LIMIT, Work
+from ..mesh.resolution import MAX_PIECES
+from ..numerics.accuracy import EPSILON, Work
 from ..numerics.nodes import from_series
-from .mesher import Mesher
+from .mesher import Discretisation, Inadequate, Mesher
 
 INWARDS = from_series(1 - NODES)
 MOMENT_TAIL = 1e-10  # of w's Legendre series on a panel; the integral is far more accurate
@@ -47,36 +46,36 @@ class Inward(NamedTuple):
 
 def cumulants(mesher: Mesher, count: int, work: Work) -> list[float]:
     """For one set. They are infinite from the first moment that does not exist or overflows."""
-    grid = mesher.up_to(mesher.outline.settled, work)
-    far = mesher.true_boundary(grid.extent, grid.resolved)
+    first = mesher.up_to(mesher.outline.settled, work)
+    far = mesher.true_boundary(first.extent, first.resolved)
     finite = sum(bool(np.all(far.hold(n) > 0)) for n in range(1, count + 1))
-    mesh, logs = grid.resolved.mesh, np.zeros(0)
-    while finite:
-        work.spend(SOLVE_WORK * len(mesh.low) * finite)
-        panels, excess = arriving(inward(mesher, mesh, work), far)
+
+    def job(grid: Discretisation) -> Array:
+        work.spend(SOLVE_WORK * grid.count * finite)
+        panels, excess = arriving(inward(grid), far)
         if excess.max() <= 1:
             orders, needed, share = reach(panels, finite, float(mesher.outline.typical[0]))
-            if orders and np.any(share * far.doubt > LIMIT):
+            if orders and np.any(share * far.doubt > work.limit):
                 raise AccuracyError("the drift changes too slowly far out to tell its tail")
             start = far if needed == len(excess) else Reflecting()
             logs, excess[-needed:] = log_integrals(panels.last(needed), start, orders)
-        if excess.max() <= 1:
-            break
+            if excess.max() <= 1:
+                return logs
         pieces = np.ceil(np.fmin(excess[::-1] ** (1 / NODE_COUNT), MAX_PIECES)).clip(1).astype(int)
         if pieces.sum() > MAX_MOMENT_PANELS:
             raise AccuracyError("the drift has wells that are too deep")
-        mesh = split(mesher.interval, mesh, pieces)
+        raise Inadequate(pieces)
+
+    logs = mesher.adapt(first, job, work) if finite else np.zeros(0)
     result = [float(np.exp(log + math.lgamma(n + 1))) for n, log in enumerate(logs, 1)]
     return result + [math.inf] * (count - len(result))
 
 
-def inward(mesher: Mesher, mesh: Mesh, work: Work) -> Inward:
-    drifts = sample(mesher.interval, mesh, work)
+def inward(grid: Discretisation) -> Inward:
+    mesh, drifts = grid.resolved[:2]
     blur = 100 * EPSILON * abs(mesh.low) / (mesh.high - mesh.low)
-    inner = int(mesh.segment.searchsorted(mesher.interval.start))
-    length = drifts.length[::-1] + np.zeros(NODE_COUNT)
-    drift, gap = drifts.series[::-1, 0] @ INWARDS, float(mesher.barrier().gap[0])
-    return Inward(length, drift, inner, gap, (MOMENT_TAIL + blur)[::-1])
+    length, drift = drifts.length[::-1] + np.zeros(NODE_COUNT), drifts.series[::-1, 0] @ INWARDS
+    return Inward(length, drift, grid.inner, float(grid.barrier.gap[0]), (MOMENT_TAIL + blur)[::-1])
 
 
 def arriving(panels: Inward, far: Boundary) -> tuple[Inward, Array]:
@@ -165,15 +164,3 @@ def relax(
     excess = abs(values @ TO_LEGENDRE[-2:].T).max(axis=1) / abs(values[:, -1]) / tolerance
     excess = np.maximum(excess, (rises.max(axis=1).clip(0) / MAX_RISE) ** NODE_COUNT)
     return logs, np.where(top == -np.inf, 0, np.nan_to_num(excess, nan=np.inf)), is_free
-
-
-def raw_moment(cumulants: list[float]) -> float:
-    """The moment whose order is the number of cumulants."""
-    if math.inf in cumulants:
-        return math.inf
-    moments = [1.0]
-    for n in range(1, len(cumulants) + 1):
-        moments.append(
-            sum(math.comb(n - 1, k) * cumulants[k] * moments[n - 1 - k] for k in range(n))
-        )
-    return moments[-1]

@@ -32,12 +32,12 @@ def scale_steps(panels: Panels, origin: int) -> tuple[Any, Any]:
     The slope is 1 at the edge ``origin``.
     """
     mean = panels.mean
-    none = np.zeros((1, plain(mean).shape[1]))
+    none = np.zeros((1, mean.shape[1]))
     matrices = transfer(panels, none.T)
     before = (2 * mean[:origin])[::-1].cumsum(0)[::-1]
     slopes = np.concatenate([before, none, (-2 * mean[origin:]).cumsum(0)])
     # Taken from the edge at which S is steeper, as the other may be any number of e-folds below.
-    top = np.where(plain(mean) > 0, slopes[:-1], slopes[1:])
+    top = np.where(panels.sign > 0, slopes[:-1], slopes[1:])
     return np.log(matrices.b[..., 0]) + matrices.excess[..., 0] + top, slopes
 
 
@@ -66,5 +66,5 @@ def chances(problem: Problem, log_beyond: Any) -> Chances:
     sliver = slopes[0] + np.log(problem.barrier.gap)
     steps = np.concatenate([sliver[None], steps, (slopes[-1] + log_beyond)[None]])
     totals = running_log_sum(steps)[inner:]
-    returns = np.where(plain(steps[inner + 1 :]) == np.inf, 0, steps[inner + 1 :] - totals[1:])
+    returns = np.where(steps[inner + 1 :] == np.inf, 0, steps[inner + 1 :] - totals[1:])
     return Chances(totals[0] - totals[:-1] + returns, totals[0] - totals[-1])

@@ -6,7 +6,7 @@ With ``u = exp(∫m) f`` and ``v = exp(∫m) f'``, both obey ``w'' = (Z + q) w``
     Σ C_k(s) s^(2k+1) η_k(Z s²),   C_0 = 1,   C_k = ½ s^-k ∫_0^s r^(k-1) (q C_{k-1} - C''_{k-1}) dr.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -14,6 +14,7 @@ from numpy.polynomial import legendre
 from ...arrays import Array
 from ..mesh.resolution import Drifts, chopped
 from ..numerics.accuracy import EPSILON
+from ..numerics.duals import NEAR_UNDERFLOW, Dual, mapped
 from ..numerics.nodes import (
     GAUSS_COUNT,
     SERIES_EDGES,
@@ -29,6 +30,7 @@ from .eta import ETA_AT_ZERO, ETA_COUNT
 TERM_COUNT = 24  # Chebyshev terms of each C_k
 NEXT_ORDER = 3.0  # what is left out is at most about this many times the last order
 CACHE_BYTES = 400_000  # of the products of one order
+INFINITESIMAL = 2.0**-100  # its square is far below the rounding of anything that it is added to
 LAST_ORDER = ETA_COUNT - 3  # the highest k; a derivative in Z needs one more η
 
 
@@ -60,11 +62,12 @@ BOTH_SIGNS = np.array([1.0, -1.0])[:, None, None, None]
 class Panels(NamedTuple):
     """Arrays are [panel, set, ...], but ``is_steep`` is [panel]."""
 
-    length: Array
-    mean: Array  # of m
-    variance: Array  # of m
-    values: Array  # m at the nodes
-    weights: Array  # of the η in each entry of the transfer matrix; see ``transfer``
+    length: Any
+    mean: Any  # of m
+    sign: Array  # of that, and -1 where it is 0
+    variance: Any  # of m
+    values: Any  # m at the nodes
+    weights: Any  # of the η in each entry of the transfer matrix; see ``transfer``
     error: Array
     is_steep: Array
 
@@ -73,27 +76,30 @@ def expand(drifts: Drifts) -> Panels:
     series = drifts.series
     mean = series @ SERIES_MEAN
     deviation = series[..., 1:] @ TO_DEVIATIONS
-    square = chopped((deviation * deviation) @ TO_SERIES)
+    square = mapped(chopped, (deviation * deviation) @ TO_SERIES)
     variance = square @ SERIES_MEAN
     even = square + 2 * mean[..., None] * series
     even[..., 0] = -even[..., 1:] @ SERIES_MEAN[1:]
     q = (even + BOTH_SIGNS * (series @ SERIES_SLOPE)) * ~drifts.is_steep[:, None, None]
     (u, v), (du, dv) = solutions(q)
     drift_at_end, length = series @ SERIES_EDGES[:, 1:], drifts.length[..., None]
-    weights = np.array([dv + drift_at_end * v, length * u, 2 * length * v, du - drift_at_end * u])
-    weights = weights.transpose(1, 2, 0, 3)
-    last_orders = (abs(u[..., -2].real) + abs(v[..., -2].real)) * (ETA_AT_ZERO[-2] * NEXT_ORDER)
+    entries = [dv + drift_at_end * v, length * u, 2 * length * v, du - drift_at_end * u]
+    weights = np.stack(entries, axis=-2)
+    last_orders = (abs(u[..., -2]) + abs(v[..., -2])) * (ETA_AT_ZERO[-2] * NEXT_ORDER)
     error = drifts.error + last_orders + EPSILON
-    values = deviation + mean[..., None]
-    return Panels(drifts.length, mean, variance, values, weights, error, drifts.is_steep)
+    values, sign = deviation + mean[..., None], np.where(mean > 0, 1.0, -1.0)
+    return Panels(drifts.length, mean, sign, variance, values, weights, error, drifts.is_steep)
 
 
-def solutions(q: Array) -> Array:
+def solutions(q: Any) -> Any:
     """The weights of the η in w(1) and in w'(1), at [which of these, ..., η]."""
+    if isinstance(q, Dual):  # they are polynomials in q, so a complex step is exact, and quickest
+        size = abs(q.slopes).max(axis=-1, keepdims=True) + NEAR_UNDERFLOW
+        found = solutions(q.value + 1j * INFINITESIMAL * (q.slopes / size)).swapaxes(0, 1)
+        return Dual(found[0].real, found.imag / INFINITESIMAL * size[:, None])
     flat = q.reshape(-1, GAUSS_COUNT)
-    count = GAUSS_COUNT - int(
-        (flat != 0).max(axis=0)[::-1].argmax()
-    )  # a polynomial drift has few terms
+    unused = int((flat != 0).max(axis=0)[::-1].argmax())  # a polynomial drift has few terms
+    count = GAUSS_COUNT - unused
     factors = np.ones((count + 1, 1, len(flat)), q.dtype)
     factors[1:, 0] = flat.T[:count]
     result = np.zeros((2, len(flat), ETA_COUNT), q.dtype)

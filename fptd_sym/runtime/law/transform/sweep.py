@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Array
 from ..mesh.boundaries import Barrier, Boundary
 from ..numerics.accuracy import EPSILON, Work
-from ..numerics.duals import complex_log, plain, stacked
+from ..numerics.duals import Dual, complex_log, plain
 from .series import Panels
 from .transfer import Transfer, transfer
 
@@ -65,14 +65,29 @@ def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
     matrices = transfer(problem.panels, betas)
     a, b, c, d = matrices[:4]
     gap = problem.barrier.gap[:, None]
-    growths = [a[0] * gap + b[0]]
-    p = (c[0] * gap + d[0]) / growths[0]
-    for a_k, b_k, c_k, d_k in zip(a[1:], b[1:], c[1:], d[1:], strict=True):
-        growths.append(growth := a_k + b_k * p)
-        p = (c_k + d_k * p) / growth
-    growth = stacked(growths)
-    closing, doubt = problem.far.closing(p, betas)
+    first = a[0] * gap + b[0]
+    p = log_derivatives(matrices, (c[0] * gap + d[0]) / first)
+    growth = np.concatenate([first[None], a[1:] + b[1:] * p[:-1]])
+    closing, doubt = problem.far.closing(p[-1], betas)
     return Sweep(matrices, growth, np.concatenate([b / growth, closing[None]]), doubt)
+
+
+def log_derivatives(matrices: Transfer, first: Any) -> Any:
+    """``v/u`` at the end of each panel, given it at the end of the first."""
+    a, b, c, d = (entry[1:] for entry in matrices[:4])
+    values = [p := plain(first)]
+    for a_k, b_k, c_k, d_k in zip(*map(plain, (a, b, c, d)), strict=True):
+        values.append(p := (c_k + d_k * p) / (a_k + b_k * p))
+    result = np.array(values)
+    if not isinstance(first, Dual):
+        return result
+    # Each panel adds slopes of its own, and passes on those that enter it.
+    growth = a + b * result[:-1]
+    own, gain = (c + d * result[:-1]) / growth, (plain(matrices.shrink)[1:] / growth.value) ** 2
+    slopes = np.concatenate([first.slopes[:, None], own.slopes], axis=1)
+    for k, factor in enumerate(gain):
+        slopes[:, k + 1] += factor * slopes[:, k]
+    return Dual(result, slopes)
 
 
 class Transform(NamedTuple):
@@ -95,11 +110,11 @@ def transform(problem: Problem, swept: Sweep, betas: Array, paths: PanelRange) -
     total = terms.sum(0)
     log = complex_log(total) - steps[:inner].sum(0) - 2 * steps[inner:].sum(0)
     # A panel's error counts in proportion to the terms that it enters.
-    shares = (abs(plain(terms))[::-1].cumsum(0) / abs(plain(total)))[::-1]
+    shares = (abs(terms)[::-1].cumsum(0) / abs(total))[::-1]
     count = min(stop, len(matrices.miss))
-    influence = np.concatenate([1 + abs(plain(rises)), shares])[:count]
+    influence = np.concatenate([1 + abs(rises), shares])[:count]
     bias = (influence * problem.panels.error[:count, :, None]).sum(0)
-    noise = ROUNDING * np.sqrt((influence * influence).sum(0)) + EPSILON * abs(plain(log))
+    noise = ROUNDING * np.sqrt((influence * influence).sum(0)) + EPSILON * abs(log)
     curable = np.zeros(influence.shape)
     if problem.panels.is_steep.any():
         influence[:first] = 1
@@ -118,7 +133,7 @@ def log_rises(problem: Problem, matrices: Transfer, count: int) -> Any:
     """``-log(shrink)`` on the first panels; up to the start, plus the mean of m."""
     mean = problem.panels.mean[:count]
     is_inner = np.arange(count)[:, None] < problem.inner
-    strength = mean * (np.sign(plain(mean)) + is_inner)
+    strength = mean * (problem.panels.sign[:count] + is_inner)
     return matrices.excess[:count] + strength[..., None]
 
 

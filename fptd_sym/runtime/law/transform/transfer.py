@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..numerics.accuracy import EPSILON
-from ..numerics.duals import Dual, plain
+from ..numerics.duals import Dual, plain, with_value
 from ..numerics.nodes import GAUSS_WEIGHTS, SERIES_EDGES, TO_SERIES, VALUES_SLOPE
 from .eta import eta_sums
 from .series import Panels
@@ -47,7 +47,7 @@ def transfer(panels: Panels, betas: Array) -> Transfer:
     if not steep.any():
         return gentle_transfer(panels, betas)
     # Far steeper panels need far fewer corrections, so they are taken apart.
-    kinds = steep * STEEPNESSES.searchsorted(abs(plain(panels.mean)).min(axis=1), side="right")
+    kinds = steep * STEEPNESSES.searchsorted(abs(panels.mean).min(axis=1), side="right")
     groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
     parts = [
         (steep_transfer if steep[g[0]] else gentle_transfer)(Panels(*(x[g] for x in panels)), betas)
@@ -59,23 +59,23 @@ def transfer(panels: Panels, betas: Array) -> Transfer:
 
 def gentle_transfer(panels: Panels, betas: Array) -> Transfer:
     """By the series in η."""
-    size = (panels.mean * np.sign(plain(panels.mean)))[..., None]
+    size = (panels.mean * panels.sign)[..., None]
     rest = panels.variance[..., None] + (2 * panels.length * panels.length)[..., None] * betas
     z = size * size + rest
     sums: Any = dual_eta_sums if isinstance(z, Dual) else eta_sums
     entries, rate, shrink = sums(panels.weights, z)
     a, b, c, d = entries[0], entries[1], entries[2] * betas, entries[3]
     if plain(size).max() > 1:
-        product, ratio = shrink * shrink + b * c, abs(plain(d)) / abs(plain(a))
-        is_strong = plain(size) > 1
+        product, ratio = shrink * shrink + b * c, abs(d) / abs(a)
+        is_strong = size > 1
         a, d = (
             np.where(is_strong & (ratio > 1 / LOPSIDED), product / d, a),
             np.where(is_strong & (ratio < LOPSIDED), product / a, d),
         )
     # The factor that is divided out counts as a constant in derivatives.
-    excess = np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
-    if isinstance(size, Dual):
-        excess = excess - (size - plain(size))
+    excess = with_value(
+        -size, np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
+    )
     none = np.zeros(rate.shape)
     has_zero = plain(z).real < OSCILLATES
     return Transfer(a, b, c, d, shrink, excess, none, none, has_zero)
@@ -95,17 +95,17 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
     One is slow, about ``βh²/m``, and the other fast, about ``-2m``.
     """
     length, m = panels.length[..., None], panels.values[:, :, None]
-    sign = np.sign(plain(panels.mean))[..., None]
+    sign = panels.sign[..., None]
     source = (2 * length * length * betas)[..., None]
     square = m * m + source
     root = np.sqrt(square) * sign[..., None]
     rates = np.stack([source / (m + root), -m - root])
     gain, twice = BRANCHES / (2 * plain(root)), 2 * m
-    size = abs(plain(rates)[..., :1]) + 1e-300
+    size = abs(rates[..., :1]) + 1e-300
     for _ in range(MAX_CORRECTIONS):
         step = (rates @ VALUES_SLOPE + rates * (rates + twice) - source) * gain
         rates = rates - step
-        change = abs(plain(step)[..., :1]) / size
+        change = abs(step[..., :1]) / size
         if not ((change > SETTLED_STEP) & (change < 1)).any():
             break
     readings = rates @ READINGS
@@ -119,10 +119,10 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
     shrink = np.exp(-excess - sign * panels.mean[..., None])
     grown = 1 / np.where(sign > 0, up0 - down0, up1 - down1)
     faded = shrink * shrink / np.where(sign > 0, up1 - down1, up0 - down0)
-    tail = abs(plain(readings)[..., 3:]).sum(axis=-1) / size[..., 0]
-    miss = np.maximum(change[..., 0], abs(plain(step)[..., -1]) / size[..., 0]) + tail / 10
+    tail = abs(readings[..., 3:]).sum(axis=-1) / size[..., 0]
+    miss = np.maximum(change[..., 0], abs(step[..., -1]) / size[..., 0]) + tail / 10
     miss = np.where(np.isfinite(miss), miss, np.inf).max(axis=0)
-    rounding = EPSILON * (plain(m * m) / abs(plain(square))).max(axis=-1).clip(1)
+    rounding = EPSILON * (plain(m * m) / abs(square)).max(axis=-1).clip(1)
     return Transfer(
         a=up0 * faded - down0 * grown,
         b=(grown - faded) * length,
@@ -130,7 +130,7 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
         d=up1 * grown - down1 * faded,
         shrink=shrink,
         excess=excess,
-        miss=miss + abs(plain(excess)) * np.fmin(miss, change[0, ..., 0] + GAUSS_GAIN * miss),
+        miss=miss + abs(excess) * np.fmin(miss, change[0, ..., 0] + GAUSS_GAIN * miss),
         curable=np.where(miss > CURABLE * (rounding + panels.error[..., None]), miss, 0),
-        has_zero=plain(square).real.max(axis=-1) < OSCILLATES - abs(plain(m)).max(axis=-1) * 4,
+        has_zero=plain(square).real.max(axis=-1) < OSCILLATES - abs(m).max(axis=-1) * 4,
     )

@@ -1,4 +1,4 @@
-"""Evaluate a formula at ``anchor + offset`` without rounding that sum.
+"""Formulas against rounding: their values beside an anchor, and bounds on their errors.
 
 Close to an end at x = 1, floating point cannot hold the state, let alone ``1 - x``. So every
 intermediate result is carried as its value at the anchor and its difference from that.
@@ -12,6 +12,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ...arrays import Array
 from .accuracy import EPSILON
+from .duals import SLOPE_RULES, Dual, plain, slopes_of, with_value
 
 BLUR = 4 * EPSILON  # how far, as a share of its size, a computed zero may be from the true one
 DERIVATIVE_BLUR = 1e-9  # the same for how such a zero moves with a parameter
@@ -48,17 +49,19 @@ class Anchored(NDArrayOperatorsMixin):
             value = np.where(is_better, base + change, value)
         return Anchored(Parts(base, change, value), self.snaps)
 
-    def snapped(self, base: Array, change: Array, inputs: list[Any]) -> Array:
-        blur = abs(change[..., -1:].real) + BLUR * sum(map(abs, inputs))
-        vanishes = self.snaps & (abs(base.real) <= blur)
-        if not np.iscomplexobj(base):
-            return np.where(vanishes, 0.0, base)
-        stays = abs(base.imag) <= DERIVATIVE_BLUR * sum(abs(np.imag(x)) for x in inputs)
-        return np.where(vanishes, np.where(stays, 0, 1j * base.imag), base)
+    def snapped(self, base: Any, change: Any, inputs: list[Any]) -> Any:
+        blur = abs(change[..., -1:]) + BLUR * sum(map(abs, inputs))
+        vanishes = self.snaps & (abs(base) <= blur)
+        base = with_value(base, np.where(vanishes, 0.0, plain(base)))
+        if isinstance(base, Dual):
+            motion = sum(abs(slopes_of(x, vanishes.ndim)) for x in inputs)
+            stays = vanishes & (abs(base.slopes) <= DERIVATIVE_BLUR * motion)
+            base.slopes = np.where(stays, 0, base.slopes)
+        return base
 
 
 def at_offsets(
-    function: Callable[[Any], tuple[Any, ...]], anchor: Array, offset: Array, snaps: Array
+    function: Callable[[Any], tuple[Any, ...]], anchor: Any, offset: Any, snaps: Array
 ) -> list[Any]:
     """The values that ``function(anchor + offset)`` would have without rounding of its argument."""
     blur = np.broadcast_to(BLUR * abs(anchor), (*offset.shape[:-1], 1))
@@ -70,24 +73,18 @@ def at_offsets(
 def _side(x: Any) -> Any:
     """The sign function of formulas, to which every kink is reduced. No parameter has its name."""
     if not isinstance(x, Anchored):
-        return np.sign(np.real(x))
-    value = np.sign(x.parts.value.real)
+        return np.sign(x)
+    value = np.sign(x.parts.value)
     return Anchored(Parts(value, 0 * value, value), x.snaps)
 
 
-def log_one_plus(x: Array) -> Array:
-    """``log1p``, also with an infinitesimal imaginary part, for which NumPy's loses its digits."""
-    return np.log1p(x.real) + 1j * x.imag / (1 + x.real) if np.iscomplexobj(x) else np.log1p(x)
-
-
 def power_change(result: Parts, x: Parts, power: Parts) -> Array:
-    plain = result.value - result.base
-    if np.ndim(power.change):
-        return plain
+    difference = result.value - result.base
+    if np.ndim(plain(power.change)):
+        return difference
     share = x.change / x.base
-    return np.where(
-        abs(share) < SHORT_STEP, result.base * np.expm1(power.base * log_one_plus(share)), plain
-    )
+    short = result.base * np.expm1(power.base * np.log1p(share))
+    return np.where(abs(share) < SHORT_STEP, short, difference)
 
 
 def sine_change(sine: Array, cosine: Array, step: Array) -> Array:
@@ -97,7 +94,7 @@ def sine_change(sine: Array, cosine: Array, step: Array) -> Array:
 def circular(angle: Array) -> tuple[Array, Array]:
     """Sine and cosine, of which one is 0 at a rounded multiple of a right angle."""
     sine, cosine = (
-        value - value.real * (abs(value.real) < BLUR * abs(angle))
+        value - plain(value) * (abs(value) < BLUR * abs(angle))
         for value in (np.sin(angle), np.cos(angle))
     )
     return sine, cosine
@@ -113,7 +110,26 @@ CHANGE_RULES: dict[np.ufunc, Callable[..., Any]] = {
     np.power: power_change,
     np.sqrt: lambda z, x: x.change / (z.base + z.value + (x.change == 0)),
     np.exp: lambda z, x: z.base * np.expm1(x.change),
-    np.log: lambda _, x: log_one_plus(x.change / x.base),
+    np.log: lambda _, x: np.log1p(x.change / x.base),
     np.sin: lambda _, x: sine_change(*circular(x.base), x.change),
     np.cos: lambda _, x: sine_change(circular(x.base)[1], -circular(x.base)[0], x.change),
 }
+
+
+class Inexact(NDArrayOperatorsMixin):
+    """A quantity with a running bound on the error that rounding has put into it."""
+
+    def __init__(self, value: Array, error: Any = 0.0) -> None:
+        self.value = value
+        self.error = error
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> Any:
+        values = [x.value if isinstance(x, Inexact) else x for x in inputs]
+        result = ufunc(*values)
+        if ufunc is np.sign:
+            return result
+        error = EPSILON * abs(result)
+        for x, rule in zip(inputs, SLOPE_RULES[ufunc], strict=True):
+            if isinstance(x, Inexact):
+                error += abs(rule(x.error, result, *values))
+        return Inexact(result, error)

@@ -1,7 +1,7 @@
 import numpy as np
 from support import close
 
-from fptd_sym.runtime.table import Table
+from fptd_sym.runtime.interpolation import Table
 
 
 def test_no_point_falls_between_cells():
@@ -9,7 +9,7 @@ def test_no_point_falls_between_cells():
     width = np.log(4)
     edges = width * np.arange(-40, 41)
     for point in np.concatenate([np.nextafter(edges, -np.inf), edges, np.nextafter(edges, np.inf)]):
-        table = Table(lambda s: (np.sin(s)[None], 1e-13), width)
+        table = Table(lambda s: (np.sin(s)[None], np.array([1e-13])), width)
         fill, calls = table.fill, []
 
         def once(s, fill=fill, calls=calls):

@@ -1,0 +1,189 @@
+"""Interpolate over many cases, on patches that follow the data.
+
+With a covariate the cases lie along a ridge in (argument, log t), which is narrow at low noise. So
+a patch has Chebyshev nodes in each argument that varies, both ends included, and in what a trend
+leaves of log t. Each node is a parameter set with a few times of its own, none of them further out
+in a tail than the cases are. A patch that does not fit is halved.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ...arrays import Array
+from ...interpolation import interpolant, series_at
+from ..domain.parameters import ParameterSets, joined_sets
+from ..numerics.accuracy import LOG_ROUNDING, TARGET
+from ..numerics.duals import from_layers, layers_of
+from ..numerics.grouping import distinct_columns, equal_columns
+from .interface import Request
+
+# Nodes at the usual target: for an argument; and for log t, at least and for each unit of its span.
+ARGUMENT_NODES, TIME_NODES, NODES_PER_SPAN = 17, 14, 5
+WIDEST_SPAN, NARROWEST_SPAN = 8.0, 1e-3  # of log t
+PATCH_CASES = 4  # for each of its sets: a patch may fail, and its sets cost more than a case does
+FENCE = 4.0  # interquartile ranges beyond a quartile, from which a case is far off the ridge
+MAX_HALVINGS_OF_PATCHES = 12
+# The misfit that is allowed, in targets: of a value; and of a slope, against the largest.
+VALUE_FIT, SLOPE_FIT = 0.25, 10.0
+# A formula is looked at on these shares of the way from the barrier to the start. It has a feature
+# between the nodes if it misfits so many times more than they show, and more than by rounding.
+FORMULA_SHARES, HIDDEN, FORMULA_ROUNDING = np.array([0.13, 0.53, 0.89, 1.4, 3.7]), 100.0, 1e-12
+CASES_AT_ONCE = 2048  # so that their terms stay in the cache
+
+Solve = Callable[[ParameterSets, Array, Request], Any]  # at [row, set, time]; NaN where it fails
+
+
+class Patch(NamedTuple):
+    cases: Array
+    places: Array  # [axis, case], from -1 to 1: the arguments that vary, and then the time
+    axes: tuple[Array, ...]  # the nodes of those arguments
+    nodes: ParameterSets  # their tensor product
+    middle: Array  # [node]: of its log times
+    reach: Array  # [node]: and half their span
+
+    def halves(self, axis: int) -> list[Array]:
+        return [self.cases[self.places[axis] < 0], self.cases[self.places[axis] >= 0]]
+
+
+def interpolated(sets: ParameterSets, t: Array, request: Request, solve: Solve) -> Any:
+    """Answers for each set at its own time; NaN where no patch pays or fits."""
+    result, pending, log_t = request.blank(len(t)), [np.arange(len(t))], np.log(t)
+    digits = math.log(request.work.target) / math.log(TARGET)  # as a share of the usual ones
+    count = 1 + math.ceil((ARGUMENT_NODES - 1) * digits)
+    for _ in range(MAX_HALVINGS_OF_PATCHES):
+        if not (patches := [x for cases in pending for x in cover(sets, log_t, cases, count)]):
+            break
+        middle, reach = (
+            np.concatenate(x)[:, None] for x in zip(*(p[-2:] for p in patches), strict=True)
+        )
+        in_time = chebyshev.chebpts2(
+            math.ceil((TIME_NODES + NODES_PER_SPAN * 2 * reach.max()) * digits) + 1
+        )
+        nodes = joined_sets([patch.nodes for patch in patches])
+        answers, first, pending = solve(nodes, np.exp(middle + reach * in_time), request), 0, []
+        for patch in patches:
+            own, first = answers[:, first : first + len(patch.middle)], first + len(patch.middle)
+            pending += filled(result, patch, own, in_time, request)
+    return result
+
+
+def cover(sets: ParameterSets, log_t: Array, cases: Array, count: int) -> Iterator[Patch]:
+    """Patches for those of the cases that are worth one."""
+    if len(cases) < PATCH_CASES:
+        return
+    some = sets.take(cases)
+    varying = [key for key, x in some.columns.items() if (x != x[0]).any()]
+    if varying and len(distinct_columns(some.table)[0]) < PATCH_CASES * count ** len(varying):
+        parts = [cases[part] for part in equal_columns(some.table, len(cases))]
+    else:
+        patch = laid(some, varying, cases, log_t[cases], count)
+        low, high = np.quantile(patch.places[-1], [0.25, 0.75])
+        is_off = abs(patch.places[-1] - (low + high) / 2) > (FENCE + 0.5) * (high - low)
+        if is_off.any() and patch.reach.max() > NARROWEST_SPAN:
+            parts = [cases[is_off], cases[~is_off]]
+        elif 2 * patch.reach.max() > WIDEST_SPAN:
+            parts = patch.halves(-1)
+        elif varying and hides_features(patch, some):
+            parts = patch.halves(len(cases) % len(varying))
+        else:
+            yield patch
+            return
+    for part in parts:
+        if len(part) < len(cases):
+            yield from cover(sets, log_t, part, count)
+
+
+def laid(sets: ParameterSets, varying: list[str], cases: Array, log_t: Array, count: int) -> Patch:
+    """A quadratic gives the ridge, and the exponential of a linear function its width."""
+    axis, columns = chebyshev.chebpts2(count), {key: x[:1] for key, x in sets.columns.items()}
+    grid, places = [x.ravel() for x in np.meshgrid(*[axis] * len(varying), indexing="ij")], []
+    # A law is singular where these arguments reach these values, and smoother in the log distance.
+    poles = {"sigma": np.zeros(1)} | {
+        one: columns[other]
+        for one, other in (("x0", sets.barrier), (sets.barrier, "x0"))
+        if other not in varying
+    }
+    for key, nodes in zip(varying, grid, strict=True):
+        place, columns[key] = coordinate(sets.columns[key], poles.get(key), nodes)
+        places.append(place)
+    (linear, quadratic), (node_linear, node_quadratic) = (
+        monomials(x, size) for x, size in ((places, len(cases)), (grid, count ** len(varying)))
+    )
+    trend = np.linalg.lstsq(quadratic, log_t)[0]
+    rest = log_t - quadratic @ trend
+    widening = np.linalg.lstsq(linear, np.log(abs(rest) + NARROWEST_SPAN))[0]
+    rest /= np.exp(linear @ widening)
+    middle, reach = (rest.max() + rest.min()) / 2, max(np.ptp(rest) / 2, NARROWEST_SPAN)
+    widths = np.exp(node_linear @ widening)
+    return Patch(
+        cases,
+        np.array([*places, (rest - middle) / reach]),
+        (axis,) * len(varying),
+        sets._replace(columns=columns),
+        node_quadratic @ trend + middle * widths,
+        reach * widths,
+    )
+
+
+def coordinate(x: Array, pole: Array | None, nodes: Array) -> tuple[Array, Array]:
+    """The places of an argument's values, and its values at the nodes."""
+    y = x if pole is None else np.log(abs(x - pole))
+    low, high = y.argmin(), y.argmax()
+    values = y[low] + (y[high] - y[low]) * (nodes + 1) / 2
+    if pole is not None:
+        values = pole + np.sign(x[0] - pole) * np.exp(values)
+    values[nodes == -1], values[nodes == 1] = x[low], x[high]
+    return 2 * (y - y[low]) / (y[high] - y[low]) - 1, values
+
+
+def monomials(places: list[Array], size: int) -> tuple[Array, Array]:
+    """[point, term]: those up to the first degree, and up to the second."""
+    linear = [np.ones(size), *places]
+    return np.array(linear).T, np.array([x * y for k, x in enumerate(linear) for y in linear[k:]]).T
+
+
+def hides_features(patch: Patch, sets: ParameterSets) -> bool:
+    """Whether the formulas do something at a case that the nodes give no hint of."""
+
+    def probed(sets: ParameterSets) -> Array:
+        barrier, start = (x[:, None] for x in sets.ends()[:2])
+        x = barrier + (start - barrier) * FORMULA_SHARES
+        return np.hstack([each + 0 * x for each in sets.process().at(x)[:2]]).T
+
+    nodes = probed(patch.nodes)
+    series, misfits = interpolant(nodes.reshape(-1, *map(len, patch.axes)), *patch.axes)
+    allowed = HIDDEN * misfits.sum(axis=0) + FORMULA_ROUNDING * abs(nodes).max(axis=1)
+    return bool((abs(series_at(series, patch.places[:-1]) - probed(sets)) > allowed[:, None]).any())
+
+
+def filled(
+    result: Any, patch: Patch, answers: Any, in_time: Array, request: Request
+) -> list[Array]:
+    """Put the patch's cases into the result if it fits; else return its halves."""
+    values, target = layers_of(answers), request.work.target  # [layer, row, node, time]
+    is_nothing = (values[0] == -np.inf).all(axis=(1, 2))
+    values[:, is_nothing] = 0
+    is_good: Any = np.isfinite(values).all(axis=(0, 1))
+    if not is_good.all():
+        is_timely = is_good.any(axis=1).all()
+        return patch.halves(-1 if is_timely else 0) if patch.axes else []
+    sizes = abs(values)
+    allowed = SLOPE_FIT * target * sizes.max(axis=(2, 3))
+    allowed[0] = VALUE_FIT * target + LOG_ROUNDING / 2 * sizes[0].min(axis=(1, 2))
+    if request.keys is not None:
+        units = np.append(patch.nodes.units(request.keys).max(axis=1), np.exp(patch.middle.max()))
+        allowed[1:] += target / units[:, None]
+    shape = (*values.shape[:2], *map(len, patch.axes), len(in_time))
+    series, misfits = interpolant(values.reshape(shape), *patch.axes, in_time)
+    if (excess := (misfits / allowed).max(axis=(1, 2))).max() > 1:
+        return patch.halves(int(excess.argmax()))
+    for first in range(0, len(patch.cases), CASES_AT_ONCE):
+        block = slice(first, first + CASES_AT_ONCE)
+        found = series_at(series, patch.places[:, block])
+        found[0, is_nothing] = -np.inf
+        result[:, patch.cases[block]] = from_layers(found)
+    return []
