@@ -9,13 +9,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from law import solves
+from law import SOLVE, solves
 from scipy.stats import invgauss
 from timing import Job, at_most, duration, race
 
 from fptd_sym import FirstExit, FirstPassage
 
 MODEL: dict[str, Any] = {"x0": 0, "barrier": 1, "v": 1.5, "k": 2, "sigma": 1}
+LOOSE = 1e-4  # an rtol such as a search explores with
 START, WIDTH = 0.6, 1.5  # of the decisions at a constant drift
 
 
@@ -59,6 +60,31 @@ def gradient() -> None:
     at_most("The whole gradient at 1,000 times, against the value", slopes, value, 4)
 
 
+def ridge(sigma: float, key: str, low: float, high: float) -> None:
+    """The gradient for 600 rows with a covariate: at the truth, and far from it, as in a fit."""
+    random = np.random.default_rng(0)
+    model = MODEL | {"v": 2, "k": 1, "sigma": sigma, key: random.uniform(low, high, 600)}
+    t = FirstPassage("v - k*x", **model).rvs(random_state=random)
+    for k in (1, -1.5, 3):
+        for rtol in (None, LOOSE):
+
+            def job(k: float = k, rtol: float | None = rtol) -> Any:
+                return FirstPassage("v - k*x", **model | {"k": k}, rtol=rtol).gradient(t)
+
+            what = f"600 values of {key}, sigma {sigma}, k = {k}, rtol {rtol}"
+            at_most(what, *race(job, SOLVE, SOLVE, rounds=3)[::2], 25)
+            print(f"  {megabytes(job):.0f} MB")
+
+
+def megabytes(job: Job) -> float:
+    """The most that it holds at a time, beyond its result."""
+    tracemalloc.start()
+    result = job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return (peak - getattr(result, "nbytes", 0)) / 1e6
+
+
 def tenfold(what: str, small: Job, large: Job, rounds: int) -> None:
     def ten_times() -> None:  # so that both are exposed to the machine's noise for as long
         for _ in range(10):
@@ -66,10 +92,7 @@ def tenfold(what: str, small: Job, large: Job, rounds: int) -> None:
 
     many, few = race(large, ten_times, rounds=rounds)
     at_most(f"{what}, ten times as many", many, few / 10, 10)
-    tracemalloc.start()
-    result = np.asarray(large())
-    print(f"  {(tracemalloc.get_traced_memory()[1] - result.nbytes) / 1e6:.0f} MB beyond the data")
-    tracemalloc.stop()
+    print(f"  {megabytes(large):.0f} MB beyond the data")
 
 
 if __name__ == "__main__":
@@ -78,6 +101,9 @@ if __name__ == "__main__":
     at_most("10,000 values of v, against a solve", *solves(one(10_000), 10), 4)
     at_most("1,000 values of v, k, x0 and sigma, against a solve", *solves(four(1000), 2), 60)
     gradient()
+    for noise in (0.5, 0.1, 0.03):
+        ridge(noise, "v", 1.5, 2.5)
+        ridge(noise, "x0", 0, 0.99)
     closed_form()
     tenfold("Values of v", one(10_000), one(100_000), 5)
     tenfold("Values of v, k, x0 and sigma", four(1000), four(10_000), 2)

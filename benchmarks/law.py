@@ -171,6 +171,13 @@ def workload() -> None:
         at_most(f"{method}, slowest", *max(seconds[method], key=lambda x: x[0] / x[1]), target)
 
 
+def parabola() -> None:
+    """The transform on a contour that bends round the spectrum, as an inversion asks for it."""
+    s = 0.5 * (1 + 1j * np.linspace(0, 20, 1000)) ** 2
+    job = anew(WORKLOAD[1]["model"], "laplace", s)
+    at_most("laplace at 1,000 points of a parabola, against a solve", *solves(job), 1)
+
+
 def leaky() -> None:
     law = FirstExit("v - k*x", **LEAKY)
     draws = [side.conditional().rvs(1000, 0) for side in (law.lower, law.upper)]
@@ -202,6 +209,7 @@ def leaky() -> None:
 if __name__ == "__main__":
     logging.disable(logging.WARNING)  # PyDDM reports the mass that is still under way
     workload()
+    parabola()
     leaky()
     for each in PROBLEMS:
         peers(each)

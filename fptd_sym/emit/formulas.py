@@ -68,6 +68,7 @@ def formulas_source(model: Model) -> FormulasSource:
         switches=[f"lambda {listed}: {printed(part)}" for part in found.switches],
         has_far=bool(found.far),
         may_cancel=found.may_cancel,
+        is_polynomial=found.is_polynomial,
         is_uniform=not found.noise.has(X),
         has_steps=found.has_steps,
         is_closed=found.is_closed,

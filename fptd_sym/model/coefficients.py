@@ -29,6 +29,7 @@ class Coefficients:
     may_cancel: bool  # whether they hold a sum whose rounding may swamp it there all the same
     guards: tuple[Guard, ...]
     switches: tuple[sympy.Expr, ...]  # like guards, but free of the state
+    is_polynomial: bool  # whether the drift and the noise are polynomials in the parameters
     has_steps: bool  # whether the noise may jump
     is_closed: bool  # whether the noise is linear, and the drift of ∫ dx/noise is constant
 
@@ -52,6 +53,7 @@ def coefficients_of(model: Model) -> Coefficients:
         may_cancel=not all(part.is_polynomial(X) for part in sums),
         guards=tuple(sorted(guards, key=lambda guard: sympy.default_sort_key(guard.expression))),
         switches=tuple(sorted(switches, key=sympy.default_sort_key)),
+        is_polynomial=all(each.is_polynomial(SIGMA, *model.symbols) for each in (drift, noise)),
         has_steps=any(jump.has(X) for jump in jumps),
         is_closed=is_linear and _is_flat(drift / noise),
     )

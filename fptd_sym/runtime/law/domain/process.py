@@ -28,6 +28,7 @@ class Formulas(NamedTuple):
     switches: tuple[Callable[..., Any], ...] = ()
     is_uniform: bool = True  # whether the volatility is free of the state
     may_cancel: bool = False  # whether a sum holds more than polynomials, so that it may, far out
+    is_polynomial: bool = False  # whether both are polynomials in the values
     has_steps: bool = False  # whether the volatility may jump
     is_closed: bool = False  # whether the volatility is linear, and y has a constant drift
     remarks: tuple[str, ...] = ()  # for an error about the parameters

@@ -76,17 +76,15 @@ def nudged(sets: ParameterSets, keys: tuple[str, ...], sign: int) -> ParameterSe
 def find_corners(sets: ParameterSets, keys: tuple[str, ...], for_ever: bool) -> Array:
     """[key, set]: where a change of that argument, however small, alters the kind of problem."""
 
-    def alters(some: ParameterSets, moved: tuple[str, ...]) -> Array:
-        own, up, down = (
-            structure(each, for_ever)
-            for each in (some, nudged(some, moved, 1), nudged(some, moved, -1))
-        )
+    def alters(some: ParameterSets, own: Array, moved: tuple[str, ...]) -> Array:
+        up, down = (structure(nudged(some, moved, sign), for_ever) for sign in (1, -1))
         return ((own != up) | (own != down)).any(axis=0)
 
     result = np.zeros((len(keys), sets.size), bool)
     for_ever = for_ever and bool(np.isinf(sets.ends().wall).any())
     if not (for_ever or sets.formulas.guards or sets.formulas.switches):
         return result
-    if len(suspects := np.flatnonzero(alters(sets, keys))):
-        result[:, suspects] = [alters(sets.take(suspects), (key,)) for key in keys]
+    own = structure(sets, for_ever)
+    if len(some := np.flatnonzero(alters(sets, own, keys))):
+        result[:, some] = [alters(sets.take(some), own[:, some], (key,)) for key in keys]
     return result

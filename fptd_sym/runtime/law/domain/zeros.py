@@ -15,7 +15,7 @@ from .process import Guard, Process
 FAR_SEARCH = np.geomspace(1e-6, 1e15, 1500)
 SEARCH = np.unique(np.concatenate([-FAR_SEARCH, np.linspace(-40, 40, 4001), 1 + FAR_SEARCH]))
 MAX_ZEROS = 200  # of one guard, the nearest first; the mesh finds further kinks by itself
-BISECTIONS = 120  # enough for a zero that is 1e20 times nearer to 0 than its bracket is wide
+SECTIONS = 20  # of a bracket; enough for a zero that is 1e20 times nearer to 0 than that is wide
 ZOOMS, ZOOM_POINTS = 10, 65  # into a minimum: each zoom is by a factor of 32
 DOUBLE_ROOT = 1e-7  # rounding can push a double root this far off the real axis
 APPROACH = np.array([[-1.0], [1.0]]) * [1e-20, 1e-40, 1e-60]  # offsets that reveal the weakest pole
@@ -121,7 +121,7 @@ def grid_zeros(
     # A run of zeros is underflow or cancellation; or it ends at a kink, which has its own guard.
     yield grid[1:-1][(size[1:-1] == 0) & (np.minimum(size[:-2], size[2:]) != 0)]
     crossings = nearest(sign[:-1] * sign[1:] < 0, MAX_ZEROS)
-    yield bisected(curve, grid[crossings], grid[crossings + 1])
+    yield bracketed(curve, grid[crossings], grid[crossings + 1])
     is_dip = (size[1:-1] <= np.minimum(size[:-2], size[2:])) & (size[1:-1] < beside / 2)
     is_dip &= (sign[:-2] == sign[1:-1]) & (sign[2:] == sign[1:-1])
     # A minimum may hide a double zero, or two close ones.
@@ -130,12 +130,14 @@ def grid_zeros(
         yield from grid_zeros(curve, finer, centre, zooms - 1) if zooms else [grid[k + 1 : k + 2]]
 
 
-def bisected(curve: Callable[[Array], Array], low: Array, high: Array) -> Array:
-    if not len(low):
-        return low
-    sign = np.sign(curve(low))
-    for _ in range(BISECTIONS):
-        middle = (low + high) / 2
-        stays = np.sign(curve(middle)) == sign
-        low, high = np.where(stays, middle, low), np.where(stays, high, middle)
+def bracketed(curve: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """The zeros within sign changes. Each round looks at many points, as a call costs the same."""
+    rows = np.arange(len(low))
+    for _ in range(SECTIONS):
+        if (np.nextafter(low, high) == high).all():
+            break
+        points = np.linspace(low, high, ZOOM_POINTS)
+        signs = np.sign(curve(points))
+        first = (signs != signs[0]).argmax(axis=0)
+        low, high = points[first - 1, rows], points[first, rows]
     return np.where(abs(curve(low)) < abs(curve(high)), low, high)

@@ -12,7 +12,7 @@ from ..numerics.accuracy import EPSILON, LOG_ROUNDING, Work
 from ..numerics.duals import Dual, complex_log, plain, with_direction
 from ..transform.mesher import Discretisation
 from ..transform.scale import Chances, running_log_sum
-from ..transform.sweep import PanelRange, Problem, sweep, transform
+from ..transform.sweep import PanelRange, Problem, transform_at
 from .contours import Contours, Integrals, contours, integrate
 from .survey import Saddles, Survey, are_sharp, rows_of, saddles
 
@@ -86,9 +86,7 @@ def inverted(
         integrand = saddles(betas, np.where(is_open, heights, np.inf))
     path = contours(betas, integrand, found.heights, t, care, work.slack)
     points = path.betas[:, path.is_used]
-    transformed, noise, bias, curable = transform(
-        problem, sweep(problem, points, work), points, paths
-    )
+    transformed, noise, bias, curable = transform_at(problem, points, paths, work)
     logs = path.padded(plain(transformed), -np.inf)
     if log_mass is not None:  # the transform is divided by β, or by -β on a contour left of 0
         logs -= complex_log(path.betas * np.sign(path.vertex[..., None]))

@@ -17,7 +17,7 @@ from ..transform.scale import Chances
 from ..transform.sweep import PanelRange, Problem
 from .survey import Survey, are_sharp, indices_of, marked, points_beside, rows_of, saddles, widened
 
-DEPTH = 45.0  # e-folds below the largest bound, beyond which a panel's paths are only bounded
+DEPTH = 34.0  # e-folds below the largest bound, beyond which a panel's paths are only bounded
 LEADERS = 6  # for each time, how many of the largest loose bounds are tightened in a round
 MAX_BOUND_ROUNDS = 200
 SHARED_LOSS = 4.0  # e-folds by which the bound of a group may exceed the largest of any panel

@@ -99,10 +99,11 @@ class Repairs:
         self.begin(grid)
         whole = None if self.is_sorted else self.invert(grid.within)
         parts = [whole] if whole else self.sorted_parts()
+        is_hopeless = np.zeros((len(self.t), 1), bool)
         for _ in range(MAX_REPAIRS):
             beyond = [beyond_cut(grid, self.known, self.t, self.masses)] if grid.is_cut else []
             result = combined(parts + beyond, self.kind, self.masses)
-            excess = result.excess(self.work)
+            excess = np.where(is_hopeless, 0, result.excess(self.work))
             if excess[worst := np.unravel_index(excess.argmax(), excess.shape)] <= 0:
                 break
             index = int(np.argmax([part.estimate.error[worst] for part in parts + beyond]))
@@ -111,7 +112,7 @@ class Repairs:
             if better := self.repaired(parts[index], worst[1:]):
                 parts[index] = better
             elif self.is_sorted:
-                break
+                is_hopeless[worst[1]] = True
             else:
                 parts = self.sorted_parts()
         return result
@@ -203,7 +204,7 @@ class Repairs:
         """A mesh that damps the paths beyond it by this many more e-folds, and by half again."""
         outline, t, self.hints = self.mesher.outline, self.t[:, -1] * FADED, self.t[:, :0]
         self.count_sorting()
-        damping = outline.damping(t)[self.grid.extent - PARTS * outline.inner - 1]
+        damping = outline.damping(t)[:, self.grid.extent - PARTS * outline.inner - 1].min()
         return Inadequate(extent=outline.extent(t, damping + np.clip(lack, damping / 2, 1e300)))
 
     def count_sorting(self) -> None:

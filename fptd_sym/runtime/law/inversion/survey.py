@@ -170,8 +170,8 @@ def marked(betas: Array, index: Array, which: Array) -> Array:
 
 
 def indices_of(mask: Array) -> Array:
-    """[set, k]: where it is true. Sets with fewer such places get others as well."""
-    return np.argsort(~mask, axis=1, kind="stable")[:, : mask.sum(axis=1).max()]
+    """[set, k], ascending: where it is true. Sets with fewer such places get others as well."""
+    return np.sort(np.argsort(~mask, axis=1, kind="stable")[:, : mask.sum(axis=1).max()])
 
 
 def points_beside(betas: Array, is_marked: Array, t: Array) -> Array:

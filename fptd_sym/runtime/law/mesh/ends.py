@@ -44,6 +44,7 @@ class Approach(NamedTuple):
     deepest: Mesh  # the last two that floating point can follow
     points: Array  # in those
     is_one_sided: bool  # whether the end repels all along the second half of the way
+    is_open: bool  # whether it is infinitely far, and only the derivatives never settle
 
 
 class Powers(NamedTuple):
@@ -100,6 +101,7 @@ def approach(
     if isinstance(powers.pull, Dual):
         sizes = size + abs(slopes[:, count - 1, None])
         settled = max(settled, settling(slopes[:, :count], SETTLED_SLOPE * sizes))
+    is_open = is_power_law and settled >= count and (g[count - 1] > -HALF_INTEGER).all()
     settled = min(settled, count)
     if is_power_law and (g[count - 1] < -HALF_INTEGER).all():
         sliver = NEAR_SLIVER if is_barrier else FAR_SLIVER
@@ -107,7 +109,9 @@ def approach(
         count = settled = min(max(settled, first_true(is_sliver)), count)
     elif is_power_law and (g[count - 1] < HALF_INTEGER).all():
         count = settled  # the drift of y is constant from here on
-    return Approach(count, settled, is_power_law, mesh.part(last), points[last], is_one_sided)
+    return Approach(
+        count, settled, is_power_law, mesh.part(last), points[last], is_one_sided, is_open
+    )
 
 
 def settling(values: Array, within: Array) -> int:

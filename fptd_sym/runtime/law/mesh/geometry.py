@@ -27,6 +27,11 @@ class Mesh(NamedTuple):
     low: Array
     high: Array
 
+    @property
+    def anchor(self) -> Array:
+        """The mark from which each panel's edges count."""
+        return self.segment + (self.low < 0)
+
     def part(self, which: slice | Array) -> "Mesh":
         return Mesh(self.segment[which], self.low[which], self.high[which])
 
@@ -73,11 +78,12 @@ def split(interval: Interval, mesh: Mesh, pieces: Array) -> Mesh:
 
 def densities(interval: Interval, mesh: Mesh, points: Array) -> Densities:
     """The process at [panel, point], given like the edges of these panels."""
-    mark = mesh.segment + (mesh.low < 0)
+    mark = mesh.anchor
     anchor, span = interval.marks[mark, :, None], interval.spans[mesh.segment, :, None]
     offset, is_zero = span * points[:, None], interval.is_zero[mark, None, None]
-    # Beside a zero, the formulas may cancel on the scale of the whole way.
-    size = (abs(anchor) + is_zero * np.maximum(abs(span), interval.across)) / abs(span)
+    size = abs(anchor) / abs(span)
+    if is_zero.any():  # beside it, the formulas may cancel on the scale of the whole way
+        size += is_zero * np.maximum(interval.across / abs(span), 1)
     if (size[..., 0] > PLAIN_ANCHOR * (mesh.high - mesh.low)[:, None]).any():
         found: Any = interval.process.near(anchor, offset, is_zero)
     else:

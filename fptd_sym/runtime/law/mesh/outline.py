@@ -66,16 +66,33 @@ class Outline(NamedTuple):
         return np.where(pieces <= 2 * GENTLE_PIECES, np.maximum(np.ceil(pieces), 1), 1).astype(int)
 
     def damping(self, t: Array) -> Array:
-        """How many e-folds a path loses by going to the end of each outer part and back."""
+        """How many e-folds a path loses by going to the end of each outer part and back.
+
+        The result is [set, part].
+        """
         length, drift = self.length[self.inner :], self.drift[self.inner :]
         rates = np.sqrt(drift * drift + length * length * (2 * FADED / t[:, None]))
-        return 2 * np.fmax(rates, 0).swapaxes(0, 1).reshape(len(t), -1).cumsum(axis=1).min(axis=0)
+        return 2 * np.fmax(rates, 0).swapaxes(0, 1).reshape(len(t), -1).cumsum(axis=1)
 
     def extent(self, t: Array, damping: float) -> int:
         """How far it takes, for these times of the sets."""
         if self.inner == len(self.cuts):
             return self.whole
-        return min(PARTS * self.inner + 1 + int(self.damping(t).searchsorted(damping)), self.whole)
+        return min(
+            PARTS * self.inner + 1 + int(self.damping(t).min(axis=0).searchsorted(damping)),
+            self.whole,
+        )
+
+
+def matched(interval: Interval, latest: Array) -> Interval:
+    """With the span that goes on for ever scaled, so that by these times all sets use as many."""
+    known = outline(interval, interval)
+    behind = known.damping(latest)
+    cuts = np.where(known.mesh.segment[:, None] == len(interval.spans) - 1, known.cuts, 0)
+    reach = np.array([np.interp(DAMPING, own, cuts[known.inner :].ravel()) for own in behind])
+    spans = interval.spans.copy()
+    spans[-1] *= reach / reach[0] if reach.all() else 1
+    return interval._replace(spans=spans)
 
 
 def outline(interval: Interval, moving: Interval) -> Outline:
@@ -95,10 +112,10 @@ def outline(interval: Interval, moving: Interval) -> Outline:
     first, stop = 0, len(low)
 
     def towards(panels: Array, point: int) -> Approach:
-        way, there = mesh.part(panels), Densities(*(field[panels] for field in found))
+        way, there = mesh.part(panels), Densities(*(field[panels, :, point] for field in found))
         if moving is not interval:
-            there = densities(moving, way, points[panels])
-        there = Densities(*(field[..., point] for field in there))
+            there = densities(moving, way, points[panels, point, None])
+            there = Densities(*(field[..., 0] for field in there))
         return approach(interval, way, points[panels, point], there, is_barrier=point == 0)
 
     if interval.singular[0]:

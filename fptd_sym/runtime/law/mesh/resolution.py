@@ -3,13 +3,14 @@
 On a panel of length h, the drift times h is m(s), for s from 0 to 1 in proportion to y.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ..domain.interval import Interval
-from ..numerics.accuracy import EPSILON, TARGET, Work
+from ..numerics.accuracy import EPSILON, TARGET, UnlikeSets, Work
 from ..numerics.duals import Dual, mapped, plain
 from ..numerics.nodes import (
     GAUSS_COUNT,
@@ -46,6 +47,7 @@ MAX_PIECES = 4  # more would often cut up what a few steep panels cover
 GENTLE_PIECES = 12  # this many gentle panels cost less than a steep one, and serve every β
 GUESS_MARGIN = 1.2  # on q, since another round of samples costs more than another panel
 MAX_PANELS = 2500  # that are added to a mesh; it ends that of a periodic drift
+SHARED_PANELS = 900  # times the sets: more save no overhead, and make each set pay for the others
 MAX_ROUNDS = 150  # a jump that no guard announced takes about 40
 SAMPLE_WORK = 25  # a panel's samples, in transfer matrices
 
@@ -85,6 +87,8 @@ def resolve(interval: Interval, mesh: Mesh, work: Work) -> Resolved:
             mesh, drifts, pieces = mesh.part(keep), drifts.part(keep), pieces[keep]
             if pieces.max(initial=1) == 1:
                 break
+        if (count := interval.marks.shape[1]) > 1 and count * pieces.sum() > SHARED_PANELS:
+            raise UnlikeSets
         parent = np.arange(len(pieces)).repeat(pieces)
         mesh, drifts, fresh = split(interval, mesh, pieces), drifts.part(parent), pieces[parent] > 1
         for field, values in zip(drifts, sample(interval, mesh.part(fresh), work), strict=True):
@@ -113,14 +117,17 @@ def sample(interval: Interval, mesh: Mesh, work: Work) -> Drifts:
         series[steps, :, :1] = step_drifts(interval, mesh.segment[steps])[..., None]
     size, slope = abs(series[..., 0]) + 1, abs(series[..., 1])
     # The rounding of the state is noise in the samples, as the state's own doing.
-    blur = 8 * EPSILON * (np.maximum(abs(mesh.low), abs(mesh.high))[:, None] / width + PLAIN_ANCHOR)
+    lever = np.maximum(abs(mesh.low), abs(mesh.high))[:, None] / width
+    blur = 8 * EPSILON * (lever + PLAIN_ANCHOR)
     loose = work.target / TARGET
     allowed = loose * (MISFIT + STEEP_MISFIT * size) + blur * slope
     excess = np.where(uneven, 1e9, misfit / allowed)
     if isinstance(m, Dual):  # the mesh must resolve the derivatives too
         allowed = loose * MISFIT * size + abs(m.slopes).max(axis=-1) * (loose * SLOPE_MISFIT + blur)
         excess = np.fmax(excess, (misfit_of(m.slopes) / allowed).max(axis=0))
-    series = mapped(chopped, series)
+    anchors = abs(interval.marks[mesh.anchor]) / abs(interval.spans[mesh.segment])
+    lever = lever + np.fmin(anchors / width, PLAIN_ANCHOR)
+    series = mapped(partial(chopped, lever=1 + lever[..., None]), series)
     is_steep, pieces = verdict(plain(series), excess, blur, loose)
     return Drifts(length, series, MISFIT_EFFECT * misfit / size, is_steep, pieces)
 
@@ -163,10 +170,13 @@ def in_proportion(dy: Any, mu_dy: Any) -> tuple[Any, Any, Array]:
     return length, series, uneven
 
 
-def chopped(series: Array) -> Array:
-    """Without the terms that are only rounding, which the series on a panel would magnify."""
+def chopped(series: Array, lever: Any = 1) -> Array:
+    """Without the terms that are only rounding, which the series on a panel would magnify.
+
+    The state is ``lever`` times as large as the panel.
+    """
     size = abs(series)
-    return np.where(size < 4 * EPSILON * (size[..., :1] + size[..., 1:2]), 0, series)
+    return np.where(size < 4 * EPSILON * (size[..., :1] + lever * size[..., 1:2]), 0, series)
 
 
 def verdict(series: Array, excess: Array, blur: Array, loose: float) -> tuple[Array, Array]:

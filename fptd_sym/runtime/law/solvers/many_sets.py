@@ -15,7 +15,7 @@ from ..domain.structure import structure
 from ..inversion.repairs import Scattered, attempt, solve
 from ..inversion.survey import QUICK_ROUNDS, survey, survey_points
 from ..mesh.outline import DAMPING
-from ..numerics.accuracy import CELL_WORK, UnlikeSets, Work
+from ..numerics.accuracy import CELL_WORK, LEEWAY, Work
 from ..numerics.duals import with_direction
 from ..numerics.grouping import distinct_columns, equal_columns
 from ..transform.mesher import Mesher
@@ -26,7 +26,6 @@ from .patches import PATCH_CASES, interpolated
 BATCH_SIZE = 48  # sets in one sweep: enough to hide Python's overhead, few enough for the cache
 REPAIR_SIZE = 6  # fewer share their repairs, since each pays for those of the others
 REPAIR_WORK = CELL_WORK // 5  # a single law may still succeed, or say why not
-SHARED_PANELS = 80  # a longer mesh saves no overhead, and makes each set pay for the others
 BATCH_MARGIN = (
     6.0  # e-folds of damping beyond a single law's, so that one mesh seldom needs another
 )
@@ -88,7 +87,7 @@ def solved(sets: ParameterSets, t: Array, request: Request) -> Any:
 def in_one_batch(sets: ParameterSets, t: Array, request: Request, repairs: bool) -> Any:
     kind, work, zero = request.kind, request.work, np.zeros(len(t))
     sets = sets._replace(columns={key: x + zero for key, x in sets.columns.items()})
-    mesher = Mesher(sets, request.keys)
+    mesher = Mesher(sets, request.keys, None if kind == "chances" else t[:, -1])
     if not mesher.is_attainable:
         return Never(sets).answers(zero, request)[..., None]
     if repairs and kind != "chances":
@@ -98,13 +97,11 @@ def in_one_batch(sets: ParameterSets, t: Array, request: Request, repairs: bool)
         grid = mesher.up_to(
             mesher.outline.extent(latest, DAMPING - work.slack + BATCH_MARGIN), work
         )
-        if len(t) > 1 and grid.count > SHARED_PANELS:
-            raise UnlikeSets
         if kind == "chances":
             return mesher.unscaled(
                 with_direction(mesher.chances(grid, work).rows)[..., None], t[:, :1]
             )
         known = survey(grid.plain, survey_points(grid.plain, t[:, 0], t[:, -1]), work)
         estimate = attempt(mesher, grid, known, kind, t, QUICK_ROUNDS, work)
-    is_good = estimate.excess(work).max(axis=0) <= 0
+    is_good = estimate.excess(work).max(axis=0) <= (np.log(LEEWAY) if repairs else 0)
     return np.where(is_good, mesher.unscaled(estimate.value, t), np.nan)

@@ -16,19 +16,20 @@ from numpy.polynomial import chebyshev
 from ...arrays import Array
 from ...interpolation import interpolant, series_at
 from ..domain.parameters import ParameterSets, joined_sets
-from ..numerics.accuracy import LOG_ROUNDING, TARGET
+from ..numerics.accuracy import LOG_ROUNDING, TARGET, Work
 from ..numerics.duals import from_layers, layers_of
 from ..numerics.grouping import distinct_columns, equal_columns
 from .interface import Request
 
-# Nodes at the usual target: for an argument; and for log t, at least and for each unit of its span.
-ARGUMENT_NODES, TIME_NODES, NODES_PER_SPAN = 17, 14, 5
-WIDEST_SPAN, NARROWEST_SPAN = 8.0, 1e-3  # of log t
+# Nodes at the usual target: for an argument, at least and for each unit of its logarithm's span if
+# that is its coordinate; and for log t, at least and besides for each unit of its span.
+ARGUMENT_NODES, NODES_PER_FOLD, TIME_NODES, NODES_PER_SPAN = 21, 8, 13, 4.5
+WIDEST_SPAN, NARROWEST_SPAN = 12.0, 1e-3  # of log t
 PATCH_CASES = 4  # for each of its sets: a patch may fail, and its sets cost more than a case does
 FENCE = 4.0  # interquartile ranges beyond a quartile, from which a case is far off the ridge
 MAX_HALVINGS_OF_PATCHES = 12
 # The misfit that is allowed, in targets: of a value; and of a slope, against the largest.
-VALUE_FIT, SLOPE_FIT = 0.25, 10.0
+VALUE_FIT, SLOPE_FIT = 1.0, 10.0
 # A formula is looked at on these shares of the way from the barrier to the start. It has a feature
 # between the nodes if it misfits so many times more than they show, and more than by rounding.
 FORMULA_SHARES, HIDDEN, FORMULA_ROUNDING = np.array([0.13, 0.53, 0.89, 1.4, 3.7]), 100.0, 1e-12
@@ -37,10 +38,19 @@ CASES_AT_ONCE = 2048  # so that their terms stay in the cache
 Solve = Callable[[ParameterSets, Array, Request], Any]  # at [row, set, time]; NaN where it fails
 
 
+class Axis(NamedTuple):
+    """Of an argument that varies."""
+
+    key: str
+    nodes: Array  # from -1 to 1
+    values: Array  # of the argument there
+    places: Array  # of the cases, from -1 to 1
+
+
 class Patch(NamedTuple):
     cases: Array
     places: Array  # [axis, case], from -1 to 1: the arguments that vary, and then the time
-    axes: tuple[Array, ...]  # the nodes of those arguments
+    axes: list[Array]  # the nodes of those arguments
     nodes: ParameterSets  # their tensor product
     middle: Array  # [node]: of its log times
     reach: Array  # [node]: and half their span
@@ -49,19 +59,25 @@ class Patch(NamedTuple):
         return [self.cases[self.places[axis] < 0], self.cases[self.places[axis] >= 0]]
 
 
+def node_count(usual: float, work: Work) -> int:
+    """It is in proportion to the digits that are wanted."""
+    return 1 + math.ceil((usual - 1) * math.log(work.target) / math.log(TARGET))
+
+
 def interpolated(sets: ParameterSets, t: Array, request: Request, solve: Solve) -> Any:
     """Answers for each set at its own time; NaN where no patch pays or fits."""
-    result, pending, log_t = request.blank(len(t)), [np.arange(len(t))], np.log(t)
-    digits = math.log(request.work.target) / math.log(TARGET)  # as a share of the usual ones
-    count = 1 + math.ceil((ARGUMENT_NODES - 1) * digits)
+    result, pending, log_t, work = (
+        request.blank(len(t)),
+        [np.arange(len(t))],
+        np.log(t),
+        request.work,
+    )
     for _ in range(MAX_HALVINGS_OF_PATCHES):
-        if not (patches := [x for cases in pending for x in cover(sets, log_t, cases, count)]):
+        if not (patches := [x for cases in pending for x in cover(sets, log_t, cases, work)]):
             break
-        middle, reach = (
-            np.concatenate(x)[:, None] for x in zip(*(p[-2:] for p in patches), strict=True)
-        )
+        middle, reach = np.hstack([(patch.middle, patch.reach) for patch in patches])[..., None]
         in_time = chebyshev.chebpts2(
-            math.ceil((TIME_NODES + NODES_PER_SPAN * 2 * reach.max()) * digits) + 1
+            node_count(TIME_NODES + NODES_PER_SPAN * 2 * reach.max(), work)
         )
         nodes = joined_sets([patch.nodes for patch in patches])
         answers, first, pending = solve(nodes, np.exp(middle + reach * in_time), request), 0, []
@@ -71,48 +87,65 @@ def interpolated(sets: ParameterSets, t: Array, request: Request, solve: Solve) 
     return result
 
 
-def cover(sets: ParameterSets, log_t: Array, cases: Array, count: int) -> Iterator[Patch]:
+def cover(sets: ParameterSets, log_t: Array, cases: Array, work: Work) -> Iterator[Patch]:
     """Patches for those of the cases that are worth one."""
     if len(cases) < PATCH_CASES:
         return
     some = sets.take(cases)
     varying = [key for key, x in some.columns.items() if (x != x[0]).any()]
-    if varying and len(distinct_columns(some.table)[0]) < PATCH_CASES * count ** len(varying):
+    axes = [axis_of(some, key, varying, work) for key in varying]
+    if varying and len(distinct_columns(some.table)[0]) < PATCH_CASES * math.prod(
+        len(x.nodes) for x in axes
+    ):
         parts = [cases[part] for part in equal_columns(some.table, len(cases))]
     else:
-        patch = laid(some, varying, cases, log_t[cases], count)
+        patch = laid(some, axes, cases, log_t[cases])
         low, high = np.quantile(patch.places[-1], [0.25, 0.75])
         is_off = abs(patch.places[-1] - (low + high) / 2) > (FENCE + 0.5) * (high - low)
         if is_off.any() and patch.reach.max() > NARROWEST_SPAN:
             parts = [cases[is_off], cases[~is_off]]
         elif 2 * patch.reach.max() > WIDEST_SPAN:
             parts = patch.halves(-1)
-        elif varying and hides_features(patch, some):
+        elif varying and not sets.formulas.is_polynomial and hides_features(patch, some):
             parts = patch.halves(len(cases) % len(varying))
         else:
             yield patch
             return
     for part in parts:
         if len(part) < len(cases):
-            yield from cover(sets, log_t, part, count)
+            yield from cover(sets, log_t, part, work)
 
 
-def laid(sets: ParameterSets, varying: list[str], cases: Array, log_t: Array, count: int) -> Patch:
-    """A quadratic gives the ridge, and the exponential of a linear function its width."""
-    axis, columns = chebyshev.chebpts2(count), {key: x[:1] for key, x in sets.columns.items()}
-    grid, places = [x.ravel() for x in np.meshgrid(*[axis] * len(varying), indexing="ij")], []
-    # A law is singular where these arguments reach these values, and smoother in the log distance.
-    poles = {"sigma": np.zeros(1)} | {
-        one: columns[other]
-        for one, other in (("x0", sets.barrier), (sets.barrier, "x0"))
-        if other not in varying
-    }
-    for key, nodes in zip(varying, grid, strict=True):
-        place, columns[key] = coordinate(sets.columns[key], poles.get(key), nodes)
-        places.append(place)
-    (linear, quadratic), (node_linear, node_quadratic) = (
-        monomials(x, size) for x, size in ((places, len(cases)), (grid, count ** len(varying)))
+def axis_of(sets: ParameterSets, key: str, varying: list[str], work: Work) -> Axis:
+    """A law is singular at sigma = 0 and where start and barrier meet, so there distances count
+    by their logarithms."""
+    x, other = sets.columns[key], {"x0": sets.barrier, sets.barrier: "x0"}.get(key)
+    pole = (
+        0.0
+        if key == "sigma"
+        else None
+        if other in (None, *varying)
+        else sets.columns[str(other)][0]
     )
+    y = x if pole is None else np.log(abs(x - pole))
+    low, high = y.argmin(), y.argmax()
+    usual = ARGUMENT_NODES if pole is None else max(ARGUMENT_NODES, NODES_PER_FOLD * np.ptp(y))
+    nodes = chebyshev.chebpts2(node_count(usual, work))
+    values = y[low] + np.ptp(y) * (nodes + 1) / 2
+    if pole is not None:
+        values = pole + np.sign(x[0] - pole) * np.exp(values)
+    values[[0, -1]] = x[[low, high]]
+    return Axis(key, nodes, values, 2 * (y - y[low]) / (np.ptp(y) or 1) - 1)
+
+
+def laid(sets: ParameterSets, axes: list[Axis], cases: Array, log_t: Array) -> Patch:
+    """A quadratic gives the ridge, and the exponential of a linear function its width."""
+    columns, places = {key: x[:1] for key, x in sets.columns.items()}, [x.places for x in axes]
+    shape = [len(axis.nodes) for axis in axes]
+    grid = list(zip(axes, np.indices(shape).reshape(len(axes), math.prod(shape)), strict=True))
+    columns |= {axis.key: axis.values[index] for axis, index in grid}
+    linear, quadratic = monomials(places, len(cases))
+    node_linear, node_quadratic = monomials([axis.nodes[k] for axis, k in grid], math.prod(shape))
     trend = np.linalg.lstsq(quadratic, log_t)[0]
     rest = log_t - quadratic @ trend
     widening = np.linalg.lstsq(linear, np.log(abs(rest) + NARROWEST_SPAN))[0]
@@ -122,22 +155,11 @@ def laid(sets: ParameterSets, varying: list[str], cases: Array, log_t: Array, co
     return Patch(
         cases,
         np.array([*places, (rest - middle) / reach]),
-        (axis,) * len(varying),
+        [axis.nodes for axis in axes],
         sets._replace(columns=columns),
         node_quadratic @ trend + middle * widths,
         reach * widths,
     )
-
-
-def coordinate(x: Array, pole: Array | None, nodes: Array) -> tuple[Array, Array]:
-    """The places of an argument's values, and its values at the nodes."""
-    y = x if pole is None else np.log(abs(x - pole))
-    low, high = y.argmin(), y.argmax()
-    values = y[low] + (y[high] - y[low]) * (nodes + 1) / 2
-    if pole is not None:
-        values = pole + np.sign(x[0] - pole) * np.exp(values)
-    values[nodes == -1], values[nodes == 1] = x[low], x[high]
-    return 2 * (y - y[low]) / (y[high] - y[low]) - 1, values
 
 
 def monomials(places: list[Array], size: int) -> tuple[Array, Array]:

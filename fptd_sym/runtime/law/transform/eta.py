@@ -34,6 +34,15 @@ ETA_TABLES = eta_tables()
 ETA_AT_ZERO = ETA_TABLES[0, :, 0]
 
 
+def weighted(weights: Array, terms: Array) -> Array:
+    """``Σ weights[..., row, k] terms[k, ..., point]`` at [row, ..., point], for real weights."""
+    sums = np.empty((weights.shape[-2], *terms.shape[1:]), terms.dtype)
+    # Real and imaginary parts lie side by side, so all of it is one real product.
+    order = (*range(1, terms.ndim - 1), 0, terms.ndim - 1)
+    np.matmul(weights, terms.view(float).transpose(order), out=sums.view(float).transpose(order))
+    return sums
+
+
 def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
     """``Σ weights[..., row, m + 1] η_m(z[..., point])`` at [row, ..., point].
 
@@ -41,10 +50,16 @@ def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
     ``exp(-√z)``. For real z they are real: below -TAYLOR_REACH the sums are NaN.
     """
     if z.nbytes > ETA_BLOCK_BYTES and len(z) > 1:
-        halves = [
-            eta_sums(weights[k], z[k]) for k in (slice(len(z) // 2), slice(len(z) // 2, None))
+        blocks = -(-z.nbytes // ETA_BLOCK_BYTES)
+        parts = [
+            eta_sums(weights[k] if len(weights) > 1 else weights, z[k])
+            for k in (
+                slice(first, first + step)
+                for step in [-(-len(z) // blocks)]
+                for first in range(0, len(z), step)
+            )
         ]
-        sums, rate, shrink = (np.concatenate(x, axis=-z.ndim) for x in zip(*halves, strict=True))
+        sums, rate, shrink = (np.concatenate(x, axis=-z.ndim) for x in zip(*parts, strict=True))
         return sums, rate, shrink
     is_large = abs(z) > TAYLOR_REACH
     powers = np.empty((POWER_COUNT, *z.shape), z.dtype)
@@ -56,14 +71,8 @@ def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
         more = min(known - 1, POWER_COUNT - known)
         np.multiply(powers[1 : more + 1], powers[known - 1], out=powers[known : known + more])
         known += more
-    # Real and imaginary parts lie side by side, so all of it is one real product.
-    tables = (weights[..., None, :, :] @ ETA_TABLES).reshape(*z.shape[:-1], -1, POWER_COUNT)
-    sums = np.empty((tables.shape[-2], *z.shape), z.dtype)
-    stacked = (*range(1, z.ndim), 0, z.ndim)
-    np.matmul(
-        tables, powers.view(float).transpose(stacked), out=sums.view(float).transpose(stacked)
-    )
-    result, with_cosh, with_sinh = sums.reshape(3, -1, *z.shape)
+    tables = (weights[..., None, :, :] @ ETA_TABLES).reshape(*weights.shape[:-2], -1, POWER_COUNT)
+    result, with_cosh, with_sinh = weighted(tables, powers).reshape(3, -1, *z.shape)
     rate, shrink = np.zeros(z.shape, z.dtype), powers[0]
     if len(large):
         rate[is_large] = root = np.sqrt(large)

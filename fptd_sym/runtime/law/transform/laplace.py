@@ -7,13 +7,14 @@ from ...errors import AccuracyError
 from ..mesh.outline import DAMPING, FADED, PARTS
 from ..numerics.accuracy import LOG_ROUNDING, Work
 from .mesher import Discretisation, Inadequate, Mesher
-from .sweep import PanelRange, sweep, transform
+from .sweep import SWEEP_SIZE, PanelRange, sweep, transform
 
-SWEEP_SIZE = 8000  # transfer matrices at a time, so that temporaries stay in the cache
 SAME_EXTENT = 2  # parts of the outline, whose sweeps cost less than a mesh without them
 # The shares of the target that are left to the paths beyond a cut, and to any one steep panel.
 CUT_TARGET, CURABLE_TARGET = 5e-5, 0.01
-POLE_STEP = 1e-7  # left of the imaginary axis, s is moved by this share to see how near a pole is
+# The poles lie on the negative axis. Within this angle of it, s is moved by this share to see how
+# near one is.
+BESIDE_POLES, POLE_STEP = 0.01, 1e-7
 UNDERFLOW = -800.0
 
 
@@ -50,7 +51,7 @@ def log_transform(mesher: Mesher, s: Array, work: Work) -> Array:
 
 def on_grid(grid: Discretisation, s: Array, work: Work) -> tuple[Array, Array, Array, Array]:
     """Logarithms, their errors, the share of the paths beyond a cut, and the curable errors."""
-    problem, paths, is_left = grid.problem, grid.within, s.real < 0
+    problem, paths, is_left = grid.problem, grid.within, abs(s.imag) < -BESIDE_POLES * s.real
     betas = np.append(s, s[is_left] * (1 - POLE_STEP))[None]
     swept = sweep(problem, betas, work)
     logs, noise, bias, curable = transform(problem, swept, betas, paths)

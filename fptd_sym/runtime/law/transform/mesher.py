@@ -20,7 +20,7 @@ from ..mesh.ends import (
     singular_barrier,
 )
 from ..mesh.geometry import Mesh, split
-from ..mesh.outline import DAMPING, PARTS, Outline, outline
+from ..mesh.outline import DAMPING, PARTS, Outline, matched, outline
 from ..mesh.resolution import INSTANT, Resolved, resolve
 from ..numerics.accuracy import Work, kept
 from ..numerics.duals import Dual, plain_record
@@ -75,11 +75,18 @@ class Discretisation:
 
 
 class Mesher:
-    """With ``keys``, its problems carry the derivatives in those arguments, each in its unit."""
+    """With ``keys``, its problems carry the derivatives in those arguments, each in its unit.
 
-    def __init__(self, sets: ParameterSets, keys: tuple[str, ...] | None = None) -> None:
-        self.interval = interval = find_interval(sets.process(), sets.ends())
-        self.units = None
+    Several sets share a shorter mesh if the ``latest`` time of each is known.
+    """
+
+    def __init__(
+        self, sets: ParameterSets, keys: tuple[str, ...] | None = None, latest: Array | None = None
+    ) -> None:
+        interval = find_interval(sets.process(), sets.ends())
+        if latest is not None and sets.size > 1 and not interval.is_bounded:
+            interval = matched(interval, latest)
+        self.interval, self.units = interval, None
         if keys is not None:
             self.units = sets.units(keys)
             self.interval = moving_interval(interval, sets, keys, self.units)
@@ -170,6 +177,8 @@ class Mesher:
                 raise stuck_error(self.interval, mesh)
             elif not is_whole:
                 raise AccuracyError("the drift has too many turns to be followed so far")
+            elif grid.extent == self.outline.whole:
+                raise AccuracyError("the paths go too far for a derivative to be followed")
             else:
                 grid = self.up_to(min(max(extent, grid.extent + 1), self.outline.whole), work)
         raise AccuracyError("no mesh resolves it")
@@ -187,7 +196,9 @@ class Mesher:
                 "the drift varies too quickly, or is too large, between x0 and barrier; "
                 "move them closer together"
             )
-        far = self.boundary(extent) if is_whole and extent == self.outline.whole else Cut()
+        is_open = self.outline.far is not None and self.outline.far.is_open
+        is_closed = is_whole and extent == self.outline.whole and not is_open
+        far = self.boundary(extent) if is_closed else Cut()
         return Discretisation(extent, resolved, inner, self.barrier(), far)
 
     def true_boundary(self, extent: int, resolved: Resolved) -> Boundary:

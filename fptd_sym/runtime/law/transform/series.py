@@ -14,7 +14,7 @@ from numpy.polynomial import legendre
 from ...arrays import Array
 from ..mesh.resolution import Drifts, chopped
 from ..numerics.accuracy import EPSILON
-from ..numerics.duals import NEAR_UNDERFLOW, Dual, mapped
+from ..numerics.duals import from_layers, layers_of, mapped
 from ..numerics.nodes import (
     GAUSS_COUNT,
     SERIES_EDGES,
@@ -30,7 +30,7 @@ from .eta import ETA_AT_ZERO, ETA_COUNT
 TERM_COUNT = 24  # Chebyshev terms of each C_k
 NEXT_ORDER = 3.0  # what is left out is at most about this many times the last order
 CACHE_BYTES = 400_000  # of the products of one order
-INFINITESIMAL = 2.0**-100  # its square is far below the rounding of anything that it is added to
+ROUNDED_TERM = 1e-12  # a term of a derivative of q that is so far below the largest is rounding
 LAST_ORDER = ETA_COUNT - 3  # the highest k; a derivative in Z needs one more η
 
 
@@ -93,34 +93,32 @@ def expand(drifts: Drifts) -> Panels:
 
 def solutions(q: Any) -> Any:
     """The weights of the η in w(1) and in w'(1), at [which of these, ..., η]."""
-    if isinstance(q, Dual):  # they are polynomials in q, so a complex step is exact, and quickest
-        size = abs(q.slopes).max(axis=-1, keepdims=True) + NEAR_UNDERFLOW
-        found = solutions(q.value + 1j * INFINITESIMAL * (q.slopes / size)).swapaxes(0, 1)
-        return Dual(found[0].real, found.imag / INFINITESIMAL * size[:, None])
-    flat = q.reshape(-1, GAUSS_COUNT)
-    unused = int((flat != 0).max(axis=0)[::-1].argmax())  # a polynomial drift has few terms
-    count = GAUSS_COUNT - unused
-    factors = np.ones((count + 1, 1, len(flat)), q.dtype)
-    factors[1:, 0] = flat.T[:count]
-    result = np.zeros((2, len(flat), ETA_COUNT), q.dtype)
-    step = CACHE_BYTES // (len(factors) * TERM_COUNT * q.itemsize)
-    for first in range(0, len(flat), step):
+    layers = layers_of(q)
+    flat = layers.reshape(len(layers), -1, GAUSS_COUNT)
+    is_used = flat != 0
+    is_used[1:] = abs(flat[1:]) > ROUNDED_TERM * abs(flat[1:]).max(axis=-1, keepdims=True)
+    count = GAUSS_COUNT - int(is_used.any(axis=(0, 1))[::-1].argmax())  # few, for a polynomial
+    factors = np.zeros((len(flat), count + 1, 1, flat.shape[1]))
+    factors[0, 0], factors[:, 1:, 0] = 1, flat.swapaxes(1, 2)[:, :count]
+    result = np.zeros((len(flat), 2, flat.shape[1], ETA_COUNT))
+    step = CACHE_BYTES // (TERM_COUNT * factors[..., 0].nbytes) + 1
+    for first in range(0, flat.shape[1], step):
         cases = slice(first, first + step)
-        result[:, cases, 1:-1] = orders_at_one(factors[..., cases]).transpose(1, 2, 0)
-    result[1, :, :-1] += result[0, :, 1:]
-    return result.reshape(2, *q.shape[:-1], ETA_COUNT)
+        result[:, :, cases, 1:-1] = orders_at_one(factors[..., cases]).transpose(1, 2, 3, 0)
+    result[:, 1, :, :-1] += result[:, 0, :, 1:]
+    return from_layers(result.reshape(len(flat), 2, *q.shape[:-1], ETA_COUNT))
 
 
 def orders_at_one(factors: Array) -> Array:
-    """[k, value or slope, case] of C_k, given 1 and the terms of q at [term, 1, case]."""
-    orders = np.zeros((LAST_ORDER + 1, TERM_COUNT, factors.shape[-1]), factors.dtype)
-    orders[0, 0] = 1
-    multiples = np.empty((len(factors), *orders.shape[1:]), factors.dtype)
-    # Real and imaginary parts lie side by side, so that the products are real.
-    columns, real = multiples.view(float).reshape(len(factors) * TERM_COUNT, -1), orders.view(float)
-    for order, step, following in zip(
-        orders, ORDER_MAPS[..., : len(columns)], real[1:], strict=False
-    ):
-        np.multiply(factors, order, multiples)
+    """[k, layer, value or slope, case] of C_k, given 1 and q's terms at [layer, term, 1, case]."""
+    layers, terms, _, cases = factors.shape
+    orders = np.zeros((LAST_ORDER + 1, layers, TERM_COUNT, cases))
+    orders[0, 0, 0] = 1
+    multiples = np.empty((layers, terms, TERM_COUNT, cases))
+    columns, steps = multiples.reshape(layers, -1, cases), ORDER_MAPS[..., : terms * TERM_COUNT]
+    for order, step, following in zip(orders[:, :, None], steps, orders[1:], strict=False):
+        np.multiply(factors[0], order, multiples)
+        if layers > 1:  # the product rule
+            multiples[1:] += factors[1:] * order[0]
         np.matmul(step, columns, following)
-    return (AT_ONE @ real).view(factors.dtype)
+    return AT_ONE @ orders

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ..mesh.boundaries import Barrier, Boundary
+from ..mesh.boundaries import Barrier, Boundary, Cut
 from ..numerics.accuracy import EPSILON, Work
 from ..numerics.duals import Dual, complex_log, plain
 from .series import Panels
 from .transfer import Transfer, transfer
 
 ROUNDING = 3 * EPSILON  # of one panel's step
+SWEEP_SIZE = 10000  # transfer matrices at a time, so that temporaries stay in the cache
 STEEP_WORK = 25  # a steep panel, in gentle ones
 LOOP_WORK = 30  # each step of the loop over the panels, in transfer matrices
 SWEEP_WORK = 2000  # and the sweep's own overhead
@@ -127,6 +128,20 @@ def transform(problem: Problem, swept: Sweep, betas: Array, paths: PanelRange) -
     if stop > count:
         bias += shares[-1] * swept.doubt
     return Transform(log, np.where(np.isnan(noise + bias), np.inf, noise), bias, curable)
+
+
+def transform_at(problem: Problem, betas: Array, paths: PanelRange, work: Work) -> Transform:
+    """A sweep that goes no further than the paths do, in blocks of β."""
+    if paths.stop < len(problem.panels.length):
+        problem = problem._replace(
+            panels=Panels(*(x[: paths.stop] for x in problem.panels)), far=Cut()
+        )
+    count = -(-problem.effort * betas.size // SWEEP_SIZE)
+    if count == 1:
+        return transform(problem, sweep(problem, betas, work), betas, paths)
+    blocks = [x.copy() for x in np.array_split(betas, min(count, betas.shape[1]), axis=1)]
+    parts = [transform(problem, sweep(problem, x, work), x, paths) for x in blocks]
+    return Transform(*(np.concatenate(x, axis=-1) for x in zip(*parts, strict=True)))
 
 
 def log_rises(problem: Problem, matrices: Transfer, count: int) -> Any:

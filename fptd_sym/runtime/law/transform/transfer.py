@@ -5,20 +5,22 @@ They carry ``(u, v) = exp(∫mu) (f, f')`` outwards, for ``f''/2 + mu f' = βf``
 is strong against the noise costs no digits.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ..numerics.accuracy import EPSILON
-from ..numerics.duals import Dual, plain, with_value
+from ..numerics.duals import NEAR_UNDERFLOW, Dual, plain, with_value
 from ..numerics.nodes import GAUSS_WEIGHTS, SERIES_EDGES, TO_SERIES, VALUES_SLOPE
-from .eta import eta_sums
+from .eta import ETA_COUNT, eta_sums, weighted
 from .series import Panels
 
 LOPSIDED = 0.2  # a diagonal entry below this share of the other comes from the determinant
 OSCILLATES = -25.0  # below this Z, every solution has a zero on the panel
 MAX_CORRECTIONS = 12  # to the local rate; each gains a factor of about 2|m|
+SLOPE_CORRECTIONS = 0.6  # as a share of those, since derivatives need fewer digits
 STEEPNESSES = np.array([0, 2e3, 1e7])  # of |m|: from these on, about 10, 4 and 2 corrections do
 SETTLED_STEP = 20 * EPSILON  # after so small a correction, the next would be below rounding
 GAUSS_GAIN = 1e-3  # Gauss's rule integrates a function at least this much better than it fits it
@@ -83,9 +85,10 @@ def gentle_transfer(panels: Panels, betas: Array) -> Transfer:
 
 def dual_eta_sums(weights: Dual, z: Dual) -> tuple[Dual, Array, Array]:
     """``eta_sums`` with derivatives, by ``dη_m/dZ = η_{m+1}/2``."""
-    rows = [weights.value, np.roll(weights.value, 1, axis=-1) / 2, *weights.slopes]
-    sums, rate, shrink = eta_sums(np.concatenate(rows, axis=-2), z.value)
-    sums = sums.reshape(len(rows), -1, *rate.shape)
+    etas, rate, shrink = eta_sums(np.eye(ETA_COUNT)[None, None], z.value)
+    rows = np.array([weights.value, np.roll(weights.value, 1, axis=-1) / 2, *weights.slopes])
+    sums = weighted(rows.transpose(1, 2, 0, 3, 4).reshape(*z.shape[:2], -1, ETA_COUNT), etas)
+    sums = sums.reshape(len(rows), -1, *z.shape)
     return Dual(sums[0], sums[2:] + sums[1] * z.slopes[:, None]), rate, shrink
 
 
@@ -97,17 +100,14 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
     length, m = panels.length[..., None], panels.values[:, :, None]
     sign = panels.sign[..., None]
     source = (2 * length * length * betas)[..., None]
-    square = m * m + source
-    root = np.sqrt(square) * sign[..., None]
-    rates = np.stack([source / (m + root), -m - root])
-    gain, twice = BRANCHES / (2 * plain(root)), 2 * m
-    size = abs(rates[..., :1]) + 1e-300
-    for _ in range(MAX_CORRECTIONS):
-        step = (rates @ VALUES_SLOPE + rates * (rates + twice) - source) * gain
-        rates = rates - step
-        change = abs(step[..., :1]) / size
-        if not ((change > SETTLED_STEP) & (change < 1)).any():
-            break
+    square = plain(m) ** 2 + plain(source)
+    rates, change, count = local_rates(plain(m), plain(source), np.sqrt(square) * sign[..., None])
+    if isinstance(m, Dual):  # the slopes obey the linearised equation, and are corrected alike
+        gain = 0.5 / (rates + m.value)
+        slopes = drive = (source.slopes[:, None] - 2 * m.slopes[:, None] * rates) * gain
+        for _ in range(math.ceil(SLOPE_CORRECTIONS * count)):
+            slopes = drive - slopes @ VALUES_SLOPE * gain
+        rates = Dual(rates, slopes)
     readings = rates @ READINGS
     slow, fast = readings[0], readings[1]
     rising, falling = (
@@ -119,10 +119,10 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
     shrink = np.exp(-excess - sign * panels.mean[..., None])
     grown = 1 / np.where(sign > 0, up0 - down0, up1 - down1)
     faded = shrink * shrink / np.where(sign > 0, up1 - down1, up0 - down0)
-    tail = abs(readings[..., 3:]).sum(axis=-1) / size[..., 0]
-    miss = np.maximum(change[..., 0], abs(step[..., -1]) / size[..., 0]) + tail / 10
+    tail = abs(readings[..., 3:]).sum(axis=-1) / (abs(rates[..., 0]) + NEAR_UNDERFLOW)
+    miss = change.max(axis=-1) + tail / 10
     miss = np.where(np.isfinite(miss), miss, np.inf).max(axis=0)
-    rounding = EPSILON * (plain(m * m) / abs(square)).max(axis=-1).clip(1)
+    rounding = EPSILON * (plain(m) ** 2 / abs(square)).max(axis=-1).clip(1)
     return Transfer(
         a=up0 * faded - down0 * grown,
         b=(grown - faded) * length,
@@ -132,5 +132,18 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
         excess=excess,
         miss=miss + abs(excess) * np.fmin(miss, change[0, ..., 0] + GAUSS_GAIN * miss),
         curable=np.where(miss > CURABLE * (rounding + panels.error[..., None]), miss, 0),
-        has_zero=plain(square).real.max(axis=-1) < OSCILLATES - abs(m).max(axis=-1) * 4,
+        has_zero=square.real.max(axis=-1) < OSCILLATES - abs(m).max(axis=-1) * 4,
     )
+
+
+def local_rates(m: Array, source: Array, root: Array) -> tuple[Array, Array, int]:
+    """The slow and the fast W, their last relative corrections at both ends, and their count."""
+    rates, gain = np.array([source / (m + root), -m - root]), BRANCHES / (2 * root)
+    size, count = abs(rates[..., :1]) + NEAR_UNDERFLOW, 0
+    while (count := count + 1) <= MAX_CORRECTIONS:
+        step = (rates @ VALUES_SLOPE + rates * (rates + 2 * m) - source) * gain
+        rates -= step
+        change = abs(step[..., [0, -1]]) / size
+        if not ((change[..., 0] > SETTLED_STEP) & (change[..., 0] < 1)).any():
+            break
+    return rates, change, count
