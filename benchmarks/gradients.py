@@ -200,6 +200,8 @@ def compare(seed: int) -> tuple[str, int, float, str]:
             trial.refusals.append(str(problem))
         except InputError:
             verdict = "invalid"
+        except Exception as problem:  # a fault of ours, which must not end the study
+            trial.faults.append(repr(problem))
     verdict = "differs" if trial.faults else "refused" if trial.refusals else verdict
     text = f"{trial.of} of {trial.model}: {'; '.join(trial.faults + trial.refusals)}"
     return verdict, trial.unchecked, time.perf_counter() - begin, text

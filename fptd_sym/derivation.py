@@ -23,6 +23,7 @@ from .model.names import BARRIER, EPS, SIGMA, TIME, X
 from .model.reals import differentiable
 from .symbolic.limits import MAX_TERMS, check_size
 from .symbolic.result import Progress, Result, Setting
+from .symbolic.roots import with_complex_roots
 from .symbolic.series import Orders
 from .symbolic.terms import GAMMA
 
@@ -196,6 +197,7 @@ class Derivation:
         return document_for(self._result, self._progress).source()
 
     def _in_users_terms(self, result: Result, expression: sympy.Expr) -> sympy.Expr:
+        expression = with_complex_roots(expression, result.orders.drift.expression)
         replacements = {GAMMA: sympy.sqrt(2 * self.laplace_variable)}
         if change := result.change:
             replacements |= {X: change.forward, BARRIER: change.forward.xreplace({X: BARRIER})}

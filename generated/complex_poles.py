@@ -286,7 +286,7 @@ Array = NDArray[Any]
 
 def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
     """A NumPy scalar or array of numbers, or an error that names the argument."""
-    if type(value) is float:
+    if type(value) is float or (type(value) is int and value.bit_length() < 64):
         return np.float64(value)
     if type(value) is np.ndarray and value.ndim and value.dtype == float:
         return value

@@ -235,7 +235,7 @@ Array = NDArray[Any]
 
 def numeric(name: str, value: Any, kinds: str = "iuf") -> Any:
     """A NumPy scalar or array of numbers, or an error that names the argument."""
-    if type(value) is float:
+    if type(value) is float or (type(value) is int and value.bit_length() < 64):
         return np.float64(value)
     if type(value) is np.ndarray and value.ndim and value.dtype == float:
         return value
@@ -516,6 +516,7 @@ EPSILON = float(np.finfo(float).eps)
 TARGET = 2e-10  # the estimated relative error that a law works towards, unless it is told another
 LEEWAY = 25  # a value whose estimated error is this many times that is refused
 LOG_ROUNDING = 2e-13  # far out in a tail, this share of the logarithm is allowed as well
+SPARE_NODES = 3  # for an interpolant's constant, and for the two terms that show its misfit
 BLOCK = 16384  # cases at a time, so that temporaries stay in the cache
 # Work is counted in transfer matrices, of which about five million take a second.
 CALL_WORK = 150_000_000
@@ -538,6 +539,11 @@ class Work:
 
     def part(self, most: int) -> "Work":
         return Work(most, self.target, self)
+
+    def nodes(self, usual: float) -> int:
+        """For an interpolant that has so many at TARGET. All but a few go into its digits."""
+        share = math.log(self.target) / math.log(TARGET)
+        return SPARE_NODES + math.ceil((usual - SPARE_NODES) * share)
 
     def spend(self, amount: int) -> None:
         if self.whole is not None:
@@ -729,6 +735,7 @@ class Formulas(NamedTuple):
     switches: tuple[Callable[..., Any], ...] = ()
     is_uniform: bool = True  # whether the volatility is free of the state
     may_cancel: bool = False  # whether a sum holds more than polynomials, so that it may, far out
+    is_polynomial: bool = False  # whether both are polynomials in the values
     has_steps: bool = False  # whether the volatility may jump
     is_closed: bool = False  # whether the volatility is linear, and y has a constant drift
     remarks: tuple[str, ...] = ()  # for an error about the parameters
@@ -783,8 +790,10 @@ def equal_columns(table: Array, count: int) -> list[Array]:
 FAR_SEARCH = np.geomspace(1e-6, 1e15, 1500)
 SEARCH = np.unique(np.concatenate([-FAR_SEARCH, np.linspace(-40, 40, 4001), 1 + FAR_SEARCH]))
 MAX_ZEROS = 200  # of one guard, the nearest first; the mesh finds further kinks by itself
-BISECTIONS = 120  # enough for a zero that is 1e20 times nearer to 0 than its bracket is wide
+SECTIONS = 20  # of a bracket; enough for a zero that is 1e20 times nearer to 0 than that is wide
 ZOOMS, ZOOM_POINTS = 10, 65  # into a minimum: each zoom is by a factor of 32
+# What keeps this share of its size from a step away is a jump, which has a guard of its own.
+JUMP_SHARE, JUMP_STEP = 0.01, 1.3e-3
 DOUBLE_ROOT = 1e-7  # rounding can push a double root this far off the real axis
 APPROACH = np.array([[-1.0], [1.0]]) * [1e-20, 1e-40, 1e-60]  # offsets that reveal the weakest pole
 SAME_ZERO = 32 * EPSILON  # more than any two zeros that ``Anchored`` takes for one are apart
@@ -873,6 +882,9 @@ def searched(function: Callable[..., Any], barrier: float, start: float, *values
 
     grid = np.union1d(barrier + (start - barrier) * SEARCH, [0.0, start])
     zeros = np.unique(np.concatenate([np.zeros(0), *grid_zeros(curve, grid, barrier, ZOOMS)]))
+    step = JUMP_STEP * np.maximum(abs(start - barrier), abs(zeros))
+    beside = np.maximum(abs(curve(zeros - step)), abs(curve(zeros + step)))
+    zeros = zeros[~(abs(curve(zeros)) > JUMP_SHARE * beside)]
     return zeros[np.argsort(abs(zeros - barrier))[:MAX_ZEROS]]
 
 
@@ -889,7 +901,7 @@ def grid_zeros(
     # A run of zeros is underflow or cancellation; or it ends at a kink, which has its own guard.
     yield grid[1:-1][(size[1:-1] == 0) & (np.minimum(size[:-2], size[2:]) != 0)]
     crossings = nearest(sign[:-1] * sign[1:] < 0, MAX_ZEROS)
-    yield bisected(curve, grid[crossings], grid[crossings + 1])
+    yield bracketed(curve, grid[crossings], grid[crossings + 1])
     is_dip = (size[1:-1] <= np.minimum(size[:-2], size[2:])) & (size[1:-1] < beside / 2)
     is_dip &= (sign[:-2] == sign[1:-1]) & (sign[2:] == sign[1:-1])
     # A minimum may hide a double zero, or two close ones.
@@ -898,14 +910,16 @@ def grid_zeros(
         yield from grid_zeros(curve, finer, centre, zooms - 1) if zooms else [grid[k + 1 : k + 2]]
 
 
-def bisected(curve: Callable[[Array], Array], low: Array, high: Array) -> Array:
-    if not len(low):
-        return low
-    sign = np.sign(curve(low))
-    for _ in range(BISECTIONS):
-        middle = (low + high) / 2
-        stays = np.sign(curve(middle)) == sign
-        low, high = np.where(stays, middle, low), np.where(stays, high, middle)
+def bracketed(curve: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """The zeros within sign changes. Each round looks at many points, as a call costs the same."""
+    rows = np.arange(len(low))
+    for _ in range(SECTIONS):
+        if (np.nextafter(low, high) == high).all():
+            break
+        points = np.linspace(low, high, ZOOM_POINTS)
+        signs = np.sign(curve(points))
+        first = (signs != signs[0]).argmax(axis=0)
+        low, high = points[first - 1, rows], points[first, rows]
     return np.where(abs(curve(low)) < abs(curve(high)), low, high)
 
 
@@ -1212,7 +1226,9 @@ def structure(sets: ParameterSets, for_ever: bool) -> Array:
         far = (ends.start - ends.barrier)[:, None] * FAR_END
         features.append(np.where(np.isinf(ends.wall), end_power(far, process.far(far), False), 0))
     if sets.formulas.guards:
-        features += landmarks(process, ends)
+        firsts, owner = distinct_columns(sets.table)
+        distinct = sets.take(firsts)
+        features += [x[owner] for x in landmarks(distinct.process(), distinct.ends())]
     return np.nan_to_num(np.array(features), nan=2)  # undefined is a kind of its own
 
 
@@ -1230,10 +1246,8 @@ def landmarks(process: Process, ends: Ends) -> list[Array]:
     features.append(np.isnan(sum(process.at(middle)) + middle)[:, 0])
     offset = (ends.barrier - ends.start)[:, None] * NEAR_END
     beside = process.near((end * direction)[:, None], offset, np.array(True))
-    return [
-        *features,
-        np.where(np.isfinite(end) & (end <= wall), end_power(offset, beside, True), 0),
-    ]
+    is_last = np.isfinite(end) & (end <= wall)
+    return [*features, np.where(is_last, end_power(offset, beside, True), 0)]
 
 
 def end_power(offset: Array, coefficients: Sequence[Any], is_finite: bool) -> Array:
@@ -1258,19 +1272,17 @@ def nudged(sets: ParameterSets, keys: tuple[str, ...], sign: int) -> ParameterSe
 def find_corners(sets: ParameterSets, keys: tuple[str, ...], for_ever: bool) -> Array:
     """[key, set]: where a change of that argument, however small, alters the kind of problem."""
 
-    def alters(some: ParameterSets, moved: tuple[str, ...]) -> Array:
-        own, up, down = (
-            structure(each, for_ever)
-            for each in (some, nudged(some, moved, 1), nudged(some, moved, -1))
-        )
+    def alters(some: ParameterSets, own: Array, moved: tuple[str, ...]) -> Array:
+        up, down = (structure(nudged(some, moved, sign), for_ever) for sign in (1, -1))
         return ((own != up) | (own != down)).any(axis=0)
 
     result = np.zeros((len(keys), sets.size), bool)
     for_ever = for_ever and bool(np.isinf(sets.ends().wall).any())
     if not (for_ever or sets.formulas.guards or sets.formulas.switches):
         return result
-    if len(suspects := np.flatnonzero(alters(sets, keys))):
-        result[:, suspects] = [alters(sets.take(suspects), (key,)) for key in keys]
+    own = structure(sets, for_ever)
+    if len(some := np.flatnonzero(alters(sets, own, keys))):
+        result[:, some] = [alters(sets.take(some), own[:, some], (key,)) for key in keys]
     return result
 
 
@@ -1327,6 +1339,11 @@ class Mesh(NamedTuple):
     low: Array
     high: Array
 
+    @property
+    def anchor(self) -> Array:
+        """The mark from which each panel's edges count."""
+        return self.segment + (self.low < 0)
+
     def part(self, which: slice | Array) -> "Mesh":
         return Mesh(self.segment[which], self.low[which], self.high[which])
 
@@ -1373,11 +1390,12 @@ def split(interval: Interval, mesh: Mesh, pieces: Array) -> Mesh:
 
 def densities(interval: Interval, mesh: Mesh, points: Array) -> Densities:
     """The process at [panel, point], given like the edges of these panels."""
-    mark = mesh.segment + (mesh.low < 0)
+    mark = mesh.anchor
     anchor, span = interval.marks[mark, :, None], interval.spans[mesh.segment, :, None]
     offset, is_zero = span * points[:, None], interval.is_zero[mark, None, None]
-    # Beside a zero, the formulas may cancel on the scale of the whole way.
-    size = (abs(anchor) + is_zero * np.maximum(abs(span), interval.across)) / abs(span)
+    size = abs(anchor) / abs(span)
+    if is_zero.any():  # beside it, the formulas may cancel on the scale of the whole way
+        size += is_zero * np.maximum(interval.across / abs(span), 1)
     if (size[..., 0] > PLAIN_ANCHOR * (mesh.high - mesh.low)[:, None]).any():
         found: Any = interval.process.near(anchor, offset, is_zero)
     else:
@@ -1430,6 +1448,7 @@ MAX_PIECES = 4  # more would often cut up what a few steep panels cover
 GENTLE_PIECES = 12  # this many gentle panels cost less than a steep one, and serve every β
 GUESS_MARGIN = 1.2  # on q, since another round of samples costs more than another panel
 MAX_PANELS = 2500  # that are added to a mesh; it ends that of a periodic drift
+SHARED_PANELS = 900  # times the sets: more save no overhead, and make each set pay for the others
 MAX_ROUNDS = 150  # a jump that no guard announced takes about 40
 SAMPLE_WORK = 25  # a panel's samples, in transfer matrices
 
@@ -1469,6 +1488,8 @@ def resolve(interval: Interval, mesh: Mesh, work: Work) -> Resolved:
             mesh, drifts, pieces = mesh.part(keep), drifts.part(keep), pieces[keep]
             if pieces.max(initial=1) == 1:
                 break
+        if (count := interval.marks.shape[1]) > 1 and count * pieces.sum() > SHARED_PANELS:
+            raise UnlikeSets
         parent = np.arange(len(pieces)).repeat(pieces)
         mesh, drifts, fresh = split(interval, mesh, pieces), drifts.part(parent), pieces[parent] > 1
         for field, values in zip(drifts, sample(interval, mesh.part(fresh), work), strict=True):
@@ -1497,14 +1518,17 @@ def sample(interval: Interval, mesh: Mesh, work: Work) -> Drifts:
         series[steps, :, :1] = step_drifts(interval, mesh.segment[steps])[..., None]
     size, slope = abs(series[..., 0]) + 1, abs(series[..., 1])
     # The rounding of the state is noise in the samples, as the state's own doing.
-    blur = 8 * EPSILON * (np.maximum(abs(mesh.low), abs(mesh.high))[:, None] / width + PLAIN_ANCHOR)
+    lever = np.maximum(abs(mesh.low), abs(mesh.high))[:, None] / width
+    blur = 8 * EPSILON * (lever + PLAIN_ANCHOR)
     loose = work.target / TARGET
     allowed = loose * (MISFIT + STEEP_MISFIT * size) + blur * slope
     excess = np.where(uneven, 1e9, misfit / allowed)
     if isinstance(m, Dual):  # the mesh must resolve the derivatives too
         allowed = loose * MISFIT * size + abs(m.slopes).max(axis=-1) * (loose * SLOPE_MISFIT + blur)
         excess = np.fmax(excess, (misfit_of(m.slopes) / allowed).max(axis=0))
-    series = mapped(chopped, series)
+    anchors = abs(interval.marks[mesh.anchor]) / abs(interval.spans[mesh.segment])
+    lever = lever + np.fmin(anchors / width, PLAIN_ANCHOR)
+    series = mapped(partial(chopped, lever=1 + lever[..., None]), series)
     is_steep, pieces = verdict(plain(series), excess, blur, loose)
     return Drifts(length, series, MISFIT_EFFECT * misfit / size, is_steep, pieces)
 
@@ -1547,10 +1571,13 @@ def in_proportion(dy: Any, mu_dy: Any) -> tuple[Any, Any, Array]:
     return length, series, uneven
 
 
-def chopped(series: Array) -> Array:
-    """Without the terms that are only rounding, which the series on a panel would magnify."""
+def chopped(series: Array, lever: Any = 1) -> Array:
+    """Without the terms that are only rounding, which the series on a panel would magnify.
+
+    The state is ``lever`` times as large as the panel.
+    """
     size = abs(series)
-    return np.where(size < 4 * EPSILON * (size[..., :1] + size[..., 1:2]), 0, series)
+    return np.where(size < 4 * EPSILON * (size[..., :1] + lever * size[..., 1:2]), 0, series)
 
 
 def verdict(series: Array, excess: Array, blur: Array, loose: float) -> tuple[Array, Array]:
@@ -1619,6 +1646,15 @@ ETA_TABLES = eta_tables()
 ETA_AT_ZERO = ETA_TABLES[0, :, 0]
 
 
+def weighted(weights: Array, terms: Array) -> Array:
+    """``Σ weights[..., row, k] terms[k, ..., point]`` at [row, ..., point], for real weights."""
+    sums = np.empty((weights.shape[-2], *terms.shape[1:]), terms.dtype)
+    # Real and imaginary parts lie side by side, so all of it is one real product.
+    order = (*range(1, terms.ndim - 1), 0, terms.ndim - 1)
+    np.matmul(weights, terms.view(float).transpose(order), out=sums.view(float).transpose(order))
+    return sums
+
+
 def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
     """``Σ weights[..., row, m + 1] η_m(z[..., point])`` at [row, ..., point].
 
@@ -1626,10 +1662,10 @@ def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
     ``exp(-√z)``. For real z they are real: below -TAYLOR_REACH the sums are NaN.
     """
     if z.nbytes > ETA_BLOCK_BYTES and len(z) > 1:
-        halves = [
-            eta_sums(weights[k], z[k]) for k in (slice(len(z) // 2), slice(len(z) // 2, None))
-        ]
-        sums, rate, shrink = (np.concatenate(x, axis=-z.ndim) for x in zip(*halves, strict=True))
+        count = min(math.ceil(z.nbytes / ETA_BLOCK_BYTES), len(z))
+        own = np.array_split(weights, count) if len(weights) > 1 else [weights] * count
+        parts = map(eta_sums, own, np.array_split(z, count))
+        sums, rate, shrink = (np.concatenate(x, axis=-z.ndim) for x in zip(*parts, strict=True))
         return sums, rate, shrink
     is_large = abs(z) > TAYLOR_REACH
     powers = np.empty((POWER_COUNT, *z.shape), z.dtype)
@@ -1641,14 +1677,8 @@ def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
         more = min(known - 1, POWER_COUNT - known)
         np.multiply(powers[1 : more + 1], powers[known - 1], out=powers[known : known + more])
         known += more
-    # Real and imaginary parts lie side by side, so all of it is one real product.
-    tables = (weights[..., None, :, :] @ ETA_TABLES).reshape(*z.shape[:-1], -1, POWER_COUNT)
-    sums = np.empty((tables.shape[-2], *z.shape), z.dtype)
-    stacked = (*range(1, z.ndim), 0, z.ndim)
-    np.matmul(
-        tables, powers.view(float).transpose(stacked), out=sums.view(float).transpose(stacked)
-    )
-    result, with_cosh, with_sinh = sums.reshape(3, -1, *z.shape)
+    tables = (weights[..., None, :, :] @ ETA_TABLES).reshape(*weights.shape[:-2], -1, POWER_COUNT)
+    result, with_cosh, with_sinh = weighted(tables, powers).reshape(3, -1, *z.shape)
     rate, shrink = np.zeros(z.shape, z.dtype), powers[0]
     if len(large):
         rate[is_large] = root = np.sqrt(large)
@@ -1674,7 +1704,7 @@ def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
 TERM_COUNT = 24  # Chebyshev terms of each C_k
 NEXT_ORDER = 3.0  # what is left out is at most about this many times the last order
 CACHE_BYTES = 400_000  # of the products of one order
-INFINITESIMAL = 2.0**-100  # its square is far below the rounding of anything that it is added to
+ROUNDED_TERM = 1e-12  # a term of a derivative of q that is so far below the largest is rounding
 LAST_ORDER = ETA_COUNT - 3  # the highest k; a derivative in Z needs one more η
 
 
@@ -1737,37 +1767,35 @@ def expand(drifts: Drifts) -> Panels:
 
 def solutions(q: Any) -> Any:
     """The weights of the η in w(1) and in w'(1), at [which of these, ..., η]."""
-    if isinstance(q, Dual):  # they are polynomials in q, so a complex step is exact, and quickest
-        size = abs(q.slopes).max(axis=-1, keepdims=True) + NEAR_UNDERFLOW
-        found = solutions(q.value + 1j * INFINITESIMAL * (q.slopes / size)).swapaxes(0, 1)
-        return Dual(found[0].real, found.imag / INFINITESIMAL * size[:, None])
-    flat = q.reshape(-1, GAUSS_COUNT)
-    unused = int((flat != 0).max(axis=0)[::-1].argmax())  # a polynomial drift has few terms
-    count = GAUSS_COUNT - unused
-    factors = np.ones((count + 1, 1, len(flat)), q.dtype)
-    factors[1:, 0] = flat.T[:count]
-    result = np.zeros((2, len(flat), ETA_COUNT), q.dtype)
-    step = CACHE_BYTES // (len(factors) * TERM_COUNT * q.itemsize)
-    for first in range(0, len(flat), step):
+    layers = layers_of(q)
+    flat = layers.reshape(len(layers), -1, GAUSS_COUNT)
+    is_used = flat != 0
+    is_used[1:] = abs(flat[1:]) > ROUNDED_TERM * abs(flat[1:]).max(axis=-1, keepdims=True)
+    count = GAUSS_COUNT - int(is_used.any(axis=(0, 1))[::-1].argmax())  # few, for a polynomial
+    factors = np.zeros((len(flat), count + 1, 1, flat.shape[1]))
+    factors[0, 0], factors[:, 1:, 0] = 1, flat.swapaxes(1, 2)[:, :count]
+    result = np.zeros((len(flat), 2, flat.shape[1], ETA_COUNT))
+    step = CACHE_BYTES // (TERM_COUNT * factors[..., 0].nbytes) + 1
+    for first in range(0, flat.shape[1], step):
         cases = slice(first, first + step)
-        result[:, cases, 1:-1] = orders_at_one(factors[..., cases]).transpose(1, 2, 0)
-    result[1, :, :-1] += result[0, :, 1:]
-    return result.reshape(2, *q.shape[:-1], ETA_COUNT)
+        result[:, :, cases, 1:-1] = orders_at_one(factors[..., cases]).transpose(1, 2, 3, 0)
+    result[:, 1, :, :-1] += result[:, 0, :, 1:]
+    return from_layers(result.reshape(len(flat), 2, *q.shape[:-1], ETA_COUNT))
 
 
 def orders_at_one(factors: Array) -> Array:
-    """[k, value or slope, case] of C_k, given 1 and the terms of q at [term, 1, case]."""
-    orders = np.zeros((LAST_ORDER + 1, TERM_COUNT, factors.shape[-1]), factors.dtype)
-    orders[0, 0] = 1
-    multiples = np.empty((len(factors), *orders.shape[1:]), factors.dtype)
-    # Real and imaginary parts lie side by side, so that the products are real.
-    columns, real = multiples.view(float).reshape(len(factors) * TERM_COUNT, -1), orders.view(float)
-    for order, step, following in zip(
-        orders, ORDER_MAPS[..., : len(columns)], real[1:], strict=False
-    ):
-        np.multiply(factors, order, multiples)
+    """[k, layer, value or slope, case] of C_k, given 1 and q's terms at [layer, term, 1, case]."""
+    layers, terms, _, cases = factors.shape
+    orders = np.zeros((LAST_ORDER + 1, layers, TERM_COUNT, cases))
+    orders[0, 0, 0] = 1
+    multiples = np.empty((layers, terms, TERM_COUNT, cases))
+    columns, steps = multiples.reshape(layers, -1, cases), ORDER_MAPS[..., : terms * TERM_COUNT]
+    for order, step, following in zip(orders[:, :, None], steps, orders[1:], strict=False):
+        np.multiply(factors[0], order, multiples)
+        if layers > 1:  # the product rule
+            multiples[1:] += factors[1:] * order[0]
         np.matmul(step, columns, following)
-    return (AT_ONE @ real).view(factors.dtype)
+    return AT_ONE @ orders
 
 
 # ------------------------------------------------------------------------------------------------
@@ -1899,6 +1927,7 @@ def power_law_hold(restoring: Array, inverse: Array, n: int) -> Array:
 LOPSIDED = 0.2  # a diagonal entry below this share of the other comes from the determinant
 OSCILLATES = -25.0  # below this Z, every solution has a zero on the panel
 MAX_CORRECTIONS = 12  # to the local rate; each gains a factor of about 2|m|
+SLOPE_CORRECTIONS = 0.6  # as a share of those, since derivatives need fewer digits
 STEEPNESSES = np.array([0, 2e3, 1e7])  # of |m|: from these on, about 10, 4 and 2 corrections do
 SETTLED_STEP = 20 * EPSILON  # after so small a correction, the next would be below rounding
 GAUSS_GAIN = 1e-3  # Gauss's rule integrates a function at least this much better than it fits it
@@ -1953,9 +1982,8 @@ def gentle_transfer(panels: Panels, betas: Array) -> Transfer:
             np.where(is_strong & (ratio < LOPSIDED), product / a, d),
         )
     # The factor that is divided out counts as a constant in derivatives.
-    excess = with_value(
-        -size, np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
-    )
+    excess = np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
+    excess = with_value(-size, excess)
     none = np.zeros(rate.shape)
     has_zero = plain(z).real < OSCILLATES
     return Transfer(a, b, c, d, shrink, excess, none, none, has_zero)
@@ -1963,9 +1991,10 @@ def gentle_transfer(panels: Panels, betas: Array) -> Transfer:
 
 def dual_eta_sums(weights: Dual, z: Dual) -> tuple[Dual, Array, Array]:
     """``eta_sums`` with derivatives, by ``dη_m/dZ = η_{m+1}/2``."""
-    rows = [weights.value, np.roll(weights.value, 1, axis=-1) / 2, *weights.slopes]
-    sums, rate, shrink = eta_sums(np.concatenate(rows, axis=-2), z.value)
-    sums = sums.reshape(len(rows), -1, *rate.shape)
+    etas, rate, shrink = eta_sums(np.eye(ETA_COUNT)[None, None], z.value)
+    rows = np.array([weights.value, np.roll(weights.value, 1, axis=-1) / 2, *weights.slopes])
+    sums = weighted(rows.transpose(1, 2, 0, 3, 4).reshape(*z.shape[:2], -1, ETA_COUNT), etas)
+    sums = sums.reshape(len(rows), -1, *z.shape)
     return Dual(sums[0], sums[2:] + sums[1] * z.slopes[:, None]), rate, shrink
 
 
@@ -1977,32 +2006,27 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
     length, m = panels.length[..., None], panels.values[:, :, None]
     sign = panels.sign[..., None]
     source = (2 * length * length * betas)[..., None]
-    square = m * m + source
-    root = np.sqrt(square) * sign[..., None]
-    rates = np.stack([source / (m + root), -m - root])
-    gain, twice = BRANCHES / (2 * plain(root)), 2 * m
-    size = abs(rates[..., :1]) + 1e-300
-    for _ in range(MAX_CORRECTIONS):
-        step = (rates @ VALUES_SLOPE + rates * (rates + twice) - source) * gain
-        rates = rates - step
-        change = abs(step[..., :1]) / size
-        if not ((change > SETTLED_STEP) & (change < 1)).any():
-            break
+    square = plain(m) ** 2 + plain(source)
+    rates, change, count = local_rates(plain(m), plain(source), np.sqrt(square) * sign[..., None])
+    if isinstance(m, Dual):  # the slopes obey the linearised equation, and are corrected alike
+        gain = 0.5 / (rates + m.value)
+        slopes = drive = (source.slopes[:, None] - 2 * m.slopes[:, None] * rates) * gain
+        for _ in range(math.ceil(SLOPE_CORRECTIONS * count)):
+            slopes = drive - slopes @ VALUES_SLOPE * gain
+        rates = Dual(rates, slopes)
     readings = rates @ READINGS
     slow, fast = readings[0], readings[1]
-    rising, falling = (
-        np.where(sign[..., None] > 0, slow, fast),
-        np.where(sign[..., None] > 0, fast, slow),
-    )
+    rising = np.where(sign[..., None] > 0, slow, fast)
+    falling = np.where(sign[..., None] > 0, fast, slow)
     (up0, up1), (down0, down1) = ((x[..., 0], x[..., 1]) for x in (rising, falling))
     excess = sign * slow[..., 2]
     shrink = np.exp(-excess - sign * panels.mean[..., None])
     grown = 1 / np.where(sign > 0, up0 - down0, up1 - down1)
     faded = shrink * shrink / np.where(sign > 0, up1 - down1, up0 - down0)
-    tail = abs(readings[..., 3:]).sum(axis=-1) / size[..., 0]
-    miss = np.maximum(change[..., 0], abs(step[..., -1]) / size[..., 0]) + tail / 10
+    tail = abs(readings[..., 3:]).sum(axis=-1) / (abs(rates[..., 0]) + NEAR_UNDERFLOW)
+    miss = change.max(axis=-1) + tail / 10
     miss = np.where(np.isfinite(miss), miss, np.inf).max(axis=0)
-    rounding = EPSILON * (plain(m * m) / abs(square)).max(axis=-1).clip(1)
+    rounding = EPSILON * (plain(m) ** 2 / abs(square)).max(axis=-1).clip(1)
     return Transfer(
         a=up0 * faded - down0 * grown,
         b=(grown - faded) * length,
@@ -2012,8 +2036,21 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
         excess=excess,
         miss=miss + abs(excess) * np.fmin(miss, change[0, ..., 0] + GAUSS_GAIN * miss),
         curable=np.where(miss > CURABLE * (rounding + panels.error[..., None]), miss, 0),
-        has_zero=plain(square).real.max(axis=-1) < OSCILLATES - abs(m).max(axis=-1) * 4,
+        has_zero=square.real.max(axis=-1) < OSCILLATES - abs(m).max(axis=-1) * 4,
     )
+
+
+def local_rates(m: Array, source: Array, root: Array) -> tuple[Array, Array, int]:
+    """The slow and the fast W, their last relative corrections at both ends, and their count."""
+    rates, gain = np.array([source / (m + root), -m - root]), BRANCHES / (2 * root)
+    size, count = abs(rates[..., :1]) + NEAR_UNDERFLOW, 0
+    while (count := count + 1) <= MAX_CORRECTIONS:
+        step = (rates @ VALUES_SLOPE + rates * (rates + 2 * m) - source) * gain
+        rates -= step
+        change = abs(step[..., [0, -1]]) / size
+        if not ((change[..., 0] > SETTLED_STEP) & (change[..., 0] < 1)).any():
+            break
+    return rates, change, count
 
 
 # ------------------------------------------------------------------------------------------------
@@ -2024,6 +2061,7 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
 # sweep serves every group of such paths, and for real β nothing cancels.
 
 ROUNDING = 3 * EPSILON  # of one panel's step
+SWEEP_SIZE = 10000  # transfer matrices at a time, so that temporaries stay in the cache
 STEEP_WORK = 25  # a steep panel, in gentle ones
 LOOP_WORK = 30  # each step of the loop over the panels, in transfer matrices
 SWEEP_WORK = 2000  # and the sweep's own overhead
@@ -2048,7 +2086,7 @@ class Problem(NamedTuple):
 
 
 class PanelRange(NamedTuple):
-    """Those whose furthest point is on a panel from ``first`` to before ``stop``.
+    """The paths whose furthest point is on a panel from ``first`` to before ``stop``.
 
     What lies beyond the last edge counts as one more panel.
     """
@@ -2134,6 +2172,19 @@ def transform(problem: Problem, swept: Sweep, betas: Array, paths: PanelRange) -
     if stop > count:
         bias += shares[-1] * swept.doubt
     return Transform(log, np.where(np.isnan(noise + bias), np.inf, noise), bias, curable)
+
+
+def transform_at(problem: Problem, betas: Array, paths: PanelRange, work: Work) -> Transform:
+    """A sweep that goes no further than the paths do, in blocks of β."""
+    if paths.stop < len(problem.panels.length):
+        panels = Panels(*(field[: paths.stop] for field in problem.panels))
+        problem = problem._replace(panels=panels, far=Cut())
+    count = -(-problem.effort * betas.size // SWEEP_SIZE)
+    if count == 1:
+        return transform(problem, sweep(problem, betas, work), betas, paths)
+    blocks = [x.copy() for x in np.array_split(betas, min(count, betas.shape[1]), axis=1)]
+    parts = [transform(problem, sweep(problem, x, work), x, paths) for x in blocks]
+    return Transform(*(np.concatenate(x, axis=-1) for x in zip(*parts, strict=True)))
 
 
 def log_rises(problem: Problem, matrices: Transfer, count: int) -> Any:
@@ -2322,8 +2373,8 @@ def marked(betas: Array, index: Array, which: Array) -> Array:
 
 
 def indices_of(mask: Array) -> Array:
-    """[set, k]: where it is true. Sets with fewer such places get others as well."""
-    return np.argsort(~mask, axis=1, kind="stable")[:, : mask.sum(axis=1).max()]
+    """[set, k], ascending: where it is true. Sets with fewer such places get others as well."""
+    return np.sort(np.argsort(~mask, axis=1, kind="stable")[:, : mask.sum(axis=1).max()])
 
 
 def points_beside(betas: Array, is_marked: Array, t: Array) -> Array:
@@ -2366,6 +2417,7 @@ class Approach(NamedTuple):
     deepest: Mesh  # the last two that floating point can follow
     points: Array  # in those
     is_one_sided: bool  # whether the end repels all along the second half of the way
+    is_open: bool  # whether it is infinitely far, and only the derivatives never settle
 
 
 class Powers(NamedTuple):
@@ -2390,12 +2442,10 @@ def powers_at(interval: Interval, points: Array, found: Densities, is_barrier: b
     behind = (interval.marks[-2] - interval.marks[-1]) / interval.spans[-1]
     reach = -points[:, None] if is_finite else points[:, None] + behind
     pull = 2 * found.pull * reach
-    pull = np.where(
-        np.isfinite(pull) & (abs(pull) > DECIDED**1.5), np.sign(pull) * DECIDED**1.5, pull
-    )
-    return Powers(
-        pull, found.stretch * reach, found.length * reach * np.sign(reach), 1.0 - 2 * is_finite
-    )
+    is_huge = np.isfinite(pull) & (abs(pull) > DECIDED**1.5)
+    pull = np.where(is_huge, np.sign(pull) * DECIDED**1.5, pull)
+    outward = -1.0 if is_finite else 1.0
+    return Powers(pull, found.stretch * reach, found.length * reach * np.sign(reach), outward)
 
 
 def approach(
@@ -2422,6 +2472,7 @@ def approach(
     if isinstance(powers.pull, Dual):
         sizes = size + abs(slopes[:, count - 1, None])
         settled = max(settled, settling(slopes[:, :count], SETTLED_SLOPE * sizes))
+    is_open = is_power_law and settled >= count and (g[count - 1] > -HALF_INTEGER).all()
     settled = min(settled, count)
     if is_power_law and (g[count - 1] < -HALF_INTEGER).all():
         sliver = NEAR_SLIVER if is_barrier else FAR_SLIVER
@@ -2429,7 +2480,9 @@ def approach(
         count = settled = min(max(settled, first_true(is_sliver)), count)
     elif is_power_law and (g[count - 1] < HALF_INTEGER).all():
         count = settled  # the drift of y is constant from here on
-    return Approach(count, settled, is_power_law, mesh.part(last), points[last], is_one_sided)
+    return Approach(
+        count, settled, is_power_law, mesh.part(last), points[last], is_one_sided, is_open
+    )
 
 
 def settling(values: Array, within: Array) -> int:
@@ -2592,9 +2645,7 @@ class Outline(NamedTuple):
     @property
     def settled(self) -> int:
         """The extent from which the far boundary is known well enough for β = 0."""
-        return self.whole - (
-            0 if self.far is None else PARTS * (self.far.needed - self.far.settled)
-        )
+        return self.whole - (PARTS * (self.far.needed - self.far.settled) if self.far else 0)
 
     def between(self, first: int, stop: int) -> Mesh:
         """The mesh from one extent to a greater one."""
@@ -2615,16 +2666,31 @@ class Outline(NamedTuple):
         return np.where(pieces <= 2 * GENTLE_PIECES, np.maximum(np.ceil(pieces), 1), 1).astype(int)
 
     def damping(self, t: Array) -> Array:
-        """How many e-folds a path loses by going to the end of each outer part and back."""
+        """How many e-folds a path loses by going to the end of each outer part and back.
+
+        The result is [set, part].
+        """
         length, drift = self.length[self.inner :], self.drift[self.inner :]
         rates = np.sqrt(drift * drift + length * length * (2 * FADED / t[:, None]))
-        return 2 * np.fmax(rates, 0).swapaxes(0, 1).reshape(len(t), -1).cumsum(axis=1).min(axis=0)
+        return 2 * np.fmax(rates, 0).swapaxes(0, 1).reshape(len(t), -1).cumsum(axis=1)
 
     def extent(self, t: Array, damping: float) -> int:
         """How far it takes, for these times of the sets."""
         if self.inner == len(self.cuts):
             return self.whole
-        return min(PARTS * self.inner + 1 + int(self.damping(t).searchsorted(damping)), self.whole)
+        parts = 1 + int(self.damping(t).min(axis=0).searchsorted(damping))
+        return min(PARTS * self.inner + parts, self.whole)
+
+
+def matched(interval: Interval, latest: Array) -> Interval:
+    """With the span that goes on for ever scaled, so that by these times all sets use as many."""
+    known = outline(interval, interval)
+    behind = known.damping(latest)
+    cuts = np.where(known.mesh.segment[:, None] == len(interval.spans) - 1, known.cuts, 0)
+    reach = np.array([np.interp(DAMPING, own, cuts[known.inner :].ravel()) for own in behind])
+    spans = interval.spans.copy()
+    spans[-1] *= reach / reach[0] if reach.all() else 1
+    return interval._replace(spans=spans)
 
 
 def outline(interval: Interval, moving: Interval) -> Outline:
@@ -2644,10 +2710,10 @@ def outline(interval: Interval, moving: Interval) -> Outline:
     first, stop = 0, len(low)
 
     def towards(panels: Array, point: int) -> Approach:
-        way, there = mesh.part(panels), Densities(*(field[panels] for field in found))
+        way, there = mesh.part(panels), Densities(*(field[panels, :, point] for field in found))
         if moving is not interval:
-            there = densities(moving, way, points[panels])
-        there = Densities(*(field[..., point] for field in there))
+            there = densities(moving, way, points[panels, point, None])
+            there = Densities(*(field[..., 0] for field in there))
         return approach(interval, way, points[panels, point], there, is_barrier=point == 0)
 
     if interval.singular[0]:
@@ -2660,10 +2726,8 @@ def outline(interval: Interval, moving: Interval) -> Outline:
     used = slice(first, stop)
     length, drift = (found.length * rate)[used], ((found.pull - found.stretch / 2) * rate)[used]
     inner = int(mesh.segment.searchsorted(interval.start)) - first
-    times = length[:inner] / (
-        abs(drift[:inner]) / length[:inner] + 1 / length[:inner].sum(axis=(0, 2))[:, None]
-    )
-    typical = np.fmax(times, 0).sum(axis=(0, 2))
+    speed = abs(drift[:inner]) / length[:inner] + 1 / length[:inner].sum(axis=(0, 2))[:, None]
+    typical = np.fmax(length[:inner] / speed, 0).sum(axis=(0, 2))
     return Outline(
         mesh.part(used), inner, cuts[used], growth[used], length, drift, typical, near, far
     )
@@ -2765,7 +2829,6 @@ FIRST_REACH = 100.0  # the typical times that the first mesh serves, even if not
 MAX_MESHES = 120  # meshes for one request, each of which is longer or closer to a turning point
 DISTANCE_RANGE = 1e100  # of y between start and barrier, and of its inverse: times must be finite
 
-
 Result = TypeVar("Result")
 
 
@@ -2808,11 +2871,18 @@ class Discretisation:
 
 
 class Mesher:
-    """With ``keys``, its problems carry the derivatives in those arguments, each in its unit."""
+    """With ``keys``, its problems carry the derivatives in those arguments, each in its unit.
 
-    def __init__(self, sets: ParameterSets, keys: tuple[str, ...] | None = None) -> None:
-        self.interval = interval = find_interval(sets.process(), sets.ends())
-        self.units = None
+    Several sets share a shorter mesh if the ``latest`` time of each is known.
+    """
+
+    def __init__(
+        self, sets: ParameterSets, keys: tuple[str, ...] | None = None, latest: Array | None = None
+    ) -> None:
+        interval = find_interval(sets.process(), sets.ends())
+        if latest is not None and sets.size > 1 and not interval.is_bounded:
+            interval = matched(interval, latest)
+        self.interval, self.units = interval, None
         if keys is not None:
             self.units = sets.units(keys)
             self.interval = moving_interval(interval, sets, keys, self.units)
@@ -2827,10 +2897,8 @@ class Mesher:
 
     def check_end(self, interval: Interval, is_start: bool) -> None:
         """The start, or a wall, is on a singular end."""
-        tail, state = (
-            self.far_asymptotics(self.outline.whole),
-            f"{interval.marks[-1, 0] + 0.0:.10g}",
-        )
+        tail = self.far_asymptotics(self.outline.whole)
+        state = f"{interval.marks[-1, 0] + 0.0:.10g}"
         if is_start and not can_be_left(tail):
             raise InputError(
                 f"x0 = {state} is outside the state space, on an end that the process cannot "
@@ -2903,6 +2971,8 @@ class Mesher:
                 raise stuck_error(self.interval, mesh)
             elif not is_whole:
                 raise AccuracyError("the drift has too many turns to be followed so far")
+            elif grid.extent == self.outline.whole:
+                raise AccuracyError("the paths go too far for a derivative to be followed")
             else:
                 grid = self.up_to(min(max(extent, grid.extent + 1), self.outline.whole), work)
         raise AccuracyError("no mesh resolves it")
@@ -2920,7 +2990,9 @@ class Mesher:
                 "the drift varies too quickly, or is too large, between x0 and barrier; "
                 "move them closer together"
             )
-        far = self.boundary(extent) if is_whole and extent == self.outline.whole else Cut()
+        is_open = self.outline.far is not None and self.outline.far.is_open
+        is_closed = is_whole and extent == self.outline.whole and not is_open
+        far = self.boundary(extent) if is_closed else Cut()
         return Discretisation(extent, resolved, inner, self.barrier(), far)
 
     def true_boundary(self, extent: int, resolved: Resolved) -> Boundary:
@@ -3026,9 +3098,8 @@ def find_bulk(grid: Discretisation, typical: Array, work: Work) -> Bulk:
     first = np.fmax.reduce(bounds[zero:], initial=earliest[0])
     last = np.fmin.reduce(bounds[:zero], initial=latest[0])
     if grid.is_cut:
-        served = np.fmax.reduce(
-            (logs[zero] - known.terms[-1, 0, zero:] - CUT_DROP + work.slack) / betas[zero:]
-        )
+        drops = logs[zero] - known.terms[-1, 0, zero:] - CUT_DROP + work.slack
+        served = np.fmax.reduce(drops / betas[zero:])
         last = min(last, max(served, FIRST_REACH * typical[0]))
     span = float(np.log(last / first)) if last > first else CELL_WIDTH
     count = max(int(np.ceil(span / BULK_WIDTH)), MIN_BULK_CELLS)
@@ -3249,9 +3320,8 @@ def contours(
     step = np.minimum(steps.max(axis=-1), -steps.min(axis=-1)) * (np.pi / care)
     extent = np.arcsinh(reach * (1 + LONGER * delay) / (size * cosine)[..., 0])
     counts = np.fmin(abs(extent / step) + 2, MAX_POINTS).max(axis=0).astype(int)
-    nearness = np.where(
-        (step > 0) & (extent < MAX_POINTS * step), np.maximum(-vertex, 0) / left, np.inf
-    )
+    is_feasible = (step > 0) & (extent < MAX_POINTS * step)
+    nearness = np.where(is_feasible, np.maximum(-vertex, 0) / left, np.inf)
     step = (extent / counts)[..., None]
     index = np.arange(counts.max() + 1)
     offsets, weights = hyperbolas(size, sine, cosine, step, index)
@@ -3299,16 +3369,14 @@ def integrate(
     noises = sizes * parts[4]
     sums, size = terms @ ALTERNATING[: terms.shape[-1]], sizes @ ALTERNATING[: terms.shape[-1], 0]
     value, coarse = sums[..., 0], np.hypot(sums[..., 1], sums[..., 2])
-    rule = coarse * (coarse / size + TRACE * np.exp(slack / 2)) + pick(
-        sizes, path.counts[path.which]
-    )
+    last_term = pick(sizes, path.counts[path.which])
+    rule = coarse * (coarse / size + TRACE * np.exp(slack / 2)) + last_term
     # A bias cancels as the terms do, but it also moves the poles.
     shift = 1 + LOSS * path.nearness / (1 + abs(top))
     top, vertex, shift, bias = np.array([top, path.vertex, shift, bias])[:, rows_of(t), path.which]
     rounding = 2 * np.sqrt(np.vecdot(noises, noises)) + 2 * abs(value) * shift * bias
-    return Integrals(
-        top + vertex * t, value, sizes, phases, rounding, rule, abs(value) / size * shift
-    )
+    gain = abs(value) / size * shift
+    return Integrals(top + vertex * t, value, sizes, phases, rounding, rule, gain)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -3386,9 +3454,7 @@ def inverted(
         integrand = saddles(betas, np.where(is_open, heights, np.inf))
     path = contours(betas, integrand, found.heights, t, care, work.slack)
     points = path.betas[:, path.is_used]
-    transformed, noise, bias, curable = transform(
-        problem, sweep(problem, points, work), points, paths
-    )
+    transformed, noise, bias, curable = transform_at(problem, points, paths, work)
     logs = path.padded(plain(transformed), -np.inf)
     if log_mass is not None:  # the transform is divided by β, or by -β on a contour left of 0
         logs -= complex_log(path.betas * np.sign(path.vertex[..., None]))
@@ -3479,7 +3545,7 @@ def mass_of(grid: Discretisation, paths: PanelRange, masses: Chances | None) -> 
 # their own. Chernoff's bound is tight for them once the panel is gentle at that saddle, so it tells
 # which panels matter, and which may share a contour.
 
-DEPTH = 45.0  # e-folds below the largest bound, beyond which a panel's paths are only bounded
+DEPTH = 34.0  # e-folds below the largest bound, beyond which a panel's paths are only bounded
 LEADERS = 6  # for each time, how many of the largest loose bounds are tightened in a round
 MAX_BOUND_ROUNDS = 200
 SHARED_LOSS = 4.0  # e-folds by which the bound of a group may exceed the largest of any panel
@@ -3621,10 +3687,11 @@ class Repairs:
         self.begin(grid)
         whole = None if self.is_sorted else self.invert(grid.within)
         parts = [whole] if whole else self.sorted_parts()
+        is_hopeless = np.zeros((len(self.t), 1), bool)
         for _ in range(MAX_REPAIRS):
             beyond = [beyond_cut(grid, self.known, self.t, self.masses)] if grid.is_cut else []
             result = combined(parts + beyond, self.kind, self.masses)
-            excess = result.excess(self.work)
+            excess = np.where(is_hopeless, 0, result.excess(self.work))
             if excess[worst := np.unravel_index(excess.argmax(), excess.shape)] <= 0:
                 break
             index = int(np.argmax([part.estimate.error[worst] for part in parts + beyond]))
@@ -3633,7 +3700,7 @@ class Repairs:
             if better := self.repaired(parts[index], worst[1:]):
                 parts[index] = better
             elif self.is_sorted:
-                break
+                is_hopeless[worst[1]] = True
             else:
                 parts = self.sorted_parts()
         return result
@@ -3725,7 +3792,7 @@ class Repairs:
         """A mesh that damps the paths beyond it by this many more e-folds, and by half again."""
         outline, t, self.hints = self.mesher.outline, self.t[:, -1] * FADED, self.t[:, :0]
         self.count_sorting()
-        damping = outline.damping(t)[self.grid.extent - PARTS * outline.inner - 1]
+        damping = outline.damping(t)[:, self.grid.extent - PARTS * outline.inner - 1].min()
         return Inadequate(extent=outline.extent(t, damping + np.clip(lack, damping / 2, 1e300)))
 
     def count_sorting(self) -> None:
@@ -3808,11 +3875,12 @@ def trial_rates(low: float, high: float, turn: int) -> Array:
 # ------------------------------------------------------------------------------------------------
 # The Laplace transform at arbitrary points.
 
-SWEEP_SIZE = 8000  # transfer matrices at a time, so that temporaries stay in the cache
 SAME_EXTENT = 2  # parts of the outline, whose sweeps cost less than a mesh without them
 # The shares of the target that are left to the paths beyond a cut, and to any one steep panel.
 CUT_TARGET, CURABLE_TARGET = 5e-5, 0.01
-POLE_STEP = 1e-7  # left of the imaginary axis, s is moved by this share to see how near a pole is
+# The poles lie on the negative axis. Within this angle of it, s is moved by this share to see how
+# near one is.
+BESIDE_POLES, POLE_STEP = 0.01, 1e-7
 UNDERFLOW = -800.0
 
 
@@ -3849,7 +3917,7 @@ def log_transform(mesher: Mesher, s: Array, work: Work) -> Array:
 
 def on_grid(grid: Discretisation, s: Array, work: Work) -> tuple[Array, Array, Array, Array]:
     """Logarithms, their errors, the share of the paths beyond a cut, and the curable errors."""
-    problem, paths, is_left = grid.problem, grid.within, s.real < 0
+    problem, paths, is_left = grid.problem, grid.within, abs(s.imag) < -BESIDE_POLES * s.real
     betas = np.append(s, s[is_left] * (1 - POLE_STEP))[None]
     swept = sweep(problem, betas, work)
     logs, noise, bias, curable = transform(problem, swept, betas, paths)
@@ -4268,9 +4336,8 @@ class LogTable:
         t = self.origin * np.exp(self.table.nodes(starts, bulk.size).reshape(1, -1))
         estimate = attempt(mesher, bulk.grid, bulk.known, kind, t, 0, work)
         values = rows_in(estimate, work).reshape(-1, bulk.cells, len(CELL_NODES)).swapaxes(0, 1)
-        is_good: Any = (
-            (estimate.excess(work) <= 0).reshape(-1, *values[:, 0].shape).all(axis=(0, 2))
-        )
+        excess = estimate.excess(work).reshape(-1, bulk.cells, len(CELL_NODES))
+        is_good = excess.max(axis=(0, 2)) <= 0
         self.table.seed(starts, bulk.size, values, fit_tolerances(values, estimate, work), is_good)
         self.layers = values.shape[1]
 
@@ -4460,9 +4527,8 @@ def shares_of(log_odds: Any) -> Any:
     """The logarithms of two shares with these odds, of which the rarer keeps its digits."""
     is_early = log_odds < 0
     rarer = np.where(is_early, log_odds, -log_odds)
-    return np.stack([np.where(is_early, rarer, 0), np.where(is_early, 0, rarer)]) - np.log1p(
-        np.exp(rarer)
-    )
+    against_likelier = np.stack([np.where(is_early, rarer, 0), np.where(is_early, 0, rarer)])
+    return against_likelier - np.log1p(np.exp(rarer))
 
 
 class SetBySet(Solver):
@@ -4592,9 +4658,7 @@ def brownian_of(sets: ParameterSets) -> Brownian:
     return Brownian(distance * sign, mu * sign, width)
 
 
-def either(
-    mask: Array, one: Callable[..., Array], other: Callable[..., Array], *args: Any
-) -> Array:
+def either(mask: Array, one: Callable[..., Any], other: Callable[..., Any], *args: Any) -> Array:
     """The first function where the mask holds and the second elsewhere, along the last axis."""
     if mask.all() or not mask.any():
         return (one if mask.all() else other)(*args)
@@ -4680,12 +4744,8 @@ def closed_chances(model: Brownian) -> Array:
         (d, mu, width), speed = model, speed_of(model.mu)
         whole = mean_decay(2 * speed * width) + np.log(width)
         sides = (speed + mu, d, width - d), (speed - mu, width - d, d)
-        return stacked(
-            [
-                mean_decay(2 * speed * far) + np.log(far) - whole - push * near
-                for push, near, far in sides
-            ]
-        )
+        logs = [mean_decay(2 * speed * far) + np.log(far) - k * near for k, near, far in sides]
+        return stacked(logs) - whole
 
     return either(np.isinf(model.width), one_barrier, two_barriers, model)
 
@@ -4727,9 +4787,8 @@ def image_masses(model: Brownian, k: int, t: Array) -> Array:
 
     def late(x: Array, h: Array) -> Array:
         is_short = h < SHORT_RANGE * np.maximum(plain(x), 1)
-        waiting = (
-            np.log(either(is_short, integrated_slope, erfc_difference, x, h) / 2) - (h - x) ** 2
-        )
+        difference = either(is_short, integrated_slope, erfc_difference, x, h)
+        waiting = np.log(difference / 2) - (h - x) ** 2
         return stacked([log_rest(waiting), waiting])
 
     return weight + either((reach - drift) > EARLY_SCORE, early, late, drift, reach)
@@ -4763,14 +4822,16 @@ def integrated_slope(x: Array, h: Array) -> Array:
 # leaves of log t. Each node is a parameter set with a few times of its own, none of them further out
 # in a tail than the cases are. A patch that does not fit is halved.
 
-# Nodes at the usual target: for an argument; and for log t, at least and for each unit of its span.
-ARGUMENT_NODES, TIME_NODES, NODES_PER_SPAN = 17, 14, 5
-WIDEST_SPAN, NARROWEST_SPAN = 8.0, 1e-3  # of log t
+# Nodes at the usual target: for an argument, at least and for each unit of its logarithm's span if
+# that is its coordinate; and for log t, at least and besides for each unit of its span.
+ARGUMENT_NODES, NODES_PER_FOLD, TIME_NODES, NODES_PER_SPAN = 21, 8, 13, 4.5
+WIDEST_SPAN, NARROWEST_SPAN = 18.0, 1e-3  # of log t
 PATCH_CASES = 4  # for each of its sets: a patch may fail, and its sets cost more than a case does
+TIME_CASES = 128  # of a single set: up to so many are inverted as quickly as a patch is
 FENCE = 4.0  # interquartile ranges beyond a quartile, from which a case is far off the ridge
 MAX_HALVINGS_OF_PATCHES = 12
 # The misfit that is allowed, in targets: of a value; and of a slope, against the largest.
-VALUE_FIT, SLOPE_FIT = 0.25, 10.0
+VALUE_FIT, SLOPE_FIT = 0.4, 10.0
 # A formula is looked at on these shares of the way from the barrier to the start. It has a feature
 # between the nodes if it misfits so many times more than they show, and more than by rounding.
 FORMULA_SHARES, HIDDEN, FORMULA_ROUNDING = np.array([0.13, 0.53, 0.89, 1.4, 3.7]), 100.0, 1e-12
@@ -4779,10 +4840,19 @@ CASES_AT_ONCE = 2048  # so that their terms stay in the cache
 Solve = Callable[[ParameterSets, Array, Request], Any]  # at [row, set, time]; NaN where it fails
 
 
+class Axis(NamedTuple):
+    """Of an argument that varies."""
+
+    key: str
+    nodes: Array  # from -1 to 1
+    values: Array  # of the argument there
+    places: Array  # of the cases, from -1 to 1
+
+
 class Patch(NamedTuple):
     cases: Array
     places: Array  # [axis, case], from -1 to 1: the arguments that vary, and then the time
-    axes: tuple[Array, ...]  # the nodes of those arguments
+    axes: list[Array]  # the nodes of those arguments
     nodes: ParameterSets  # their tensor product
     middle: Array  # [node]: of its log times
     reach: Array  # [node]: and half their span
@@ -4793,18 +4863,13 @@ class Patch(NamedTuple):
 
 def interpolated(sets: ParameterSets, t: Array, request: Request, solve: Solve) -> Any:
     """Answers for each set at its own time; NaN where no patch pays or fits."""
-    result, pending, log_t = request.blank(len(t)), [np.arange(len(t))], np.log(t)
-    digits = math.log(request.work.target) / math.log(TARGET)  # as a share of the usual ones
-    count = 1 + math.ceil((ARGUMENT_NODES - 1) * digits)
+    result, log_t, work = request.blank(len(t)), np.log(t), request.work
+    pending = [np.arange(len(t))]
     for _ in range(MAX_HALVINGS_OF_PATCHES):
-        if not (patches := [x for cases in pending for x in cover(sets, log_t, cases, count)]):
+        if not (patches := [x for cases in pending for x in cover(sets, log_t, cases, work)]):
             break
-        middle, reach = (
-            np.concatenate(x)[:, None] for x in zip(*(p[-2:] for p in patches), strict=True)
-        )
-        in_time = chebyshev.chebpts2(
-            math.ceil((TIME_NODES + NODES_PER_SPAN * 2 * reach.max()) * digits) + 1
-        )
+        middle, reach = np.hstack([(patch.middle, patch.reach) for patch in patches])[..., None]
+        in_time = chebyshev.chebpts2(work.nodes(TIME_NODES + NODES_PER_SPAN * 2 * reach.max()))
         nodes = joined_sets([patch.nodes for patch in patches])
         answers, first, pending = solve(nodes, np.exp(middle + reach * in_time), request), 0, []
         for patch in patches:
@@ -4813,48 +4878,60 @@ def interpolated(sets: ParameterSets, t: Array, request: Request, solve: Solve) 
     return result
 
 
-def cover(sets: ParameterSets, log_t: Array, cases: Array, count: int) -> Iterator[Patch]:
+def cover(sets: ParameterSets, log_t: Array, cases: Array, work: Work) -> Iterator[Patch]:
     """Patches for those of the cases that are worth one."""
-    if len(cases) < PATCH_CASES:
+    if len(cases) < min(TIME_CASES, PATCH_CASES * work.nodes(ARGUMENT_NODES)):
         return
     some = sets.take(cases)
     varying = [key for key, x in some.columns.items() if (x != x[0]).any()]
-    if varying and len(distinct_columns(some.table)[0]) < PATCH_CASES * count ** len(varying):
-        parts = [cases[part] for part in equal_columns(some.table, len(cases))]
+    firsts, owner = distinct_columns(some.table)
+    if varying and len(firsts) < PATCH_CASES * work.nodes(ARGUMENT_NODES) ** len(varying):
+        parts = [cases[owner == k] for k in np.flatnonzero(np.bincount(owner) > TIME_CASES)]
     else:
-        patch = laid(some, varying, cases, log_t[cases], count)
+        axes = [axis_of(some, key, varying, work) for key in varying]
+        patch = laid(some, axes, cases, log_t[cases])
         low, high = np.quantile(patch.places[-1], [0.25, 0.75])
         is_off = abs(patch.places[-1] - (low + high) / 2) > (FENCE + 0.5) * (high - low)
         if is_off.any() and patch.reach.max() > NARROWEST_SPAN:
             parts = [cases[is_off], cases[~is_off]]
         elif 2 * patch.reach.max() > WIDEST_SPAN:
             parts = patch.halves(-1)
-        elif varying and hides_features(patch, some):
+        elif varying and not sets.formulas.is_polynomial and hides_features(patch, some):
             parts = patch.halves(len(cases) % len(varying))
         else:
             yield patch
             return
     for part in parts:
         if len(part) < len(cases):
-            yield from cover(sets, log_t, part, count)
+            yield from cover(sets, log_t, part, work)
 
 
-def laid(sets: ParameterSets, varying: list[str], cases: Array, log_t: Array, count: int) -> Patch:
+def axis_of(sets: ParameterSets, key: str, varying: list[str], work: Work) -> Axis:
+    """A law is singular at sigma = 0 and where start and barrier meet, so there distances count
+    by their logarithms."""
+    x, pole = sets.columns[key], 0.0 if key == "sigma" else None
+    other = {"x0": sets.barrier, sets.barrier: "x0"}.get(key)
+    if other is not None and other not in varying:
+        pole = sets.columns[other][0]
+    y = x if pole is None else np.log(abs(x - pole))
+    low, high = y.argmin(), y.argmax()
+    usual = ARGUMENT_NODES if pole is None else max(ARGUMENT_NODES, NODES_PER_FOLD * np.ptp(y))
+    nodes = chebyshev.chebpts2(work.nodes(usual))
+    values = y[low] + np.ptp(y) * (nodes + 1) / 2
+    if pole is not None:
+        values = pole + np.sign(x[0] - pole) * np.exp(values)
+    values[[0, -1]] = x[[low, high]]
+    return Axis(key, nodes, values, 2 * (y - y[low]) / (np.ptp(y) or 1) - 1)
+
+
+def laid(sets: ParameterSets, axes: list[Axis], cases: Array, log_t: Array) -> Patch:
     """A quadratic gives the ridge, and the exponential of a linear function its width."""
-    axis, columns = chebyshev.chebpts2(count), {key: x[:1] for key, x in sets.columns.items()}
-    grid, places = [x.ravel() for x in np.meshgrid(*[axis] * len(varying), indexing="ij")], []
-    # A law is singular where these arguments reach these values, and smoother in the log distance.
-    poles = {"sigma": np.zeros(1)} | {
-        one: columns[other]
-        for one, other in (("x0", sets.barrier), (sets.barrier, "x0"))
-        if other not in varying
-    }
-    for key, nodes in zip(varying, grid, strict=True):
-        place, columns[key] = coordinate(sets.columns[key], poles.get(key), nodes)
-        places.append(place)
-    (linear, quadratic), (node_linear, node_quadratic) = (
-        monomials(x, size) for x, size in ((places, len(cases)), (grid, count ** len(varying)))
-    )
+    columns, places = {key: x[:1] for key, x in sets.columns.items()}, [x.places for x in axes]
+    shape = [len(axis.nodes) for axis in axes]
+    grid = list(zip(axes, np.indices(shape).reshape(len(axes), math.prod(shape)), strict=True))
+    columns |= {axis.key: axis.values[index] for axis, index in grid}
+    linear, quadratic = monomials(places, len(cases))
+    node_linear, node_quadratic = monomials([axis.nodes[k] for axis, k in grid], math.prod(shape))
     trend = np.linalg.lstsq(quadratic, log_t)[0]
     rest = log_t - quadratic @ trend
     widening = np.linalg.lstsq(linear, np.log(abs(rest) + NARROWEST_SPAN))[0]
@@ -4864,22 +4941,11 @@ def laid(sets: ParameterSets, varying: list[str], cases: Array, log_t: Array, co
     return Patch(
         cases,
         np.array([*places, (rest - middle) / reach]),
-        (axis,) * len(varying),
+        [axis.nodes for axis in axes],
         sets._replace(columns=columns),
         node_quadratic @ trend + middle * widths,
         reach * widths,
     )
-
-
-def coordinate(x: Array, pole: Array | None, nodes: Array) -> tuple[Array, Array]:
-    """The places of an argument's values, and its values at the nodes."""
-    y = x if pole is None else np.log(abs(x - pole))
-    low, high = y.argmin(), y.argmax()
-    values = y[low] + (y[high] - y[low]) * (nodes + 1) / 2
-    if pole is not None:
-        values = pole + np.sign(x[0] - pole) * np.exp(values)
-    values[nodes == -1], values[nodes == 1] = x[low], x[high]
-    return 2 * (y - y[low]) / (y[high] - y[low]) - 1, values
 
 
 def monomials(places: list[Array], size: int) -> tuple[Array, Array]:
@@ -4940,10 +5006,7 @@ def filled(
 BATCH_SIZE = 48  # sets in one sweep: enough to hide Python's overhead, few enough for the cache
 REPAIR_SIZE = 6  # fewer share their repairs, since each pays for those of the others
 REPAIR_WORK = CELL_WORK // 5  # a single law may still succeed, or say why not
-SHARED_PANELS = 80  # a longer mesh saves no overhead, and makes each set pay for the others
-BATCH_MARGIN = (
-    6.0  # e-folds of damping beyond a single law's, so that one mesh seldom needs another
-)
+BATCH_MARGIN = 6.0  # more e-folds of damping than for one set, so that one mesh is mostly enough
 
 
 class ManySets(SetBySet):
@@ -4951,15 +5014,7 @@ class ManySets(SetBySet):
         return None
 
     def answers(self, t: Array, request: Request) -> Any:
-        result = request.blank(len(t))
-        for cases in equal_columns(structure(self.sets, request.is_for_ever), len(t)):
-            sets = self.sets.take(cases)
-            result[:, cases] = interpolated(sets, t[cases], request, solved)
-            if len(cases := cases[np.isnan(result[0, cases])]):
-                owner = distinct_columns(self.sets.table[:, cases])[1]
-                cases = cases[np.bincount(owner)[owner] < PATCH_CASES]  # else a table is quicker
-                cases = cases[np.argsort(t[cases])]  # similar times need similar meshes
-                result[:, cases] = solved(self.sets.take(cases), t[cases, None], request)[..., 0]
+        result = batched(self.sets, t, request, solved)
         if not len(missing := np.flatnonzero(np.isnan(result[0]))):
             return result
         for cases, one in self.take(missing).each(len(missing)):
@@ -4972,16 +5027,41 @@ class ManySets(SetBySet):
         return result
 
 
+def batched(sets: ParameterSets, t: Array, request: Request, solve: Solve) -> Any:
+    """Answers from patches, or else from a row of times for each distinct set; or NaN."""
+    result = request.blank(len(t))
+    for cases in equal_columns(structure(sets, request.is_for_ever), len(t)):
+        result[:, cases] = interpolated(sets.take(cases), t[cases], request, solve)
+        if len(cases := cases[np.isnan(result[0, cases])]):
+            for index in rows_by_set(sets.take(cases), t[cases]):
+                table = cases[index]
+                result[:, table] = solve(sets.take(table[:, 0]), t[table], request)
+    return result
+
+
+def rows_by_set(sets: ParameterSets, t: Array) -> Iterator[Array]:
+    """Tables [set, time] of cases, by ascending time. Short rows repeat their last case.
+
+    A set with very many cases is left out, as its own tables serve them better.
+    """
+    owner = distinct_columns(sets.table)[1] + np.zeros(len(t), int)
+    order, counts = np.lexsort([t, owner]), np.bincount(owner)
+    lasts = counts.cumsum() - 1
+    for rows in equal_columns(np.ceil(np.log2([counts])), len(counts)):
+        if (width := counts[rows].max()) <= TIME_CASES:
+            rows = rows[np.argsort(t[order[lasts[rows]]])]  # similar times need similar meshes
+            yield order[lasts[rows, None] - (counts[rows, None] - 1 - np.arange(width)).clip(0)]
+
+
 def solved(sets: ParameterSets, t: Array, request: Request) -> Any:
     """Answers at [row, set, time], for ascending times; NaN where they miss the target."""
     result = request.blank(*t.shape)
 
     def fill(which: Array, times: slice, repairs: bool) -> None:
         """What cannot be solved together is halved."""
+        some, own = sets.take(which), t[which, times]
         try:
-            result[:, which, times] = in_one_batch(
-                sets.take(which), t[which, times], request, repairs
-            )
+            result[:, which, times] = in_one_batch(some, own, request, repairs)
         except (AccuracyError, InputError) as problem:
             request.work.spend(0)  # raises if it was the whole call's work that ran out
             middle = (times.start + times.stop) // 2
@@ -5002,25 +5082,21 @@ def solved(sets: ParameterSets, t: Array, request: Request) -> Any:
 def in_one_batch(sets: ParameterSets, t: Array, request: Request, repairs: bool) -> Any:
     kind, work, zero = request.kind, request.work, np.zeros(len(t))
     sets = sets._replace(columns={key: x + zero for key, x in sets.columns.items()})
-    mesher = Mesher(sets, request.keys)
+    mesher = Mesher(sets, request.keys, None if kind == "chances" else t[:, -1])
     if not mesher.is_attainable:
         return Never(sets).answers(zero, request)[..., None]
     if repairs and kind != "chances":
         estimate = solve(mesher, kind, t, work.part(REPAIR_WORK))
     else:
         latest = mesher.outline.typical if kind == "chances" else t[:, -1]
-        grid = mesher.up_to(
-            mesher.outline.extent(latest, DAMPING - work.slack + BATCH_MARGIN), work
-        )
-        if len(t) > 1 and grid.count > SHARED_PANELS:
-            raise UnlikeSets
+        extent = mesher.outline.extent(latest, DAMPING - work.slack + BATCH_MARGIN)
+        grid = mesher.up_to(extent, work)
         if kind == "chances":
-            return mesher.unscaled(
-                with_direction(mesher.chances(grid, work).rows)[..., None], t[:, :1]
-            )
+            chances = with_direction(mesher.chances(grid, work).rows)
+            return mesher.unscaled(chances[..., None], t[:, :1])
         known = survey(grid.plain, survey_points(grid.plain, t[:, 0], t[:, -1]), work)
         estimate = attempt(mesher, grid, known, kind, t, QUICK_ROUNDS, work)
-    is_good = estimate.excess(work).max(axis=0) <= 0
+    is_good = estimate.excess(work).max(axis=0) <= (np.log(LEEWAY) if repairs else 0)
     return np.where(is_good, mesher.unscaled(estimate.value, t), np.nan)
 
 
@@ -5212,9 +5288,7 @@ def check_exit(arguments: Mapping[str, Any]) -> None:
 
 def columns_of(arguments: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
     return {
-        name: np.array([x]).ravel()
-        if not shape or np.size(x) == 1
-        else np.broadcast_to(x, shape).ravel()
+        name: np.ravel(x if np.size(x) == 1 else np.broadcast_to(x, shape))
         for name, x in arguments.items()
     }
 
@@ -5327,7 +5401,7 @@ LOG_HALF = float(np.log(0.5))
 RAREST_CONDITION = -1e5  # of a log probability; below it, its rounding spoils the conditional law
 # Beyond this -logsf, its difference from logpdf has too few digits, so logsf is differentiated.
 FAR_HAZARD = 1e4
-HAZARD_STEPS = {-2e-3: 1 / 12e-3, -1e-3: -8 / 12e-3, 1e-3: 8 / 12e-3, 2e-3: -1 / 12e-3}
+HAZARD_STEPS = ((-2e-3, 1 / 12e-3), (-1e-3, -8 / 12e-3), (1e-3, 8 / 12e-3), (2e-3, -1 / 12e-3))
 MOSTLY_WAITING = 40.0  # e-folds by which those still to come must outweigh those that never will
 LAST_HAZARD = 1e200  # the hazard of a later time is that of this one
 
@@ -5394,10 +5468,8 @@ class Curves(NamedTuple):
             is_waiting = log_sf > self.chances(request)[1] + MOSTLY_WAITING
             if len(far := np.flatnonzero(((log_sf < -FAR_HAZARD) & is_waiting) | np.isinf(log_sf))):
                 at, some = np.minimum(t[far], LAST_HAZARD), self.take(far)
-                steps = HAZARD_STEPS.items()
-                result[far] = (
-                    -sum(w * some.log("logsf", at * (1 + h), request) for h, w in steps) / at
-                )
+                logs = (w * some.log("logsf", at * (1 + h), request) for h, w in HAZARD_STEPS)
+                result[far] = -sum(logs) / at
         return result
 
     def odds(self, work: Work) -> Odds:
@@ -5836,9 +5908,8 @@ class Law:
                 result[cases] = curves.take(cases).hazard(t[cases], work)
             if len(cases := np.flatnonzero(t == np.inf)):
                 last = curves.take(cases)
-                result[cases] = np.where(
-                    chances_of(last, work)[1] > -np.inf, 0, rate_of(last, work)
-                )
+                may_escape = chances_of(last, work)[1] > -np.inf
+                result[cases] = np.where(may_escape, 0, rate_of(last, work))
             return result
 
         return self._elementwise(block, {"t": numeric("t", t)})
@@ -5913,9 +5984,7 @@ class Law:
         if func is None and lb is None and ub is None:
             return self.mean()
         function = func or float
-        low, high = (
-            one_number(*pair) for pair in (("lb", lb or 0), ("ub", np.inf if ub is None else ub))
-        )
+        low, high = one_number("lb", lb or 0), one_number("ub", np.inf if ub is None else ub)
 
         def expected(curves: Curves, work: Work) -> float:
             total = expectation(curves, function, (low, high), work)
@@ -5971,10 +6040,8 @@ class Law:
         with self._working(self._size) as work:
             for cases, curves in self._blocks(self._shape):
                 curves.check_condition(work, cases.start, self._shape)
-        curves, recipe = (
-            Curves(self._curves.sides, True),
-            partial(methodcaller("conditional"), self),
-        )
+        curves = Curves(self._curves.sides, is_conditional=True)
+        recipe = partial(methodcaller("conditional"), self)
         return Law(curves, self._arguments, self._target, recipe, lambda: f"{self!r}.conditional()")
 
     @property
@@ -6251,6 +6318,7 @@ _FORMULAS = Formulas(
     coefficients=_coefficients,
     is_uniform=True,
     may_cancel=False,
+    is_polynomial=True,
     has_steps=False,
     is_closed=False,
     remarks=(),

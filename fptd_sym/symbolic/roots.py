@@ -7,6 +7,7 @@ import mpmath
 import sympy
 
 from ..model.drifts import taylor
+from ..model.names import X
 from .precision import DOUBLE, Special, context, to_mpmath
 
 _EXACT_BITS = 128  # at which exact numbers are compared
@@ -64,6 +65,45 @@ def _simple_roots(coefficients: tuple[Any, ...], bits: int) -> list[Any]:
     gap = 2.0 ** (-min(bits, _EXACT_BITS) / 4)
     merged = [sum(abs(z - other) <= gap * abs(z) for other in roots) > 1 for z in roots]
     return [ctx.nan if lost else unit * z for z, lost in zip(roots, merged, strict=True)]
+
+
+class SquareRoot(sympy.Function):
+    """``sqrt``, except that ``lambdify`` makes that of a negative number imaginary, and not NaN."""
+
+    @classmethod
+    def eval(cls, square: sympy.Expr) -> sympy.Expr | None:
+        return sympy.sqrt(square) if square.is_number or square.is_nonnegative else None
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return 1 / (2 * self)
+
+    def doit(self, **hints: Any) -> sympy.Expr:
+        return sympy.sqrt(self.args[0].doit(**hints))
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        root = printer._print(sympy.sqrt(self.args[0]))
+        return root if exp is None else f"{root}^{{{exp}}}"
+
+    def _mpmathcode(self, printer: Any) -> str:
+        return printer._print(sympy.sqrt(self.args[0]))
+
+    def _numpycode(self, printer: Any) -> str:
+        printer.module_imports["numpy"].add("emath")
+        return f"emath.sqrt({printer._print(self.args[0])})"
+
+
+def with_complex_roots(expression: sympy.Expr, drift: sympy.Expr) -> sympy.Expr:
+    """With ``SquareRoot`` for the radicals of poles, which the drift itself does not have."""
+    own = {power.base for power in drift.atoms(sympy.Pow) if not power.exp.is_Integer}
+    radicals = {
+        power: SquareRoot(power.base) ** power.exp.p
+        for power in expression.atoms(sympy.Pow)
+        if power.exp.is_Rational
+        and power.exp.q == 2
+        and power.base not in own
+        and power.base.free_symbols <= drift.free_symbols - {X}
+    }
+    return expression.xreplace(radicals)
 
 
 def roots_of(factor: sympy.Expr) -> list[sympy.Expr]:

@@ -1,5 +1,6 @@
 """Arrays against loops, gradients against differences, and SciPy's habits."""
 
+import gradients
 import numpy as np
 import pytest
 import twins
@@ -86,6 +87,12 @@ def test_gradients_of_random_models(seed):
             {"drift": "-x", "volatility": "1 + a*step(x - c)", "a": 1, "c": 0.4, "x0": 1},
             None,
             "logcdf",
+            (),
+        ),
+        (
+            {"drift": "1", "volatility": "0.3 + a*step(x - c)", "a": 1, "c": 0.4, "x0": 1},
+            None,
+            "logpdf",
             (),
         ),
         (
@@ -321,3 +328,44 @@ def test_scipys_habits():
 def test_invalid_arrays_are_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("seed", [105, 107, 110, 112, 113, 114, 119])
+def test_round_values_and_far_tails(seed):
+    verdict, unchecked, _, text = gradients.compare(seed)
+    assert (verdict, unchecked) == ("agrees", 0), text
+
+
+@pytest.mark.parametrize(("key", "low", "high"), [("v", 1.5, 2.5), ("x0", 0, 0.99)])
+@pytest.mark.parametrize("k", [1, -1.5])
+def test_rows_along_a_narrow_ridge_agree_with_single_laws(key, low, high, k):
+    """The times suit k = 1, so for the other k they lie far in the right tail."""
+    random = np.random.default_rng(0)
+    model = {"drift": "v - k*x", "x0": 0, "barrier": 1, "sigma": 0.1, "v": 2, "k": k}
+    model[key] = np.linspace(low, high, 600)
+    t = np.log((model["v"] - model["x0"]) / (model["v"] - 1)) * np.exp(random.normal(0, 0.1, 600))
+    values, slopes = built(model)._with_gradient(t, "logpdf", ("k", key))
+    for row in (0, 217, 599):
+        one = built(each(model, row))
+        close(values[row], one.logpdf(t[row]), 1e-10, atol=1e-9)
+        alone = one.gradient(t[row])
+        close([x[row] for x in slopes.values()], [alone[name] for name in slopes], 1e-7, 1e-7)
+
+
+def test_a_start_on_a_jump_of_the_volatility_has_a_derivative():
+    model = {"drift": "-x", "volatility": "1 + step(x - 1)", "barrier": 0}
+    up, down = (FirstPassage(x0=1 + h, **model).logpdf(2) for h in (1e-7, -1e-7))
+    close(FirstPassage(x0=1, **model).gradient(2)["x0"], (up - down) / 2e-7, 1e-5)
+
+
+@pytest.mark.parametrize("tau", [0, [1, 0]])
+def test_a_parameter_that_is_divided_by_must_not_vanish(tau):
+    with pytest.raises(InputError, match="any that is divided by"):
+        FirstPassage("(2-x)/tau", x0=0, barrier=1, tau=tau)
+
+
+@pytest.mark.parametrize("jump", [0.05, 0.5, 1, 2.12, 30])
+def test_the_expectation_of_a_function_with_a_jump(jump):
+    law = FirstPassage("1 - x", x0=0, barrier=1)
+    close(law.expect(lambda t: t < jump), law.cdf(jump), 1e-9)
+    close(law.expect(lambda t: t > jump), law.sf(jump), 1e-9)

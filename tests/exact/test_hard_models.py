@@ -18,6 +18,7 @@ from fptd_sym.validation import talbot
 @pytest.mark.parametrize("entry", entries("calls"), ids=lambda entry: entry["call"][:60])
 def test_calls_that_are_easy_to_get_wrong(entry):
     names = {"FirstPassage": FirstPassage, "FirstExit": fptd_sym.FirstExit} | vars(math)
+    names["derive"] = fptd_sym.derive
     try:
         close(eval(entry["call"], names), entry["value"], entry["rtol"])
     except AccuracyError:

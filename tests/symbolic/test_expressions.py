@@ -53,6 +53,18 @@ def test_derivatives_in_every_symbol_evaluate(drift, i, values):
         close(complex(found.evalf(9)), expected, 1e-6, 1e-11)
 
 
+@pytest.mark.parametrize("modules", [None, "mpmath"])
+@pytest.mark.parametrize("i", [1, 2])
+@pytest.mark.parametrize(
+    ("drift", "a"), [("x/(x^2+a*x+2)", 1.0), ("x/(x^2+a*x+2)", 3.0), ("1/(x^2+a)", -1.0)]
+)
+def test_lambdify_where_a_parameter_decides_whether_poles_are_real(drift, a, i, modules):
+    transform = fptd_sym.derive(drift, 2).transform(i)
+    found = sympy.lambdify(["x", "barrier", "beta", "a"], transform, modules)(2.5, 1.9, 4.5, a)
+    close(complex(found), order_of(module(drift, 2).laplace, 4.5, i, a=a), 1e-9)
+    assert r"\sqrt{a" in sympy.latex(transform)
+
+
 def test_mixed_second_derivatives_of_a_word():
     symbols = sympy.symbols("x g a b c")
     word = IteratedIntegral(*symbols[:3], 2, symbols[3], 0, symbols[4], 2, symbols[3])

@@ -1,1 +1,4 @@
-"""The true law: the series in pieces. docs/method.md describes each stage under its file's name."""
+"""The true law, in stages. Each folder imports only from those before it:
+
+numerics, domain, mesh, transform, inversion, solvers, distribution. docs/method.md follows them.
+"""

@@ -1,1 +1,1 @@
-"""In: the user's arguments. Out: frozen laws."""
+"""In: the user's arguments. Out: frozen laws, which ask a ``Solver`` for each barrier."""

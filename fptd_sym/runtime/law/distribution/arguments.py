@@ -119,9 +119,7 @@ def check_exit(arguments: Mapping[str, Any]) -> None:
 
 def columns_of(arguments: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
     return {
-        name: np.array([x]).ravel()
-        if not shape or np.size(x) == 1
-        else np.broadcast_to(x, shape).ravel()
+        name: np.ravel(x if np.size(x) == 1 else np.broadcast_to(x, shape))
         for name, x in arguments.items()
     }
 

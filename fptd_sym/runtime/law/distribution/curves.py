@@ -19,7 +19,7 @@ LOG_HALF = float(np.log(0.5))
 RAREST_CONDITION = -1e5  # of a log probability; below it, its rounding spoils the conditional law
 # Beyond this -logsf, its difference from logpdf has too few digits, so logsf is differentiated.
 FAR_HAZARD = 1e4
-HAZARD_STEPS = {-2e-3: 1 / 12e-3, -1e-3: -8 / 12e-3, 1e-3: 8 / 12e-3, 2e-3: -1 / 12e-3}
+HAZARD_STEPS = ((-2e-3, 1 / 12e-3), (-1e-3, -8 / 12e-3), (1e-3, 8 / 12e-3), (2e-3, -1 / 12e-3))
 MOSTLY_WAITING = 40.0  # e-folds by which those still to come must outweigh those that never will
 LAST_HAZARD = 1e200  # the hazard of a later time is that of this one
 
@@ -86,10 +86,8 @@ class Curves(NamedTuple):
             is_waiting = log_sf > self.chances(request)[1] + MOSTLY_WAITING
             if len(far := np.flatnonzero(((log_sf < -FAR_HAZARD) & is_waiting) | np.isinf(log_sf))):
                 at, some = np.minimum(t[far], LAST_HAZARD), self.take(far)
-                steps = HAZARD_STEPS.items()
-                result[far] = (
-                    -sum(w * some.log("logsf", at * (1 + h), request) for h, w in steps) / at
-                )
+                logs = (w * some.log("logsf", at * (1 + h), request) for h, w in HAZARD_STEPS)
+                result[far] = -sum(logs) / at
         return result
 
     def odds(self, work: Work) -> Odds:

@@ -99,9 +99,8 @@ class Law:
                 result[cases] = curves.take(cases).hazard(t[cases], work)
             if len(cases := np.flatnonzero(t == np.inf)):
                 last = curves.take(cases)
-                result[cases] = np.where(
-                    chances_of(last, work)[1] > -np.inf, 0, rate_of(last, work)
-                )
+                may_escape = chances_of(last, work)[1] > -np.inf
+                result[cases] = np.where(may_escape, 0, rate_of(last, work))
             return result
 
         return self._elementwise(block, {"t": numeric("t", t)})
@@ -176,9 +175,7 @@ class Law:
         if func is None and lb is None and ub is None:
             return self.mean()
         function = func or float
-        low, high = (
-            one_number(*pair) for pair in (("lb", lb or 0), ("ub", np.inf if ub is None else ub))
-        )
+        low, high = one_number("lb", lb or 0), one_number("ub", np.inf if ub is None else ub)
 
         def expected(curves: Curves, work: Work) -> float:
             total = expectation(curves, function, (low, high), work)
@@ -234,10 +231,8 @@ class Law:
         with self._working(self._size) as work:
             for cases, curves in self._blocks(self._shape):
                 curves.check_condition(work, cases.start, self._shape)
-        curves, recipe = (
-            Curves(self._curves.sides, True),
-            partial(methodcaller("conditional"), self),
-        )
+        curves = Curves(self._curves.sides, is_conditional=True)
+        recipe = partial(methodcaller("conditional"), self)
         return Law(curves, self._arguments, self._target, recipe, lambda: f"{self!r}.conditional()")
 
     @property

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..numerics.accuracy import EPSILON
+from ..numerics.grouping import distinct_columns
 from .interval import Ends, find_space
 from .parameters import ParameterSets
 from .process import Process
@@ -30,7 +31,9 @@ def structure(sets: ParameterSets, for_ever: bool) -> Array:
         far = (ends.start - ends.barrier)[:, None] * FAR_END
         features.append(np.where(np.isinf(ends.wall), end_power(far, process.far(far), False), 0))
     if sets.formulas.guards:
-        features += landmarks(process, ends)
+        firsts, owner = distinct_columns(sets.table)
+        distinct = sets.take(firsts)
+        features += [x[owner] for x in landmarks(distinct.process(), distinct.ends())]
     return np.nan_to_num(np.array(features), nan=2)  # undefined is a kind of its own
 
 
@@ -48,10 +51,8 @@ def landmarks(process: Process, ends: Ends) -> list[Array]:
     features.append(np.isnan(sum(process.at(middle)) + middle)[:, 0])
     offset = (ends.barrier - ends.start)[:, None] * NEAR_END
     beside = process.near((end * direction)[:, None], offset, np.array(True))
-    return [
-        *features,
-        np.where(np.isfinite(end) & (end <= wall), end_power(offset, beside, True), 0),
-    ]
+    is_last = np.isfinite(end) & (end <= wall)
+    return [*features, np.where(is_last, end_power(offset, beside, True), 0)]
 
 
 def end_power(offset: Array, coefficients: Sequence[Any], is_finite: bool) -> Array:

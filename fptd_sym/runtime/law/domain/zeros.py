@@ -17,6 +17,8 @@ SEARCH = np.unique(np.concatenate([-FAR_SEARCH, np.linspace(-40, 40, 4001), 1 + 
 MAX_ZEROS = 200  # of one guard, the nearest first; the mesh finds further kinks by itself
 SECTIONS = 20  # of a bracket; enough for a zero that is 1e20 times nearer to 0 than that is wide
 ZOOMS, ZOOM_POINTS = 10, 65  # into a minimum: each zoom is by a factor of 32
+# What keeps this share of its size from a step away is a jump, which has a guard of its own.
+JUMP_SHARE, JUMP_STEP = 0.01, 1.3e-3
 DOUBLE_ROOT = 1e-7  # rounding can push a double root this far off the real axis
 APPROACH = np.array([[-1.0], [1.0]]) * [1e-20, 1e-40, 1e-60]  # offsets that reveal the weakest pole
 SAME_ZERO = 32 * EPSILON  # more than any two zeros that ``Anchored`` takes for one are apart
@@ -105,6 +107,9 @@ def searched(function: Callable[..., Any], barrier: float, start: float, *values
 
     grid = np.union1d(barrier + (start - barrier) * SEARCH, [0.0, start])
     zeros = np.unique(np.concatenate([np.zeros(0), *grid_zeros(curve, grid, barrier, ZOOMS)]))
+    step = JUMP_STEP * np.maximum(abs(start - barrier), abs(zeros))
+    beside = np.maximum(abs(curve(zeros - step)), abs(curve(zeros + step)))
+    zeros = zeros[~(abs(curve(zeros)) > JUMP_SHARE * beside)]
     return zeros[np.argsort(abs(zeros - barrier))[:MAX_ZEROS]]
 
 

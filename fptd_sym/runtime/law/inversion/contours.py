@@ -121,9 +121,8 @@ def contours(
     step = np.minimum(steps.max(axis=-1), -steps.min(axis=-1)) * (np.pi / care)
     extent = np.arcsinh(reach * (1 + LONGER * delay) / (size * cosine)[..., 0])
     counts = np.fmin(abs(extent / step) + 2, MAX_POINTS).max(axis=0).astype(int)
-    nearness = np.where(
-        (step > 0) & (extent < MAX_POINTS * step), np.maximum(-vertex, 0) / left, np.inf
-    )
+    is_feasible = (step > 0) & (extent < MAX_POINTS * step)
+    nearness = np.where(is_feasible, np.maximum(-vertex, 0) / left, np.inf)
     step = (extent / counts)[..., None]
     index = np.arange(counts.max() + 1)
     offsets, weights = hyperbolas(size, sine, cosine, step, index)
@@ -171,13 +170,11 @@ def integrate(
     noises = sizes * parts[4]
     sums, size = terms @ ALTERNATING[: terms.shape[-1]], sizes @ ALTERNATING[: terms.shape[-1], 0]
     value, coarse = sums[..., 0], np.hypot(sums[..., 1], sums[..., 2])
-    rule = coarse * (coarse / size + TRACE * np.exp(slack / 2)) + pick(
-        sizes, path.counts[path.which]
-    )
+    last_term = pick(sizes, path.counts[path.which])
+    rule = coarse * (coarse / size + TRACE * np.exp(slack / 2)) + last_term
     # A bias cancels as the terms do, but it also moves the poles.
     shift = 1 + LOSS * path.nearness / (1 + abs(top))
     top, vertex, shift, bias = np.array([top, path.vertex, shift, bias])[:, rows_of(t), path.which]
     rounding = 2 * np.sqrt(np.vecdot(noises, noises)) + 2 * abs(value) * shift * bias
-    return Integrals(
-        top + vertex * t, value, sizes, phases, rounding, rule, abs(value) / size * shift
-    )
+    gain = abs(value) / size * shift
+    return Integrals(top + vertex * t, value, sizes, phases, rounding, rule, gain)

@@ -1,1 +1,4 @@
-"""In: an ``Interval``. Out: panels that resolve the drift, and what closes them at either end."""
+"""In: an ``Interval``. Out: panels that resolve the drift, and what closes them at either end.
+
+A new kind of boundary is a class in ``boundaries`` that meets ``Boundary``.
+"""

@@ -69,12 +69,10 @@ def powers_at(interval: Interval, points: Array, found: Densities, is_barrier: b
     behind = (interval.marks[-2] - interval.marks[-1]) / interval.spans[-1]
     reach = -points[:, None] if is_finite else points[:, None] + behind
     pull = 2 * found.pull * reach
-    pull = np.where(
-        np.isfinite(pull) & (abs(pull) > DECIDED**1.5), np.sign(pull) * DECIDED**1.5, pull
-    )
-    return Powers(
-        pull, found.stretch * reach, found.length * reach * np.sign(reach), 1.0 - 2 * is_finite
-    )
+    is_huge = np.isfinite(pull) & (abs(pull) > DECIDED**1.5)
+    pull = np.where(is_huge, np.sign(pull) * DECIDED**1.5, pull)
+    outward = -1.0 if is_finite else 1.0
+    return Powers(pull, found.stretch * reach, found.length * reach * np.sign(reach), outward)
 
 
 def approach(

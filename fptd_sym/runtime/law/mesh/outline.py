@@ -43,9 +43,7 @@ class Outline(NamedTuple):
     @property
     def settled(self) -> int:
         """The extent from which the far boundary is known well enough for β = 0."""
-        return self.whole - (
-            0 if self.far is None else PARTS * (self.far.needed - self.far.settled)
-        )
+        return self.whole - (PARTS * (self.far.needed - self.far.settled) if self.far else 0)
 
     def between(self, first: int, stop: int) -> Mesh:
         """The mesh from one extent to a greater one."""
@@ -78,10 +76,8 @@ class Outline(NamedTuple):
         """How far it takes, for these times of the sets."""
         if self.inner == len(self.cuts):
             return self.whole
-        return min(
-            PARTS * self.inner + 1 + int(self.damping(t).min(axis=0).searchsorted(damping)),
-            self.whole,
-        )
+        parts = 1 + int(self.damping(t).min(axis=0).searchsorted(damping))
+        return min(PARTS * self.inner + parts, self.whole)
 
 
 def matched(interval: Interval, latest: Array) -> Interval:
@@ -128,10 +124,8 @@ def outline(interval: Interval, moving: Interval) -> Outline:
     used = slice(first, stop)
     length, drift = (found.length * rate)[used], ((found.pull - found.stretch / 2) * rate)[used]
     inner = int(mesh.segment.searchsorted(interval.start)) - first
-    times = length[:inner] / (
-        abs(drift[:inner]) / length[:inner] + 1 / length[:inner].sum(axis=(0, 2))[:, None]
-    )
-    typical = np.fmax(times, 0).sum(axis=(0, 2))
+    speed = abs(drift[:inner]) / length[:inner] + 1 / length[:inner].sum(axis=(0, 2))[:, None]
+    typical = np.fmax(length[:inner] / speed, 0).sum(axis=(0, 2))
     return Outline(
         mesh.part(used), inner, cuts[used], growth[used], length, drift, typical, near, far
     )

@@ -12,6 +12,7 @@ EPSILON = float(np.finfo(float).eps)
 TARGET = 2e-10  # the estimated relative error that a law works towards, unless it is told another
 LEEWAY = 25  # a value whose estimated error is this many times that is refused
 LOG_ROUNDING = 2e-13  # far out in a tail, this share of the logarithm is allowed as well
+SPARE_NODES = 3  # for an interpolant's constant, and for the two terms that show its misfit
 BLOCK = 16384  # cases at a time, so that temporaries stay in the cache
 # Work is counted in transfer matrices, of which about five million take a second.
 CALL_WORK = 150_000_000
@@ -34,6 +35,11 @@ class Work:
 
     def part(self, most: int) -> "Work":
         return Work(most, self.target, self)
+
+    def nodes(self, usual: float) -> int:
+        """For an interpolant that has so many at TARGET. All but a few go into its digits."""
+        share = math.log(self.target) / math.log(TARGET)
+        return SPARE_NODES + math.ceil((usual - SPARE_NODES) * share)
 
     def spend(self, amount: int) -> None:
         if self.whole is not None:

@@ -51,9 +51,8 @@ def find_bulk(grid: Discretisation, typical: Array, work: Work) -> Bulk:
     first = np.fmax.reduce(bounds[zero:], initial=earliest[0])
     last = np.fmin.reduce(bounds[:zero], initial=latest[0])
     if grid.is_cut:
-        served = np.fmax.reduce(
-            (logs[zero] - known.terms[-1, 0, zero:] - CUT_DROP + work.slack) / betas[zero:]
-        )
+        drops = logs[zero] - known.terms[-1, 0, zero:] - CUT_DROP + work.slack
+        served = np.fmax.reduce(drops / betas[zero:])
         last = min(last, max(served, FIRST_REACH * typical[0]))
     span = float(np.log(last / first)) if last > first else CELL_WIDTH
     count = max(int(np.ceil(span / BULK_WIDTH)), MIN_BULK_CELLS)

@@ -98,9 +98,7 @@ def brownian_of(sets: ParameterSets) -> Brownian:
     return Brownian(distance * sign, mu * sign, width)
 
 
-def either(
-    mask: Array, one: Callable[..., Array], other: Callable[..., Array], *args: Any
-) -> Array:
+def either(mask: Array, one: Callable[..., Any], other: Callable[..., Any], *args: Any) -> Array:
     """The first function where the mask holds and the second elsewhere, along the last axis."""
     if mask.all() or not mask.any():
         return (one if mask.all() else other)(*args)
@@ -186,12 +184,8 @@ def closed_chances(model: Brownian) -> Array:
         (d, mu, width), speed = model, speed_of(model.mu)
         whole = mean_decay(2 * speed * width) + np.log(width)
         sides = (speed + mu, d, width - d), (speed - mu, width - d, d)
-        return stacked(
-            [
-                mean_decay(2 * speed * far) + np.log(far) - whole - push * near
-                for push, near, far in sides
-            ]
-        )
+        logs = [mean_decay(2 * speed * far) + np.log(far) - k * near for k, near, far in sides]
+        return stacked(logs) - whole
 
     return either(np.isinf(model.width), one_barrier, two_barriers, model)
 
@@ -233,9 +227,8 @@ def image_masses(model: Brownian, k: int, t: Array) -> Array:
 
     def late(x: Array, h: Array) -> Array:
         is_short = h < SHORT_RANGE * np.maximum(plain(x), 1)
-        waiting = (
-            np.log(either(is_short, integrated_slope, erfc_difference, x, h) / 2) - (h - x) ** 2
-        )
+        difference = either(is_short, integrated_slope, erfc_difference, x, h)
+        waiting = np.log(difference / 2) - (h - x) ** 2
         return stacked([log_rest(waiting), waiting])
 
     return weight + either((reach - drift) > EARLY_SCORE, early, late, drift, reach)

@@ -4,6 +4,7 @@ Sets that are alike share a mesh, and each has its own contours. Every value has
 of a single law, and those that miss its target are left to one.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -21,14 +22,12 @@ from ..numerics.grouping import distinct_columns, equal_columns
 from ..transform.mesher import Mesher
 from .interface import Never, Request
 from .one_set import SetBySet
-from .patches import PATCH_CASES, interpolated
+from .patches import TIME_CASES, Solve, interpolated
 
 BATCH_SIZE = 48  # sets in one sweep: enough to hide Python's overhead, few enough for the cache
 REPAIR_SIZE = 6  # fewer share their repairs, since each pays for those of the others
 REPAIR_WORK = CELL_WORK // 5  # a single law may still succeed, or say why not
-BATCH_MARGIN = (
-    6.0  # e-folds of damping beyond a single law's, so that one mesh seldom needs another
-)
+BATCH_MARGIN = 6.0  # more e-folds of damping than for one set, so that one mesh is mostly enough
 
 
 class ManySets(SetBySet):
@@ -36,15 +35,7 @@ class ManySets(SetBySet):
         return None
 
     def answers(self, t: Array, request: Request) -> Any:
-        result = request.blank(len(t))
-        for cases in equal_columns(structure(self.sets, request.is_for_ever), len(t)):
-            sets = self.sets.take(cases)
-            result[:, cases] = interpolated(sets, t[cases], request, solved)
-            if len(cases := cases[np.isnan(result[0, cases])]):
-                owner = distinct_columns(self.sets.table[:, cases])[1]
-                cases = cases[np.bincount(owner)[owner] < PATCH_CASES]  # else a table is quicker
-                cases = cases[np.argsort(t[cases])]  # similar times need similar meshes
-                result[:, cases] = solved(self.sets.take(cases), t[cases, None], request)[..., 0]
+        result = batched(self.sets, t, request, solved)
         if not len(missing := np.flatnonzero(np.isnan(result[0]))):
             return result
         for cases, one in self.take(missing).each(len(missing)):
@@ -57,16 +48,41 @@ class ManySets(SetBySet):
         return result
 
 
+def batched(sets: ParameterSets, t: Array, request: Request, solve: Solve) -> Any:
+    """Answers from patches, or else from a row of times for each distinct set; or NaN."""
+    result = request.blank(len(t))
+    for cases in equal_columns(structure(sets, request.is_for_ever), len(t)):
+        result[:, cases] = interpolated(sets.take(cases), t[cases], request, solve)
+        if len(cases := cases[np.isnan(result[0, cases])]):
+            for index in rows_by_set(sets.take(cases), t[cases]):
+                table = cases[index]
+                result[:, table] = solve(sets.take(table[:, 0]), t[table], request)
+    return result
+
+
+def rows_by_set(sets: ParameterSets, t: Array) -> Iterator[Array]:
+    """Tables [set, time] of cases, by ascending time. Short rows repeat their last case.
+
+    A set with very many cases is left out, as its own tables serve them better.
+    """
+    owner = distinct_columns(sets.table)[1] + np.zeros(len(t), int)
+    order, counts = np.lexsort([t, owner]), np.bincount(owner)
+    lasts = counts.cumsum() - 1
+    for rows in equal_columns(np.ceil(np.log2([counts])), len(counts)):
+        if (width := counts[rows].max()) <= TIME_CASES:
+            rows = rows[np.argsort(t[order[lasts[rows]]])]  # similar times need similar meshes
+            yield order[lasts[rows, None] - (counts[rows, None] - 1 - np.arange(width)).clip(0)]
+
+
 def solved(sets: ParameterSets, t: Array, request: Request) -> Any:
     """Answers at [row, set, time], for ascending times; NaN where they miss the target."""
     result = request.blank(*t.shape)
 
     def fill(which: Array, times: slice, repairs: bool) -> None:
         """What cannot be solved together is halved."""
+        some, own = sets.take(which), t[which, times]
         try:
-            result[:, which, times] = in_one_batch(
-                sets.take(which), t[which, times], request, repairs
-            )
+            result[:, which, times] = in_one_batch(some, own, request, repairs)
         except (AccuracyError, InputError) as problem:
             request.work.spend(0)  # raises if it was the whole call's work that ran out
             middle = (times.start + times.stop) // 2
@@ -94,13 +110,11 @@ def in_one_batch(sets: ParameterSets, t: Array, request: Request, repairs: bool)
         estimate = solve(mesher, kind, t, work.part(REPAIR_WORK))
     else:
         latest = mesher.outline.typical if kind == "chances" else t[:, -1]
-        grid = mesher.up_to(
-            mesher.outline.extent(latest, DAMPING - work.slack + BATCH_MARGIN), work
-        )
+        extent = mesher.outline.extent(latest, DAMPING - work.slack + BATCH_MARGIN)
+        grid = mesher.up_to(extent, work)
         if kind == "chances":
-            return mesher.unscaled(
-                with_direction(mesher.chances(grid, work).rows)[..., None], t[:, :1]
-            )
+            chances = with_direction(mesher.chances(grid, work).rows)
+            return mesher.unscaled(chances[..., None], t[:, :1])
         known = survey(grid.plain, survey_points(grid.plain, t[:, 0], t[:, -1]), work)
         estimate = attempt(mesher, grid, known, kind, t, QUICK_ROUNDS, work)
     is_good = estimate.excess(work).max(axis=0) <= (np.log(LEEWAY) if repairs else 0)

@@ -159,9 +159,8 @@ def shares_of(log_odds: Any) -> Any:
     """The logarithms of two shares with these odds, of which the rarer keeps its digits."""
     is_early = log_odds < 0
     rarer = np.where(is_early, log_odds, -log_odds)
-    return np.stack([np.where(is_early, rarer, 0), np.where(is_early, 0, rarer)]) - np.log1p(
-        np.exp(rarer)
-    )
+    against_likelier = np.stack([np.where(is_early, rarer, 0), np.where(is_early, 0, rarer)])
+    return against_likelier - np.log1p(np.exp(rarer))
 
 
 class SetBySet(Solver):

@@ -16,20 +16,21 @@ from numpy.polynomial import chebyshev
 from ...arrays import Array
 from ...interpolation import interpolant, series_at
 from ..domain.parameters import ParameterSets, joined_sets
-from ..numerics.accuracy import LOG_ROUNDING, TARGET, Work
+from ..numerics.accuracy import LOG_ROUNDING, Work
 from ..numerics.duals import from_layers, layers_of
-from ..numerics.grouping import distinct_columns, equal_columns
+from ..numerics.grouping import distinct_columns
 from .interface import Request
 
 # Nodes at the usual target: for an argument, at least and for each unit of its logarithm's span if
 # that is its coordinate; and for log t, at least and besides for each unit of its span.
 ARGUMENT_NODES, NODES_PER_FOLD, TIME_NODES, NODES_PER_SPAN = 21, 8, 13, 4.5
-WIDEST_SPAN, NARROWEST_SPAN = 12.0, 1e-3  # of log t
+WIDEST_SPAN, NARROWEST_SPAN = 18.0, 1e-3  # of log t
 PATCH_CASES = 4  # for each of its sets: a patch may fail, and its sets cost more than a case does
+TIME_CASES = 128  # of a single set: up to so many are inverted as quickly as a patch is
 FENCE = 4.0  # interquartile ranges beyond a quartile, from which a case is far off the ridge
 MAX_HALVINGS_OF_PATCHES = 12
 # The misfit that is allowed, in targets: of a value; and of a slope, against the largest.
-VALUE_FIT, SLOPE_FIT = 1.0, 10.0
+VALUE_FIT, SLOPE_FIT = 0.4, 10.0
 # A formula is looked at on these shares of the way from the barrier to the start. It has a feature
 # between the nodes if it misfits so many times more than they show, and more than by rounding.
 FORMULA_SHARES, HIDDEN, FORMULA_ROUNDING = np.array([0.13, 0.53, 0.89, 1.4, 3.7]), 100.0, 1e-12
@@ -59,26 +60,15 @@ class Patch(NamedTuple):
         return [self.cases[self.places[axis] < 0], self.cases[self.places[axis] >= 0]]
 
 
-def node_count(usual: float, work: Work) -> int:
-    """It is in proportion to the digits that are wanted."""
-    return 1 + math.ceil((usual - 1) * math.log(work.target) / math.log(TARGET))
-
-
 def interpolated(sets: ParameterSets, t: Array, request: Request, solve: Solve) -> Any:
     """Answers for each set at its own time; NaN where no patch pays or fits."""
-    result, pending, log_t, work = (
-        request.blank(len(t)),
-        [np.arange(len(t))],
-        np.log(t),
-        request.work,
-    )
+    result, log_t, work = request.blank(len(t)), np.log(t), request.work
+    pending = [np.arange(len(t))]
     for _ in range(MAX_HALVINGS_OF_PATCHES):
         if not (patches := [x for cases in pending for x in cover(sets, log_t, cases, work)]):
             break
         middle, reach = np.hstack([(patch.middle, patch.reach) for patch in patches])[..., None]
-        in_time = chebyshev.chebpts2(
-            node_count(TIME_NODES + NODES_PER_SPAN * 2 * reach.max(), work)
-        )
+        in_time = chebyshev.chebpts2(work.nodes(TIME_NODES + NODES_PER_SPAN * 2 * reach.max()))
         nodes = joined_sets([patch.nodes for patch in patches])
         answers, first, pending = solve(nodes, np.exp(middle + reach * in_time), request), 0, []
         for patch in patches:
@@ -89,16 +79,15 @@ def interpolated(sets: ParameterSets, t: Array, request: Request, solve: Solve) 
 
 def cover(sets: ParameterSets, log_t: Array, cases: Array, work: Work) -> Iterator[Patch]:
     """Patches for those of the cases that are worth one."""
-    if len(cases) < PATCH_CASES:
+    if len(cases) < min(TIME_CASES, PATCH_CASES * work.nodes(ARGUMENT_NODES)):
         return
     some = sets.take(cases)
     varying = [key for key, x in some.columns.items() if (x != x[0]).any()]
-    axes = [axis_of(some, key, varying, work) for key in varying]
-    if varying and len(distinct_columns(some.table)[0]) < PATCH_CASES * math.prod(
-        len(x.nodes) for x in axes
-    ):
-        parts = [cases[part] for part in equal_columns(some.table, len(cases))]
+    firsts, owner = distinct_columns(some.table)
+    if varying and len(firsts) < PATCH_CASES * work.nodes(ARGUMENT_NODES) ** len(varying):
+        parts = [cases[owner == k] for k in np.flatnonzero(np.bincount(owner) > TIME_CASES)]
     else:
+        axes = [axis_of(some, key, varying, work) for key in varying]
         patch = laid(some, axes, cases, log_t[cases])
         low, high = np.quantile(patch.places[-1], [0.25, 0.75])
         is_off = abs(patch.places[-1] - (low + high) / 2) > (FENCE + 0.5) * (high - low)
@@ -119,18 +108,14 @@ def cover(sets: ParameterSets, log_t: Array, cases: Array, work: Work) -> Iterat
 def axis_of(sets: ParameterSets, key: str, varying: list[str], work: Work) -> Axis:
     """A law is singular at sigma = 0 and where start and barrier meet, so there distances count
     by their logarithms."""
-    x, other = sets.columns[key], {"x0": sets.barrier, sets.barrier: "x0"}.get(key)
-    pole = (
-        0.0
-        if key == "sigma"
-        else None
-        if other in (None, *varying)
-        else sets.columns[str(other)][0]
-    )
+    x, pole = sets.columns[key], 0.0 if key == "sigma" else None
+    other = {"x0": sets.barrier, sets.barrier: "x0"}.get(key)
+    if other is not None and other not in varying:
+        pole = sets.columns[other][0]
     y = x if pole is None else np.log(abs(x - pole))
     low, high = y.argmin(), y.argmax()
     usual = ARGUMENT_NODES if pole is None else max(ARGUMENT_NODES, NODES_PER_FOLD * np.ptp(y))
-    nodes = chebyshev.chebpts2(node_count(usual, work))
+    nodes = chebyshev.chebpts2(work.nodes(usual))
     values = y[low] + np.ptp(y) * (nodes + 1) / 2
     if pole is not None:
         values = pole + np.sign(x[0] - pole) * np.exp(values)

@@ -59,9 +59,8 @@ class LogTable:
         t = self.origin * np.exp(self.table.nodes(starts, bulk.size).reshape(1, -1))
         estimate = attempt(mesher, bulk.grid, bulk.known, kind, t, 0, work)
         values = rows_in(estimate, work).reshape(-1, bulk.cells, len(CELL_NODES)).swapaxes(0, 1)
-        is_good: Any = (
-            (estimate.excess(work) <= 0).reshape(-1, *values[:, 0].shape).all(axis=(0, 2))
-        )
+        excess = estimate.excess(work).reshape(-1, bulk.cells, len(CELL_NODES))
+        is_good = excess.max(axis=(0, 2)) <= 0
         self.table.seed(starts, bulk.size, values, fit_tolerances(values, estimate, work), is_good)
         self.layers = values.shape[1]
 

@@ -50,15 +50,9 @@ def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
     ``exp(-√z)``. For real z they are real: below -TAYLOR_REACH the sums are NaN.
     """
     if z.nbytes > ETA_BLOCK_BYTES and len(z) > 1:
-        blocks = -(-z.nbytes // ETA_BLOCK_BYTES)
-        parts = [
-            eta_sums(weights[k] if len(weights) > 1 else weights, z[k])
-            for k in (
-                slice(first, first + step)
-                for step in [-(-len(z) // blocks)]
-                for first in range(0, len(z), step)
-            )
-        ]
+        count = min(math.ceil(z.nbytes / ETA_BLOCK_BYTES), len(z))
+        own = np.array_split(weights, count) if len(weights) > 1 else [weights] * count
+        parts = map(eta_sums, own, np.array_split(z, count))
         sums, rate, shrink = (np.concatenate(x, axis=-z.ndim) for x in zip(*parts, strict=True))
         return sums, rate, shrink
     is_large = abs(z) > TAYLOR_REACH

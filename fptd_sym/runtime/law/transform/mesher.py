@@ -32,7 +32,6 @@ FIRST_REACH = 100.0  # the typical times that the first mesh serves, even if not
 MAX_MESHES = 120  # meshes for one request, each of which is longer or closer to a turning point
 DISTANCE_RANGE = 1e100  # of y between start and barrier, and of its inverse: times must be finite
 
-
 Result = TypeVar("Result")
 
 
@@ -101,10 +100,8 @@ class Mesher:
 
     def check_end(self, interval: Interval, is_start: bool) -> None:
         """The start, or a wall, is on a singular end."""
-        tail, state = (
-            self.far_asymptotics(self.outline.whole),
-            f"{interval.marks[-1, 0] + 0.0:.10g}",
-        )
+        tail = self.far_asymptotics(self.outline.whole)
+        state = f"{interval.marks[-1, 0] + 0.0:.10g}"
         if is_start and not can_be_left(tail):
             raise InputError(
                 f"x0 = {state} is outside the state space, on an end that the process cannot "

@@ -42,7 +42,7 @@ class Problem(NamedTuple):
 
 
 class PanelRange(NamedTuple):
-    """Those whose furthest point is on a panel from ``first`` to before ``stop``.
+    """The paths whose furthest point is on a panel from ``first`` to before ``stop``.
 
     What lies beyond the last edge counts as one more panel.
     """
@@ -133,9 +133,8 @@ def transform(problem: Problem, swept: Sweep, betas: Array, paths: PanelRange) -
 def transform_at(problem: Problem, betas: Array, paths: PanelRange, work: Work) -> Transform:
     """A sweep that goes no further than the paths do, in blocks of β."""
     if paths.stop < len(problem.panels.length):
-        problem = problem._replace(
-            panels=Panels(*(x[: paths.stop] for x in problem.panels)), far=Cut()
-        )
+        panels = Panels(*(field[: paths.stop] for field in problem.panels))
+        problem = problem._replace(panels=panels, far=Cut())
     count = -(-problem.effort * betas.size // SWEEP_SIZE)
     if count == 1:
         return transform(problem, sweep(problem, betas, work), betas, paths)

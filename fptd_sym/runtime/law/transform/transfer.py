@@ -75,9 +75,8 @@ def gentle_transfer(panels: Panels, betas: Array) -> Transfer:
             np.where(is_strong & (ratio < LOPSIDED), product / a, d),
         )
     # The factor that is divided out counts as a constant in derivatives.
-    excess = with_value(
-        -size, np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
-    )
+    excess = np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
+    excess = with_value(-size, excess)
     none = np.zeros(rate.shape)
     has_zero = plain(z).real < OSCILLATES
     return Transfer(a, b, c, d, shrink, excess, none, none, has_zero)
@@ -110,10 +109,8 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
         rates = Dual(rates, slopes)
     readings = rates @ READINGS
     slow, fast = readings[0], readings[1]
-    rising, falling = (
-        np.where(sign[..., None] > 0, slow, fast),
-        np.where(sign[..., None] > 0, fast, slow),
-    )
+    rising = np.where(sign[..., None] > 0, slow, fast)
+    falling = np.where(sign[..., None] > 0, fast, slow)
     (up0, up1), (down0, down1) = ((x[..., 0], x[..., 1]) for x in (rising, falling))
     excess = sign * slow[..., 2]
     shrink = np.exp(-excess - sign * panels.mean[..., None])
