@@ -63,16 +63,19 @@ def gradient() -> None:
 def ridge(sigma: float, key: str, low: float, high: float) -> None:
     """The gradient for 600 rows with a covariate: at the truth, and far from it, as in a fit."""
     random = np.random.default_rng(0)
-    model = MODEL | {"v": 2, "k": 1, "sigma": sigma, key: random.uniform(low, high, 600)}
+    model: dict[str, Any] = MODEL | {"v": 2, "k": 1, "sigma": sigma}
+    model[key] = random.uniform(low, high, 600)
     t = FirstPassage("v - k*x", **model).rvs(random_state=random)
     for k in (1, -1.5, 3):
         for rtol in (None, LOOSE):
 
             def job(k: float = k, rtol: float | None = rtol) -> Any:
-                return FirstPassage("v - k*x", **model | {"k": k}, rtol=rtol).gradient(t)
+                moved: dict[str, Any] = model | {"k": k, "rtol": rtol}
+                return FirstPassage("v - k*x", **moved).gradient(t)
 
             what = f"600 values of {key}, sigma {sigma}, k = {k}, rtol {rtol}"
-            at_most(what, *race(job, SOLVE, SOLVE, rounds=3)[::2], 25)
+            taken, _, unit = race(job, SOLVE, SOLVE, rounds=3)
+            at_most(what, taken, unit, 25)
             print(f"  {megabytes(job):.0f} MB")
 
 

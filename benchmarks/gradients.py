@@ -160,11 +160,11 @@ class Trial:
         values = np.append(own, own + d.even(0.1, 1) * (d.random.uniform(low, high, ROWS) - own))
         values = values[(values >= own) == (own < high)] if d.even(0, 1) < 0.5 else values
         values = np.append(values, d.random.uniform(values.min(), values.max(), ROWS - 1))[:ROWS]
-        t = np.exp(d.random.uniform(*np.log(self.bulk), ROWS))
+        t = np.exp(d.random.uniform(np.log(self.bulk[0]), np.log(self.bulk[1]), ROWS))
         t[1:3] = d.random.choice(self.t[:2]), d.random.choice(self.t[-2:])
         law = law_of(self.model | {key: values}, self.is_whole)
         logs, slopes = getattr(law, self.of)(t), dict(law.gradient(t, self.of))
-        for k in {0, 1, 2, values.argmin(), values.argmax()}:
+        for k in {0, 1, 2, int(values.argmin()), int(values.argmax())}:
             one = law_of(self.model | {key: values[k]}, self.is_whole)
             log = getattr(one, self.of)(t[k])
             if not (log == logs[k] or abs(log - logs[k]) <= ARRAY_TOLERANCE * (1 + abs(log) / 1e4)):

@@ -1982,8 +1982,8 @@ def gentle_transfer(panels: Panels, betas: Array) -> Transfer:
             np.where(is_strong & (ratio < LOPSIDED), product / a, d),
         )
     # The factor that is divided out counts as a constant in derivatives.
-    excess = np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
-    excess = with_value(-size, excess)
+    beyond_size = np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
+    excess = with_value(-size, beyond_size)
     none = np.zeros(rate.shape)
     has_zero = plain(z).real < OSCILLATES
     return Transfer(a, b, c, d, shrink, excess, none, none, has_zero)
@@ -2007,6 +2007,7 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
     sign = panels.sign[..., None]
     source = (2 * length * length * betas)[..., None]
     square = plain(m) ** 2 + plain(source)
+    rates: Any
     rates, change, count = local_rates(plain(m), plain(source), np.sqrt(square) * sign[..., None])
     if isinstance(m, Dual):  # the slopes obey the linearised equation, and are corrected alike
         gain = 0.5 / (rates + m.value)
@@ -4825,7 +4826,7 @@ def integrated_slope(x: Array, h: Array) -> Array:
 # Nodes at the usual target: for an argument, at least and for each unit of its logarithm's span if
 # that is its coordinate; and for log t, at least and besides for each unit of its span.
 ARGUMENT_NODES, NODES_PER_FOLD, TIME_NODES, NODES_PER_SPAN = 21, 8, 13, 4.5
-WIDEST_SPAN, NARROWEST_SPAN = 18.0, 1e-3  # of log t
+WIDEST_SPAN, NARROWEST_SPAN = 12.0, 1e-3  # of log t
 PATCH_CASES = 4  # for each of its sets: a patch may fail, and its sets cost more than a case does
 TIME_CASES = 128  # of a single set: up to so many are inverted as quickly as a patch is
 FENCE = 4.0  # interquartile ranges beyond a quartile, from which a case is far off the ridge

@@ -24,7 +24,7 @@ from .interface import Request
 # Nodes at the usual target: for an argument, at least and for each unit of its logarithm's span if
 # that is its coordinate; and for log t, at least and besides for each unit of its span.
 ARGUMENT_NODES, NODES_PER_FOLD, TIME_NODES, NODES_PER_SPAN = 21, 8, 13, 4.5
-WIDEST_SPAN, NARROWEST_SPAN = 18.0, 1e-3  # of log t
+WIDEST_SPAN, NARROWEST_SPAN = 12.0, 1e-3  # of log t
 PATCH_CASES = 4  # for each of its sets: a patch may fail, and its sets cost more than a case does
 TIME_CASES = 128  # of a single set: up to so many are inverted as quickly as a patch is
 FENCE = 4.0  # interquartile ranges beyond a quartile, from which a case is far off the ridge

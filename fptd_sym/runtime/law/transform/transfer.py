@@ -75,8 +75,8 @@ def gentle_transfer(panels: Panels, betas: Array) -> Transfer:
             np.where(is_strong & (ratio < LOPSIDED), product / a, d),
         )
     # The factor that is divided out counts as a constant in derivatives.
-    excess = np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
-    excess = with_value(-size, excess)
+    beyond_size = np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
+    excess = with_value(-size, beyond_size)
     none = np.zeros(rate.shape)
     has_zero = plain(z).real < OSCILLATES
     return Transfer(a, b, c, d, shrink, excess, none, none, has_zero)
@@ -100,6 +100,7 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
     sign = panels.sign[..., None]
     source = (2 * length * length * betas)[..., None]
     square = plain(m) ** 2 + plain(source)
+    rates: Any
     rates, change, count = local_rates(plain(m), plain(source), np.sqrt(square) * sign[..., None])
     if isinstance(m, Dual):  # the slopes obey the linearised equation, and are corrected alike
         gain = 0.5 / (rates + m.value)
