@@ -22,6 +22,7 @@ This file needs only NumPy and SciPy. The names in __all__ are its interface; th
 """
 
 import difflib
+import itertools
 import keyword
 import math
 import numbers
@@ -30,6 +31,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, partial, reduce
+from itertools import takewhile
 from operator import methodcaller
 from types import MappingProxyType
 from typing import Any, Generic, Literal, NamedTuple, Protocol, Self, TypeVar
@@ -38,6 +40,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.polynomial import chebyshev, legendre
 from numpy.typing import ArrayLike, NDArray
+from scipy import special
 from scipy.special import erfcx
 
 __all__ = [
@@ -79,12 +82,13 @@ def pdf(
     eps: ArrayLike = 1.0,
     sigma: ArrayLike = 1.0,
     theta: ArrayLike,
+    delay: ArrayLike | None = None,
     rtol: float | None = None,
     order: str = ORDER,
     check: bool = True,
 ) -> Any:
     """The density of the passage time; 0 for t <= 0."""
-    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta, "rtol": rtol}
+    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta, "delay": delay, "rtol": rtol}
     return _evaluated("pdf", t, order, _given)
 
 
@@ -96,12 +100,13 @@ def logpdf(
     eps: ArrayLike = 1.0,
     sigma: ArrayLike = 1.0,
     theta: ArrayLike,
+    delay: ArrayLike | None = None,
     rtol: float | None = None,
     order: str = ORDER,
     check: bool = True,
 ) -> Any:
     """The log density, which stays finite where pdf underflows."""
-    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta, "rtol": rtol}
+    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta, "delay": delay, "rtol": rtol}
     return _evaluated("logpdf", t, order, _given)
 
 
@@ -113,12 +118,13 @@ def cdf(
     eps: ArrayLike = 1.0,
     sigma: ArrayLike = 1.0,
     theta: ArrayLike,
+    delay: ArrayLike | None = None,
     rtol: float | None = None,
     order: str = ORDER,
     check: bool = True,
 ) -> Any:
     """The probability of having reached the barrier by time t."""
-    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta, "rtol": rtol}
+    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta, "delay": delay, "rtol": rtol}
     return _evaluated("cdf", t, order, _given)
 
 
@@ -130,12 +136,13 @@ def sf(
     eps: ArrayLike = 1.0,
     sigma: ArrayLike = 1.0,
     theta: ArrayLike,
+    delay: ArrayLike | None = None,
     rtol: float | None = None,
     order: str = ORDER,
     check: bool = True,
 ) -> Any:
     """The probability of not having reached the barrier by time t."""
-    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta, "rtol": rtol}
+    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta, "delay": delay, "rtol": rtol}
     return _evaluated("sf", t, order, _given)
 
 
@@ -148,12 +155,13 @@ def laplace(
     eps: ArrayLike = 1.0,
     sigma: ArrayLike = 1.0,
     theta: ArrayLike,
+    delay: ArrayLike | None = None,
     rtol: float | None = None,
     order: str = ORDER,
     check: bool = True,
 ) -> Any:
     """The transform E[exp(-s*tau)], at real or complex s."""
-    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta, "rtol": rtol}
+    _given = {"x0": x0, "barrier": barrier, "eps": eps, "sigma": sigma, "theta": theta, "delay": delay, "rtol": rtol}
     return _evaluated("laplace", s, order, _given)
 
 
@@ -165,6 +173,7 @@ def first_passage(
     eps: ArrayLike = 1.0,
     sigma: ArrayLike = 1.0,
     theta: ArrayLike,
+    delay: ArrayLike | None = None,
     rtol: float | None = None,
 ) -> "PassageLaw":
     """The frozen law, with a reflecting wall at reflect_at if that is given.
@@ -172,7 +181,7 @@ def first_passage(
     It has the methods of SciPy's frozen distributions, and hazard, gradient, laplace,
     hit_probability, decay_rate and conditional.
     """
-    _given = {"reflect_at": reflect_at, "eps": eps, "sigma": sigma, "theta": theta, "rtol": rtol}
+    _given = {"reflect_at": reflect_at, "eps": eps, "sigma": sigma, "theta": theta, "delay": delay, "rtol": rtol}
     return _passage(x0, barrier, _given)
 
 
@@ -184,10 +193,11 @@ def first_exit(
     eps: ArrayLike = 1.0,
     sigma: ArrayLike = 1.0,
     theta: ArrayLike,
+    delay: ArrayLike | None = None,
     rtol: float | None = None,
 ) -> "ExitLaw":
     """The frozen law of leaving an interval. Its `lower` and `upper` are the laws of each side."""
-    _given = {"eps": eps, "sigma": sigma, "theta": theta, "rtol": rtol}
+    _given = {"eps": eps, "sigma": sigma, "theta": theta, "delay": delay, "rtol": rtol}
     return _exit(x0, lower, upper, _given)
 
 
@@ -330,6 +340,7 @@ def thin_product(small: Array, wide: Array) -> Array:
 # arrays carries them unchanged.
 
 NEAR_UNDERFLOW = 1e-290  # nothing smaller can be divided by safely
+ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
 # These only measure or compare, so their results are plain.
 MEASURES = {np.absolute, np.sign, np.isfinite, np.isinf, np.isnan, np.equal, np.not_equal}
 MEASURES |= {np.less, np.less_equal, np.greater, np.greater_equal}
@@ -506,6 +517,12 @@ SLOPE_RULES: dict[np.ufunc, tuple[Callable[..., Array], ...]] = {
     np.tanh: (lambda d, z, x: d / np.cosh(x) ** 2,),
     np.arctan: (lambda d, z, x: d / (1 + x * x),),
     np.arcsinh: (lambda d, z, x: d / np.hypot(1, x),),
+    special.erf: (lambda d, z, x: d * np.exp(-x * x) * (2 / np.sqrt(np.pi)),),
+    special.erfc: (lambda d, z, x: d * np.exp(-x * x) * (-2 / np.sqrt(np.pi)),),
+    special.ndtr: (lambda d, z, x: d * np.exp(-x * x / 2) / ROOT_TWO_PI,),
+    special.log_ndtr: (lambda d, z, x: d * np.exp(-x * x / 2 - z) / ROOT_TWO_PI,),
+    special.ndtri: (lambda d, z, x: d * np.exp(z * z / 2) * ROOT_TWO_PI,),
+    special.gammaln: (lambda d, z, x: d * special.digamma(x),),
 }
 
 
@@ -738,6 +755,7 @@ class Formulas(NamedTuple):
     is_polynomial: bool = False  # whether both are polynomials in the values
     has_steps: bool = False  # whether the volatility may jump
     is_closed: bool = False  # whether the volatility is linear, and y has a constant drift
+    shifts: tuple[str, ...] = ()  # the values in which the drift is linear, and the noise constant
     remarks: tuple[str, ...] = ()  # for an error about the parameters
 
 
@@ -1101,23 +1119,93 @@ def singular_between(state: str, one: str = "x0", other: str = "barrier") -> Inp
 
 
 # ------------------------------------------------------------------------------------------------
+# Arguments that follow from others: by a formula, or by a draw for each trial.
+
+DELAY = "t"  # the key of the rule that says what is added to the time
+NUMPY_ZERO = np.float64(0)  # turns Python's numbers, which raise on a division by 0, into NumPy's
+
+
+class Distribution(Protocol):
+    """The value rises with a standard coordinate y, in which the log density is smooth.
+
+    It is a named tuple of its parameters, each of which has an entry for each case or one for all.
+    """
+
+    @property
+    def limits(self) -> tuple[Any, Any]:
+        """Of y."""
+
+    def window(self, reach: float) -> tuple[Any, Any]:
+        """The y that leave out as much as a normal distribution does beyond so many deviations."""
+
+    def value(self, y: Any) -> Any: ...
+
+    def place(self, value: Any) -> Any:
+        """The inverse of ``value``; beyond the limits, where that is out of reach."""
+
+    def log_density(self, y: Any) -> Any: ...
+
+    def quantile(self, share: Array) -> Array:
+        """Of y."""
+
+    def faults(self) -> Iterator[tuple[Any, str]]:
+        """Where its parameters are wrong, and why."""
+
+
+class Rule(NamedTuple):
+    key: str  # the argument that it gives
+    inputs: tuple[str, ...]
+    make: Callable[..., Any]  # of the inputs: the value, or a ``Distribution``
+    is_random: bool = False
+    text: str = ""  # as the user gave it: ``x0="z*a"``
+
+    def of(self, columns: Mapping[str, Any]) -> Any:
+        return self.make(*(columns[key] + NUMPY_ZERO for key in self.inputs))
+
+
+FIXED_DELAY = Rule(DELAY, ("delay",), lambda delay: delay)
+
+# Where to take a distribution, in its standard coordinate.
+Placing = Callable[[Rule, Distribution], Any]
+
+
+def centrally(rule: Rule, distribution: Distribution) -> Any:
+    return sum(distribution.window(1.0)) / 2
+
+
+def resolved(
+    columns: Mapping[str, Any], rules: tuple[Rule, ...], placing: Placing = centrally
+) -> dict[str, Any]:
+    """With the value of each rule."""
+    result = dict(columns)
+    for rule in rules:
+        made = rule.of(result)
+        result[rule.key] = made.value(placing(rule, made)) if rule.is_random else made
+    return result
+
+
+# ------------------------------------------------------------------------------------------------
 # The parameter sets of a law, and how an interval moves with them.
 
 PROBED_SHARES = np.array([0.13, 0.53, 0.89])  # of the way from the barrier to the start
 
 
 class ParameterSets(NamedTuple):
-    """Each column has an entry for each set, or one that all share."""
+    """Each column has an entry for each set, or one that all share.
+
+    With ``rules``, some of the arguments of the process have yet to be found from the columns.
+    """
 
     formulas: Formulas
     columns: dict[str, Any]
     barrier: str  # the keyword of the barrier
     wall: str | None  # and of the far boundary
     far: Literal["natural", "reflecting", "absorbing"]
+    rules: tuple[Rule, ...] = ()
 
     @property
     def size(self) -> int:
-        return max(map(len, self.columns.values()))
+        return max(map(len, self.columns.values()), default=1)
 
     def take(self, which: Any) -> "ParameterSets":
         columns = {key: x[which] if len(x) > 1 else x for key, x in self.columns.items()}
@@ -1135,6 +1223,27 @@ class ParameterSets(NamedTuple):
             key: seeded(self.columns[key] + 0 * units[k], k, count, units[k]) for k, key in pairs
         }
         return self._replace(columns=self.columns | duals)
+
+    def settled(self, values: Mapping[str, Any]) -> "ParameterSets":
+        """With these values in place of their rules, and without the columns for those."""
+        rules = tuple(rule for rule in self.rules if rule.key not in values)
+        needed = {"x0", self.barrier, self.wall, *self.formulas.names}
+        needed.update(*(rule.inputs for rule in rules))
+        columns = {key: plain(x) for key, x in {**self.columns, **values}.items() if key in needed}
+        return self._replace(columns=columns, rules=rules)
+
+    def without_rules(self, values: Mapping[str, Any]) -> "ParameterSets":
+        """With the values of all rules, as from ``resolved``, and with their derivatives."""
+        keys = self.settled(values).columns
+        return self._replace(columns={key: values[key] + np.zeros(1) for key in keys}, rules=())
+
+    def central(self) -> "ParameterSets":
+        """With every distribution at its centre."""
+        return self.without_rules(resolved(self.columns, self.rules)) if self.rules else self
+
+    def noise_at_start(self) -> Any:
+        values = (self.columns[name] for name in self.formulas.names)
+        return self.formulas.coefficients(self.columns["x0"], *values)[1]
 
     def process(self) -> Process:
         zero = np.zeros((self.size, 1))
@@ -1161,18 +1270,18 @@ class ParameterSets(NamedTuple):
         For a state that is the distance to cross. For a parameter it is its own size; or, if that
         is near 0, what changes the drift and the noise on the way markedly.
         """
-        barrier, start = (x[:, None] for x in self.ends()[:2])
+        barrier, start = (x[:, None] for x in self.central().ends()[:2])
         distance, result = abs(start - barrier), np.ones((len(keys), self.size))
-        process = self.moving(keys, result, len(keys)).process()
+        process = self.moving(keys, result, len(keys)).central().process()
         drift, noise, _ = process.at(barrier + (start - barrier) * PROBED_SHARES)
         pull = drift / noise / noise * distance
         effects = abs(slopes_of(pull, 2)) / (1 + abs(pull)) + abs(slopes_of(noise, 2)) / abs(noise)
         result /= np.fmax.reduce(effects, axis=-1, initial=1)
         for row, key in zip(result, keys, strict=True):
-            if key in self.formulas.names:
-                row[:] = np.maximum(row, abs(self.columns[key]))
-            else:
+            if key in ("", "x0", self.barrier, self.wall):
                 row[:] = distance[:, 0]
+            else:
+                row[:] = np.maximum(row, abs(self.columns[key]))
         return result
 
 
@@ -3151,8 +3260,16 @@ class Solver(ABC):
     sets: ParameterSets
 
     @abstractmethod
-    def take(self, cases: Array) -> "Solver":
+    def take(self, cases: Array) -> Self:
         """The solver for some of the cases."""
+
+    def each(self, count: int) -> Iterator[tuple[Array, Self]]:
+        """Among so many cases, those of each distinct set, and its solver."""
+        return ((cases, self.take(cases[:1])) for cases in equal_columns(self.sets.table, count))
+
+    def prepare(self, work: Work) -> None:
+        """For a single set, do what every answer needs, so that a wrong model is refused early."""
+        self.sets.check()
 
     @abstractmethod
     def answers(self, t: Array, request: Request) -> Any:
@@ -3166,8 +3283,11 @@ class Solver(ABC):
         """
 
     @abstractmethod
-    def cumulants(self, count: int, work: Work) -> Array:
-        """[order from 1 on, set], among the paths that arrive; inf where one does not exist."""
+    def moments(self, count: int, work: Work) -> Array:
+        """[order from 1 on, set]: the mean, and central moments, among the paths that arrive.
+
+        They are inf where they do not exist.
+        """
 
     @abstractmethod
     def log_transform(self, s: Array, work: Work) -> Array:
@@ -3184,8 +3304,8 @@ class Never(Solver):
     def __init__(self, sets: ParameterSets) -> None:
         self.sets = sets
 
-    def take(self, cases: Array) -> Solver:
-        return Never(self.sets.take(cases))
+    def take(self, cases: Array) -> Self:
+        return type(self)(self.sets.take(cases))
 
     def answers(self, t: Array, request: Request) -> Any:
         result = plain(request.blank(len(t)))
@@ -3197,7 +3317,7 @@ class Never(Solver):
     def centre(self, work: Work) -> None:
         return None
 
-    def cumulants(self, count: int, work: Work) -> Array:
+    def moments(self, count: int, work: Work) -> Array:
         return np.zeros((count, self.sets.size))
 
     def log_transform(self, s: Array, work: Work) -> Array:
@@ -3874,6 +3994,42 @@ def trial_rates(low: float, high: float, turn: int) -> Array:
 
 
 # ------------------------------------------------------------------------------------------------
+# Arithmetic on moments. Arrays are [order, ...] and begin with the first order.
+#
+# From the first moment that is infinite, all are.
+
+
+def of_cumulants(cumulants: Array) -> Array:
+    """The mean, and then the central moments."""
+    moments: list[Any] = [1.0, np.zeros(cumulants.shape[1:])]
+    for n in range(1, len(cumulants)):
+        terms = (math.comb(n, k) * cumulants[k] * moments[n - k] for k in range(1, n + 1))
+        moments.append(sum(terms))
+    return np.where(is_beyond(cumulants), np.inf, [cumulants[0], *moments[2:]])
+
+
+def about(moments: Array, point: Any) -> Array:
+    """From the mean and the central moments, the moments about a point."""
+    orders = np.arange(1, len(moments) + 1).reshape(-1, *[1] * (moments.ndim - 1))
+    central = np.concatenate([np.zeros(moments[:1].shape), moments[1:]])
+    return np.where(is_beyond(moments), np.inf, of_sum(central, (moments[0] - point) ** orders))
+
+
+def of_sum(one: Array, other: Array) -> Array:
+    """The moments of a sum of two independent variables."""
+    first, second = [1.0, *one], [1.0, *other]
+    sums = [
+        sum(math.comb(n, k) * first[k] * second[n - k] for k in range(n + 1))
+        for n in range(1, len(first))
+    ]
+    return np.where(is_beyond(one) | is_beyond(other), np.inf, sums)
+
+
+def is_beyond(moments: Array) -> Array:
+    return np.logical_or.accumulate(np.isinf(moments))
+
+
+# ------------------------------------------------------------------------------------------------
 # The Laplace transform at arbitrary points.
 
 SAME_EXTENT = 2  # parts of the outline, whose sweeps cost less than a mesh without them
@@ -4425,7 +4581,7 @@ class OneSet(Solver):
         self.known_rate: Array | None = None
         self.known_bulk: Bulk | None = None
 
-    def take(self, cases: Array) -> Solver:
+    def take(self, cases: Array) -> Self:
         return self
 
     def answers(self, t: Array, request: Request) -> Any:
@@ -4450,8 +4606,8 @@ class OneSet(Solver):
         span = np.log([bulk.end / bulk.origin])
         return np.log(bulk.origin) + span / 2, np.minimum(span / 8, LONGEST_STEP)
 
-    def cumulants(self, count: int, work: Work) -> Array:
-        return np.array(cumulants(self.mesher, count, work))[:, None]
+    def moments(self, count: int, work: Work) -> Array:
+        return of_cumulants(np.array(cumulants(self.mesher, count, work))[:, None])
 
     def log_transform(self, s: Array, work: Work) -> Array:
         return log_transform(self.mesher, s, work)
@@ -4551,14 +4707,10 @@ class SetBySet(Solver):
             self.engines.setdefault(keys, Never(self.sets))
         return self.engines[keys]
 
-    def each(self, count: int) -> Iterator[tuple[Array, Self]]:
-        """Among so many cases, those of each distinct set, and its solver."""
-        return ((cases, self.take(cases[:1])) for cases in equal_columns(self.sets.table, count))
-
-    def cumulants(self, count: int, work: Work) -> Array:
+    def moments(self, count: int, work: Work) -> Array:
         result = np.empty((count, self.sets.size))
         for cases, one in self.each(self.sets.size):
-            result[:, cases] = one.engine(work).cumulants(count, work)
+            result[:, cases] = one.engine(work).moments(count, work)
         return result
 
     def log_transform(self, s: Array, work: Work) -> Array:
@@ -4891,13 +5043,14 @@ def cover(sets: ParameterSets, log_t: Array, cases: Array, work: Work) -> Iterat
     else:
         axes = [axis_of(some, key, varying, work) for key in varying]
         patch = laid(some, axes, cases, log_t[cases])
+        may_hide = sets.rules or not sets.formulas.is_polynomial
         low, high = np.quantile(patch.places[-1], [0.25, 0.75])
         is_off = abs(patch.places[-1] - (low + high) / 2) > (FENCE + 0.5) * (high - low)
         if is_off.any() and patch.reach.max() > NARROWEST_SPAN:
             parts = [cases[is_off], cases[~is_off]]
         elif 2 * patch.reach.max() > WIDEST_SPAN:
             parts = patch.halves(-1)
-        elif varying and not sets.formulas.is_polynomial and hides_features(patch, some):
+        elif varying and may_hide and hides_features(patch, some):
             parts = patch.halves(len(cases) % len(varying))
         else:
             yield patch
@@ -4912,7 +5065,7 @@ def axis_of(sets: ParameterSets, key: str, varying: list[str], work: Work) -> Ax
     by their logarithms."""
     x, pole = sets.columns[key], 0.0 if key == "sigma" else None
     other = {"x0": sets.barrier, sets.barrier: "x0"}.get(key)
-    if other is not None and other not in varying:
+    if other in sets.columns and other not in varying:
         pole = sets.columns[other][0]
     y = x if pole is None else np.log(abs(x - pole))
     low, high = y.argmin(), y.argmax()
@@ -4959,9 +5112,10 @@ def hides_features(patch: Patch, sets: ParameterSets) -> bool:
     """Whether the formulas do something at a case that the nodes give no hint of."""
 
     def probed(sets: ParameterSets) -> Array:
-        barrier, start = (x[:, None] for x in sets.ends()[:2])
-        x = barrier + (start - barrier) * FORMULA_SHARES
-        return np.hstack([each + 0 * x for each in sets.process().at(x)[:2]]).T
+        central = sets.central()
+        barrier, start = (x[:, None] for x in central.ends()[:2])
+        x = barrier + (start - barrier) * FORMULA_SHARES + np.zeros((sets.size, 1))
+        return np.hstack([each + 0 * x for each in central.process().at(x)[:2]]).T
 
     nodes = probed(patch.nodes)
     series, misfits = interpolant(nodes.reshape(-1, *map(len, patch.axes)), *patch.axes)
@@ -5108,7 +5262,7 @@ AGREEMENT = 5e3  # in targets: how closely the two sides of a suspected corner m
 
 
 class AnySets(SetBySet):
-    """The solver that laws hold. It hands each case to the quickest of the others."""
+    """For sets without rules. It hands each case to the quickest of the others."""
 
     def __init__(self, sets: ParameterSets) -> None:
         super().__init__(sets)
@@ -5123,6 +5277,9 @@ class AnySets(SetBySet):
         if self.closed and self.closed.is_safe.all():
             return self.closed
         return self.engine(work, keys) if self.sets.size == 1 else ManySets(self.sets)
+
+    def prepare(self, work: Work) -> None:
+        self.chosen(work)
 
     def centre(self, work: Work) -> tuple[Array, Array] | None:
         return self.chosen(work).centre(work)
@@ -5182,6 +5339,150 @@ def agreed_slope(value: Array, up: Dual, down: Dual, unit: Array, work: Work) ->
 
 
 # ------------------------------------------------------------------------------------------------
+# Solvers around others: for arguments that are formulas, and for a fixed delay.
+
+Choice = Callable[[ParameterSets], Solver]
+
+
+class Layer(Solver):
+    """It settles the first rules of its sets, and ``choose`` makes the solver for what is left."""
+
+    def __init__(self, sets: ParameterSets, choose: Choice) -> None:
+        self.sets, self.choose = sets, choose
+        self.rule = sets.rules[0]
+
+    def take(self, cases: Array) -> Self:
+        return self if self.sets.size == 1 else type(self)(self.sets.take(cases), self.choose)
+
+    def moving(self, request: Request) -> dict[str, Any]:
+        """The columns, with their derivatives in the request's directions."""
+        keys = request.keys or ()
+        return self.sets.moving(keys, np.ones(len(keys)), len(keys) + 1).columns
+
+
+class Derived(Layer):
+    """For arguments that are formulas of others."""
+
+    @kept
+    def inner(self) -> Solver:
+        return self.choose(self.sets.settled(self.values(self.sets.columns)))
+
+    def values(self, columns: Mapping[str, Any]) -> dict[str, Any]:
+        rules = tuple(takewhile(lambda x: not x.is_random and x.key != DELAY, self.sets.rules))
+        found = resolved(columns, rules)
+        return {rule.key: found[rule.key] + np.zeros(1) for rule in rules}
+
+    def prepare(self, work: Work) -> None:
+        self.inner.prepare(work)
+
+    def answers(self, t: Array, request: Request) -> Any:
+        moving = self.values(self.moving(request)) if request.keys else {}
+        return passed_on(self.inner, t, moving, request)
+
+    def centre(self, work: Work) -> tuple[Array, Array] | None:
+        return self.inner.centre(work)
+
+    def moments(self, count: int, work: Work) -> Array:
+        return self.inner.moments(count, work) + np.zeros(self.sets.size)
+
+    def log_transform(self, s: Array, work: Work) -> Array:
+        return self.inner.log_transform(s, work)
+
+    def decay_rate(self, work: Work) -> Array:
+        return self.inner.decay_rate(work) + np.zeros(self.sets.size)
+
+
+class Delayed(Derived):
+    """For a delay that is the same in every trial."""
+
+    def values(self, columns: Mapping[str, Any]) -> dict[str, Any]:
+        return {DELAY: self.rule.of(columns)}
+
+    @property
+    def delay(self) -> Array:
+        return self.rule.of(self.sets.columns)
+
+    def answers(self, t: Array, request: Request) -> Any:
+        if request.kind == "chances":
+            return passed_on(self.inner, t, {}, request)
+        delay = self.rule.of(self.moving(request))
+        return at_any_time(self.inner, moving_time(t, request) - delay, request)
+
+    def centre(self, work: Work) -> tuple[Array, Array] | None:
+        return delayed_centre(self.inner.centre(work), self.delay)
+
+    def moments(self, count: int, work: Work) -> Array:
+        moments = super().moments(count, work)
+        moments[0] += self.delay
+        return moments
+
+    def log_transform(self, s: Array, work: Work) -> Array:
+        return self.inner.log_transform(s, work) - s * self.delay
+
+
+def with_delay(choose: Choice, sets: ParameterSets) -> Solver:
+    """For sets whose only rule can be a fixed delay."""
+    return Delayed(sets, choose) if sets.rules else choose(sets)
+
+
+def delayed_centre(centre: tuple[Array, Array] | None, delay: Array) -> tuple[Array, Array] | None:
+    if centre is None:
+        return None
+    later = np.log(np.exp(centre[0]) + delay)
+    return later, centre[1] * np.exp(centre[0] - later)
+
+
+def moving_time(t: Array, request: Request) -> Any:
+    return t if request.keys is None else seeded(t, len(request.keys), len(request.keys) + 1)
+
+
+def passed_on(solver: Solver, t: Any, moving: Mapping[str, Any], request: Request) -> Any:
+    """The answer of an inner solver, by the chain rule.
+
+    ``t``, and those of its columns that are in ``moving``, may carry derivatives in the request's
+    directions. Any other column is one of those directions itself, or is constant.
+    """
+    if request.keys is None:
+        return solver.answers(t, request)
+    moving = {key: x for key, x in {**moving, "t": t}.items() if isinstance(x, Dual)}
+    keys = tuple(key for key in solver.sets.columns if key in request.keys or key in moving)
+    answer = solver.answers(plain(t), request._replace(keys=keys))
+    if not isinstance(answer, Dual):
+        return answer
+    directions = (*request.keys, "t")
+    slopes = np.zeros((len(directions), *answer.shape))
+    for key, own in zip((*keys, "t"), answer.slopes, strict=True):
+        if key not in moving:
+            slopes[directions.index(key)] += own
+            continue
+        for total, change in zip(slopes, moving[key].slopes, strict=True):
+            if change.any():
+                total += chained(change, own)
+    return Dual(answer.value, slopes)
+
+
+def at_any_time(solver: Solver, t: Any, request: Request) -> Any:
+    """``passed_on``, also at times before the start."""
+    if not len(early := np.flatnonzero(t <= 0)):
+        return passed_on(solver, t, {}, request)
+    result = request.blank(len(t))
+    result[:, early] = before_start(solver.take(early), len(early), request)
+    if len(late := np.flatnonzero(t > 0)):
+        result[:, late] = passed_on(solver.take(late), t[late], {}, request)
+    return result
+
+
+def before_start(solver: Solver, count: int, request: Request) -> Any:
+    """The answer for so many cases, while no path has set out."""
+    result = request.blank(count)
+    result[:] = Never(solver.sets).answers(np.ones(count), request)
+    if request.kind == "arrivals":
+        chances = request._replace(kind="chances")
+        result[1] = passed_on(solver, np.ones(solver.sets.size), {}, chances)[0]
+    return result
+
+
+# ------------------------------------------------------------------------------------------------
 # Check the numbers that complete a law, and say which element of an array is wrong.
 
 RTOL_RANGE = (1e-10, 1e-3)
@@ -5189,34 +5490,46 @@ CHECK_BLOCK = 8192  # sets whose state spaces are found at a time
 
 
 def checked_arguments(
-    formulas: Formulas, states: Mapping[str, Any], given: Mapping[str, Any]
+    formulas: Formulas, states: tuple[str, ...], given: Mapping[str, Any], rules: tuple[Rule, ...]
 ) -> dict[str, Any]:
-    """The states, and the values that the formulas take, as floats or read-only arrays.
+    """The numbers that the states, the formulas and the rules take, as floats or read-only arrays.
 
     A ``sigma`` of None stands for its default.
     """
     given = {name + "_" * keyword.iskeyword(name): value for name, value in given.items()}
+    ruled, inputs = {rule.key for rule in rules}, [key for rule in rules for key in rule.inputs]
+    used = dict.fromkeys([*states, *formulas.names, *inputs])
+    names = [name for name in used if name not in ruled]
     if given.get("sigma") is None:
         given.pop("sigma", None)
-    elif "sigma" not in formulas.names:
+    if "sigma" in {*given, *ruled} and "sigma" not in used:
         raise InputError("sigma has no effect, as the volatility formula replaces it; leave it out")
-    for name in sorted(given.keys() - set(formulas.names)):
-        close = difflib.get_close_matches(name, [*states, *formulas.names], 1)
+    for name in sorted({*given, *ruled} - {*used, DELAY}):
+        close = difflib.get_close_matches(name, [*used], 1)
         guess = "".join(f" (did you mean {other}?)" for other in close)
-        raise InputError(f"unknown parameter {name}{guess}; {expected(formulas)}")
+        raise InputError(f"unknown parameter {name}{guess}; {expected(formulas, rules)}")
     given = {"eps": 1.0, "sigma": 1.0} | given
-    if missing := [name for name in formulas.names if name not in given]:
-        raise InputError(f"no value for {', '.join(missing)}; {expected(formulas)}")
-    arguments = {name: real_numbers(name, value) for name, value in states.items()}
-    arguments |= {name: real_numbers(name, given[name]) for name in formulas.names}
+    if missing := [name for name in names if name not in given]:
+        raise InputError(f"no value for {', '.join(missing)}; {expected(formulas, rules)}")
+    arguments = {name: real_numbers(name, given[name]) for name in names}
     shape_of(arguments)
     for name, value in arguments.items():
         refuse_where(value != value, f"{name} must be finite, not nan")
+    return arguments
+
+
+def check_values(values: Mapping[str, Any], states: tuple[str, ...]) -> None:
+    """The arguments, together with the values of any rules."""
     # A wall, or one of two barriers, may be infinitely far away.
-    bounded = {k: x for k, x in arguments.items() if k in ("x0", "barrier") or k not in states}
+    bounded = {k: x for k, x in values.items() if k in ("x0", "barrier") or k not in states}
     for wrong, rule, name in model_rules(bounded):
         refuse_where(wrong, f"{rule}, but {name} = {{}}", bounded.get(name))
-    return arguments
+    if DELAY in values:
+        refuse_where(values[DELAY] < 0, "delay must not be negative, but it is {}", values[DELAY])
+    if "reflect_at" in states:
+        check_wall(values)
+    if "lower" in states:
+        check_exit(values)
 
 
 def checked_rtol(rtol: Any) -> float:
@@ -5228,11 +5541,14 @@ def checked_rtol(rtol: Any) -> float:
     return float(rtol)
 
 
-def expected(formulas: Formulas) -> str:
+def expected(formulas: Formulas, rules: tuple[Rule, ...]) -> str:
     names = ", ".join(name for name in formulas.names if name not in ("eps", "sigma"))
-    return ". ".join(
-        [f"the parameters of {formulas.equation} are: {names or 'none'}", *formulas.remarks]
-    )
+    listed = f"the parameters of {formulas.equation} are: {names or 'none'}"
+    for text in dict.fromkeys(rule.text for rule in rules if rule.text):
+        inputs = {key for rule in rules if rule.text == text for key in rule.inputs}
+        if own := ", ".join(sorted(key for key in inputs if key.isidentifier() and key != "delay")):
+            listed += f"; of {text}: {own}"
+    return ". ".join([listed, *formulas.remarks])
 
 
 def real_numbers(name: str, value: Any) -> Any:
@@ -5424,8 +5740,8 @@ class Curves(NamedTuple):
         """Among so many cases, those of each distinct set, and its curves."""
         return ((cases, self.take(cases[:1])) for cases in equal_columns(self.sets.table, count))
 
-    def rows(self, t: Array, request: Request) -> Any:
-        """An answer, as a solver gives it."""
+    def answers(self, t: Array, request: Request) -> Any:
+        """As a solver gives them."""
         if not self.is_conditional:
             return either_side(self.sides, t, request)
         request = request._replace(may_underflow=False)
@@ -5438,14 +5754,14 @@ class Curves(NamedTuple):
 
     def chances(self, request: Request) -> tuple[Any, Any]:
         """For each set, the logarithms of the chances to arrive, and not to."""
-        hit, miss = self.rows(np.ones(self.sets.size), request._replace(kind="chances"))
+        hit, miss = self.answers(np.ones(self.sets.size), request._replace(kind="chances"))
         return nearly_one(hit, miss), nearly_one(miss, hit)
 
     def log(self, name: str, t: Array, request: Request) -> Any:
         """logpdf, logcdf or logsf at positive, finite times."""
         if name == "logpdf":
-            return self.rows(t, request._replace(kind="density"))[0]
-        arrived, alive = self.rows(t, request._replace(kind="masses"))
+            return self.answers(t, request._replace(kind="density"))[0]
+        arrived, alive = self.answers(t, request._replace(kind="masses"))
         return nearly_one(arrived, alive) if name == "logcdf" else nearly_one(alive, arrived)
 
     def logs(self, name: str, t: Array, request: Request) -> Any:
@@ -5579,7 +5895,7 @@ def gradient_of(logs: Dual, keys: tuple[str, ...]) -> Gradient:
 
 
 # ------------------------------------------------------------------------------------------------
-# Uniform random numbers, from which every law makes its samples.
+# Uniform random numbers, from which every law makes its samples, and draws of arguments.
 
 
 def source_of(random_state: Any) -> Any:
@@ -5602,6 +5918,26 @@ def uniforms(source: Any, size: Any, shape: tuple[int, ...]) -> Array:
         within = f" that ends in that of the arguments, {shape}" if shape else ""
         raise InputError(f"size must be a count or a shape{within}, not {size!r:.60}")
     return values
+
+
+def is_drawn_first(curves: Curves) -> bool:
+    """Whether samples are quicker from a plain law for each trial than from the mixture's table."""
+    sets = curves.sets
+    if curves.is_conditional or not any(rule.is_random for rule in sets.rules):
+        return False
+    return sets.size > 1 or sets.formulas.is_closed
+
+
+def drawn(curves: Curves, source: Any, count: int) -> tuple[Curves, Array]:
+    """For so many cases, the curves with their arguments drawn, and apart the delays."""
+
+    def placing(rule: Rule, distribution: Distribution) -> Array:
+        return distribution.quantile(source.random(count))
+
+    values = resolved(curves.sets.columns, curves.sets.rules, placing)
+    layers = (side for side in curves.sides if isinstance(side, Layer))
+    sides = tuple(side.choose(side.sets.without_rules(values)) for side in layers)
+    return Curves(sides), values.get(DELAY, 0) + np.zeros(count)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -5696,6 +6032,121 @@ def piece(
 
 
 # ------------------------------------------------------------------------------------------------
+# Integrals against a density, and solvers that have no other way to moments and the transform.
+
+# A tail that still matters at this many typical times is tested for a power law, by the density at
+# these shares of that time. Powers that are this close count as equal.
+HEAVY_TAIL, TAIL_SHARES, SAME_POWER = 1e9, np.array([1e-2, 1e-1, 1.0]), 2e-3
+ABSCISSA_MARGIN = 1e-3  # of the decay rate: any nearer to it, the transform's integral has no end
+ALL_TIMES = (0.0, np.inf)
+
+
+class Density(Protocol):
+    """Of one parameter set; see ``Solver``."""
+
+    def answers(self, t: Array, request: Request) -> Any: ...
+
+    def centre(self, work: Work) -> tuple[Array, Array] | None: ...
+
+
+def over_density(
+    law: Density,
+    weight: Callable[[Array, Array], Array],
+    largest: Callable[[float, float, int], float],
+    bounds: tuple[float, float],
+    work: Work,
+) -> float:
+    """The integral over log t of ``weight(t, log density of log t)``.
+
+    ``largest(t, log mass beyond t, side)`` is about the logarithm of the most that the density is
+    multiplied by beyond t.
+    """
+    low, high = np.log(np.maximum(bounds, 0))
+    if (centre := law.centre(work)) is None or not low < high:
+        return 0.0
+
+    def density(s: Array) -> Array:
+        return weight(np.exp(s), s + law.answers(np.exp(s), Request("density", work))[0])
+
+    def rest(s: float, sign: int) -> float:
+        if sign < 0:
+            log_mass = law.answers(np.exp([s]), Request("masses", work))[0, 0]
+        elif high < np.inf:  # no more can arrive than has not yet
+            log_mass = law.answers(np.exp([s]), Request("masses", work))[1, 0]
+        else:
+            log_mass = law.answers(np.exp([s]), Request("arrivals", work))[1, 0]
+        if log_mass == -np.inf:
+            return 0.0
+        return float(np.exp(log_mass + largest(math.exp(s), log_mass, sign)))
+
+    return integral(Integrand(density, rest), centre[0][0], centre[1][0], low, high, work)
+
+
+class Diverges(Exception):
+    """A moment's integral has met a tail that is too heavy for it."""
+
+
+class Integrated(Solver, ABC):
+    def moments(self, count: int, work: Work) -> Array:
+        result = np.full((count, self.sets.size), np.inf)
+        for cases, one in self.each(self.sets.size):
+            hit, mean = one.answers(np.ones(1), Request("chances", work))[0, 0], 0.0
+            for order in range(1, count + 1):
+                try:
+                    result[order - 1, cases] = moment_about(one, order, mean, hit, work)
+                except Diverges:
+                    break
+                mean = result[0, cases[0]]
+        return result
+
+    def log_transform(self, s: Array, work: Work) -> Array:
+        result = np.empty(len(s), complex)
+        for cases, one in self.each(len(s)):
+            growth = -s[cases].real.min()
+            if growth > 0 and growth > (1 - ABSCISSA_MARGIN) * one.decay_rate(work)[0]:
+                raise AccuracyError(
+                    "this law has it only where the real part of s is clearly above -decay_rate()"
+                )
+            result[cases] = [discounted_mass(one, x, np.inf, work) for x in s[cases]]
+        return np.log(result)
+
+
+def moment_about(law: Density, order: int, point: float, log_hit: float, work: Work) -> float:
+    """Among the paths that arrive."""
+    if (centre := law.centre(work)) is None or log_hit == -np.inf:
+        return 0.0
+
+    def weight(t: Array, log: Array) -> Array:
+        return np.sign(t - point) ** order * np.exp(log - log_hit + order * np.log(abs(t - point)))
+
+    def largest(t: float, _: float, sign: int) -> float:
+        if t > HEAVY_TAIL * math.exp(centre[0][0]):
+            logs = law.answers(t * TAIL_SHARES, Request("density", work))[0]
+            before, power = np.diff(logs) / np.diff(np.log(TAIL_SHARES)) + order + 1
+            if power > -SAME_POWER and power > before - SAME_POWER:
+                raise Diverges
+        return order * math.log(max(t, point)) - log_hit
+
+    return over_density(law, weight, largest, ALL_TIMES, work)
+
+
+def discounted_mass(law: Density, s: complex, until: float, work: Work) -> complex:
+    """``E[exp(-s*τ); τ <= until]``."""
+
+    def largest(t: float, _: float, sign: int) -> float:
+        other = 0 if sign < 0 else until if until < np.inf else t
+        return max(-s.real * t, -s.real * other)
+
+    def part(wave: Callable[[Array], Array]) -> float:
+        def weight(t: Array, log: Array) -> Array:
+            return np.exp(log - s.real * t) * wave(-s.imag * t)
+
+        return over_density(law, weight, largest, (0, until), work)
+
+    return complex(part(np.cos), part(np.sin) if s.imag else 0)
+
+
+# ------------------------------------------------------------------------------------------------
 # Numbers that sum up a law: moments, the transform, and expectations.
 
 RATE_MARGIN = 1e-12  # a real s this close to minus the decay rate still has a transform
@@ -5714,24 +6165,15 @@ def moments_of(curves: Curves, count: int, work: Work, central: bool) -> Array:
     sides = curves.take(sure).sides
     hits = np.array([chances_of(Curves((side,)), work)[0] for side in sides])
     shares = np.exp(hits - np.logaddexp.reduce(hits))
-    found = np.stack([side.cumulants(count, work) for side in sides], axis=1)  # [order, side, set]
+    found = np.stack([side.moments(count, work) for side in sides], axis=1)  # [order, side, set]
 
     def mixed(values: Array) -> Array:
         return np.where(np.isinf(values), np.inf, shares * values).sum(axis=-2)
 
     mean = mixed(found[0])
-    if central:
-        found[0] -= np.where(np.isinf(mean), 0, mean)
-    result[:, sure] = [mean, *mixed(raw_moments(found))[1:]]
+    point = np.where(np.isinf(mean), 0, mean) if central else 0
+    result[:, sure] = [mean, *mixed(about(found, point))[1:]]
     return result
-
-
-def raw_moments(cumulants: Array) -> Array:
-    """Both begin with the first order. From the first infinite cumulant on they are infinite."""
-    moments: list[Any] = [1.0]
-    for n in range(len(cumulants)):
-        moments.append(sum(math.comb(n, k) * cumulants[k] * moments[n - k] for k in range(n + 1)))
-    return np.where(np.logical_or.accumulate(np.isinf(cumulants)), np.inf, moments[1:])
 
 
 def rate_of(curves: Curves, work: Work) -> Array:
@@ -5759,50 +6201,20 @@ def transform_of(curves: Curves, s: Array, work: Work) -> Array:
     return result
 
 
-def over_density(
-    curves: Curves,
-    weight: Callable[[Array, Array], Array],
-    largest: Callable[[float, float, int], float],
-    bounds: tuple[float, float],
-    work: Work,
-) -> float:
-    """For one set, the integral over log t of ``weight(t, log density of log t)``.
-
-    ``largest(t, log mass beyond t, side)`` is about the logarithm of the most that the density is
-    multiplied by beyond t.
-    """
-    low, high = np.log(np.maximum(bounds, 0))
-    if (centre := curves.centre(work)) is None or not low < high:
-        return 0.0
-
-    def density(s: Array) -> Array:
-        return weight(np.exp(s), s + curves.log("logpdf", np.exp(s), Request("density", work)))
-
-    def rest(s: float, sign: int) -> float:
-        log_mass = curves.rows(np.exp([s]), Request("arrivals", work))[int(sign > 0), 0]
-        if log_mass == -np.inf:
-            return 0.0
-        return float(np.exp(log_mass + largest(math.exp(s), log_mass, sign)))
-
-    return integral(Integrand(density, rest), centre[0][0], centre[1][0], low, high, work)
-
-
 def discounted(curves: Curves, rate: float, until: float, work: Work) -> float:
     """``E[exp(-rate*τ); τ <= until]``."""
     if math.isnan(rate + until) or until == math.inf:
         return float(transform_of(curves, np.array([rate + 0 * min(until, 1)]), work)[0])
-
-    def largest(t: float, _: float, sign: int) -> float:
-        return max(-rate * t, -rate * (until if sign > 0 else 0))
-
-    return over_density(curves, lambda t, log: np.exp(log - rate * t), largest, (0, until), work)
+    return discounted_mass(curves, complex(rate), until, work).real
 
 
 def expectation(
     curves: Curves, function: Callable[[float], Any], bounds: tuple[float, float], work: Work
 ) -> float:
     """Over the paths that arrive within the bounds."""
-    rate, seen = rate_of(curves, work)[0], 0.0
+    rate, seen = 0.0, 0.0
+    with suppress(AccuracyError):  # not every law can tell it
+        rate = rate_of(curves, work)[0]
 
     def value_at(t: float) -> float:
         nonlocal seen
@@ -5835,7 +6247,7 @@ def entropy_of(curves: Curves, work: Work) -> float:
     def weight(t: Array, log: Array) -> Array:
         return np.where(log > -np.inf, (np.log(t) - log) * np.exp(log), 0)
 
-    return over_density(curves, weight, largest, (0, np.inf), work)
+    return over_density(curves, weight, largest, ALL_TIMES, work)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -6005,7 +6417,9 @@ class Law:
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Samples, ``inf`` for paths that never arrive. ``random_state`` is a seed or generator."""
-        return self._sampled(uniforms(source_of(random_state), size, self._shape))
+        source = source_of(random_state)
+        law, delay = self._trials(source, size)
+        return law._sampled(uniforms(source, size, self._shape)) + delay
 
     def laplace(self, s: ArrayLike, until: ArrayLike | None = None) -> Any:
         """``E[exp(-s*tau)]`` at real or complex s; ``inf`` for real s below ``-decay_rate()``.
@@ -6087,6 +6501,20 @@ class Law:
             return result
 
         return self._elementwise(block, {"q": probabilities("q", q)})
+
+    def _trials(self, source: Any, size: Any) -> tuple["Law", Any]:
+        """The law to sample from, and what to add to the samples."""
+        if not is_drawn_first(self._curves):
+            return self, 0.0
+        shape = uniforms(source, size, self._shape).shape
+        places = np.broadcast_to(np.arange(self._size).reshape(self._shape), shape)
+        with np.errstate(all="ignore"):
+            curves, delays = drawn(self._curves.take(places.ravel()), source, places.size)
+        return self._with(curves, {"size": places}), delays.reshape(shape)[()]
+
+    def _with(self, curves: Curves, arguments: Mapping[str, Any] | None = None) -> "Law":
+        """For use inside a call. Of the arguments, only the shape matters."""
+        return Law(curves, arguments or self._arguments, self._target, self._recipe, self._text)
 
     def _sampled(self, uniform: Array) -> Any:
         if uniform.size < FEW_SAMPLES or self._size > 1:
@@ -6179,61 +6607,126 @@ def one_number(name: str, value: Any) -> float:
 
 
 # ------------------------------------------------------------------------------------------------
+# Check that a distribution is one, and stays where its argument can be.
+
+ENDLESS = 1e9  # in a distribution's coordinate, this stands for its end
+# Each distribution is tried alone at these places, in case a formula bends it.
+TRIED_PLACES = np.array([-ENDLESS, -4, -2, -1, 0.25, 0.5, 0.75, 1, 2, 4, ENDLESS])
+LIKELY_REACH = 6.0  # standard deviations, within which the formulas must be defined
+WITH_ENDS = "give it ends that keep it inside, with uniform(low, high) or beta(p, q, low, high)"
+POSITIVE = "keep it positive, with lognormal(mean of log, sd of log) or uniform(low, high)"
+
+
+def check_rules(sets: ParameterSets, shape: tuple[int, ...]) -> None:
+    """Every formula has a value, and every distribution valid parameters."""
+    columns = sets.columns
+    for rule in sets.rules:
+        faults = [*rule.of(columns).faults()] if rule.is_random else []
+        for wrong, reason in faults:
+            refuse_first(wrong, f"{rule.text} is no distribution: {reason}", shape)
+        columns = resolved(columns, (rule,))
+        may_be_infinite = rule.key == sets.wall or (rule.key == sets.barrier and sets.wall)
+        wrong = np.isnan(columns[rule.key]) | (np.isinf(columns[rule.key]) & (not may_be_infinite))
+        refuse_first(wrong, f"{rule.text} has no finite value; check its parameters", shape)
+
+
+def check_reach(sets: ParameterSets, shape: tuple[int, ...]) -> None:
+    """Each distribution alone, and then all at their ends together."""
+    random = [rule for rule in sets.rules if rule.is_random]
+    trials = [{rule: TRIED_PLACES} for rule in random]
+    if len(random) > 1:
+        corners = np.array([*itertools.product((-ENDLESS, ENDLESS), repeat=len(random))])
+        trials.append(dict(zip(random, corners.T, strict=True)))
+    centre = resolved(sets.columns, sets.rules)
+    for places in trials:
+
+        def placing(rule: Rule, drawn: Distribution, places: dict[Rule, Array] = places) -> Any:
+            return places[rule][:, None] if rule in places else centrally(rule, drawn)
+
+        subject = " together with ".join(rule.text for rule in places)
+        for wrong, reason in trespasses(sets, resolved(sets.columns, sets.rules, placing), centre):
+            refuse_first(np.atleast_2d(wrong).any(axis=0), f"{subject} {reason}", shape)
+    for rule, side in itertools.product(random if sets.formulas.guards else (), (0, 1)):
+        check_space(sets, rule, side)
+
+
+def trespasses(
+    sets: ParameterSets, values: Mapping[str, Any], centre: Mapping[str, Any]
+) -> Iterator[tuple[Any, str]]:
+    """Where the values have crossed a line that those at the centre keep to, and which."""
+
+    def noise(at: Mapping[str, Any]) -> Any:
+        return sets._replace(columns=dict(at)).noise_at_start()
+
+    yield values.get(DELAY, 0) < 0, f"reaches a negative delay; {POSITIVE}"
+    yield values.get("sigma", 1) < 0, f"reaches a negative sigma; {POSITIVE}"
+    outwards = np.sign(centre["x0"] - centre[sets.barrier])
+    for key, sign in ((sets.barrier, 1), (sets.wall, -1)):
+        if key is not None:
+            is_past = sign * outwards * (values["x0"] - values[key]) < 0
+            yield is_past, f"reaches where x0 is past {key}; {WITH_ENDS}"
+    is_negative = noise(values) * np.sign(noise(centre)) < 0
+    yield is_negative, f"reaches where the volatility changes its sign; {POSITIVE}"
+
+
+def check_space(sets: ParameterSets, drawn: Rule, side: int) -> None:
+    def placing(rule: Rule, distribution: Distribution) -> Any:
+        if rule is drawn:
+            return distribution.window(LIKELY_REACH)[side]
+        return centrally(rule, distribution)
+
+    extreme = sets.without_rules(resolved(sets.columns, sets.rules, placing))
+    try:
+        if np.isfinite(extreme.columns[sets.barrier]).all():
+            extreme.check()
+    except InputError as problem:
+        raise InputError(f"{drawn.text} reaches too far: {problem}. Or {WITH_ENDS}") from None
+
+
+def refuse_first(wrong: Any, message: str, shape: tuple[int, ...]) -> None:
+    if np.any(wrong):
+        where = at_index(int(np.argmax(wrong)), shape) if np.size(wrong) > 1 else ""
+        raise InputError(message + where)
+
+
+# ------------------------------------------------------------------------------------------------
 # Make the laws of one barrier and of two from a model's formulas and the user's arguments.
 
-# What a law is pickled and shown as: a function, and the arguments that come before the numbers.
-Maker = partial[Any]
+OPTIONAL = ("reflect_at", "delay", "rtol")  # None stands for leaving them out
+
+
+class Plan(NamedTuple):
+    """All of a law but its numbers."""
+
+    formulas: Formulas
+    maker: partial[Any]  # what it is pickled and shown as: a call that only lacks the numbers
+    choose: Choice
+    rules: tuple[Rule, ...] = ()
 
 
 class PassageLaw(Law):
     """The time to reach one barrier."""
 
-    def __init__(
-        self, formulas: Formulas, maker: Maker, x0: Any, barrier: Any, given: Mapping[str, Any]
-    ) -> None:
-        states, given = {"x0": x0, "barrier": barrier}, dict(given)
-        if (
-            "reflect_at" not in formulas.names
-            and (wall := given.pop("reflect_at", None)) is not None
-        ):
-            states["reflect_at"] = wall
-        rtol = given.pop("rtol", None)
-        arguments = checked_arguments(formulas, states, given)
-        sets = ParameterSets(
-            formulas, columns_of(arguments, shape_of(arguments)), "barrier", None, "natural"
-        )
-        if "reflect_at" in states:
-            check_wall(arguments)
-            sets = sets._replace(wall="reflect_at", far="reflecting")
-        super().__init__(*law_parts([sets], arguments, maker, rtol))
+    def __init__(self, plan: Plan, given: Mapping[str, Any]) -> None:
+        has_wall = given.get("reflect_at") is not None
+        has_wall |= any(rule.key == "reflect_at" for rule in plan.rules)
+        side = ParameterSets(plan.formulas, {}, "barrier", None, "natural")
+        if has_wall and "reflect_at" not in plan.formulas.names:
+            side = side._replace(wall="reflect_at", far="reflecting")
+        super().__init__(*law_parts(plan, given, [side]))
 
 
 class ExitLaw(Law):
     """The time to reach either of two barriers."""
 
-    def __init__(
-        self,
-        formulas: Formulas,
-        maker: Maker,
-        x0: Any,
-        lower: Any,
-        upper: Any,
-        given: Mapping[str, Any],
-    ) -> None:
-        for name in {"lower", "upper"} & set(formulas.names):
+    def __init__(self, plan: Plan, given: Mapping[str, Any]) -> None:
+        for name in {"lower", "upper"} & set(plan.formulas.names):
             raise InputError(
                 f"{name} is one of the barriers; give the parameter another name, such as level"
             )
-        given = dict(given)
-        rtol = given.pop("rtol", None)
-        arguments = checked_arguments(formulas, {"x0": x0, "lower": lower, "upper": upper}, given)
-        check_exit(arguments)
-        columns = columns_of(arguments, shape_of(arguments))
-        sides = [
-            ParameterSets(formulas, columns, *pair, "absorbing")
-            for pair in (("lower", "upper"), ("upper", "lower"))
-        ]
-        super().__init__(*law_parts(sides, arguments, maker, rtol))
+        pairs = ("lower", "upper"), ("upper", "lower")
+        sides = [ParameterSets(plan.formulas, {}, *pair, "absorbing") for pair in pairs]
+        super().__init__(*law_parts(plan, given, sides))
 
     @property
     def lower(self) -> Law:
@@ -6250,10 +6743,12 @@ class ExitLaw(Law):
     ) -> tuple[Any, Any]:
         """Times, as from ``rvs``, and whether each path left at ``upper``."""
         source = source_of(random_state)
-        times = self._sampled(uniforms(source, size, self._shape))
+        law, delay = self._trials(source, size)
+        times = law._sampled(uniforms(source, size, self._shape))
+        lower, upper = (law._with(Curves((side,))).logpdf(times) for side in law._curves.sides)
         with np.errstate(all="ignore"):
-            chance = 1 / (1 + np.exp(self.lower.logpdf(times) - self.upper.logpdf(times)))
-        return times, (uniforms(source, size, self._shape) < chance)[()]
+            chance = 1 / (1 + np.exp(lower - upper))
+        return times + delay, (uniforms(source, size, self._shape) < chance)[()]
 
     def _side(self, k: int, name: str) -> Law:
         curves, recipe = Curves(self._curves.sides[k : k + 1]), partial(getattr, self, name)
@@ -6261,16 +6756,26 @@ class ExitLaw(Law):
 
 
 def law_parts(
-    sides: list[ParameterSets], arguments: Mapping[str, Any], maker: Maker, rtol: Any
-) -> tuple[Curves, Mapping[str, Any], float, Maker, Callable[[], str]]:
-    """A model that is singular where it must not be is refused here, and not at its first use."""
-    solvers, shape, target = tuple(map(AnySets, sides)), shape_of(arguments), checked_rtol(rtol)
+    plan: Plan, given: Mapping[str, Any], sides: list[ParameterSets]
+) -> tuple[Curves, Mapping[str, Any], float, Callable[[], Law], Callable[[], str]]:
+    """``sides`` lack only their columns and rules."""
+    formulas, maker, choose, rules = plan
+    given = {key: x for key, x in given.items() if x is not None or key not in OPTIONAL}
+    rtol = given.pop("rtol", None)
+    if "delay" in given and "delay" not in formulas.names:
+        rules = (FIXED_DELAY, *rules)
+    states = ("x0", sides[0].barrier, *filter(None, [sides[0].wall]))
+    arguments = checked_arguments(formulas, states, given, rules)
+    shape, target = shape_of(arguments), checked_rtol(rtol)
+    columns = columns_of(arguments, shape)
+    sides = [side._replace(columns=columns, rules=rules) for side in sides]
     with np.errstate(all="ignore"):
-        for solver in solvers:
-            if not shape:
-                solver.chosen(Work(target=target))
-            elif 0 not in shape:
-                check_spaces(solver.sets, shape)
+        if rules:
+            check_rules(sides[0], shape)
+        check_values(resolved(arguments, rules), states)
+        solvers = tuple(map(choose, sides))
+        for solver in solvers if 0 not in shape else ():
+            check_model(solver, shape, Work(target=target))
     recipe = partial(maker, **arguments, **{} if rtol is None else {"rtol": target})
 
     def text() -> str:
@@ -6278,6 +6783,16 @@ def law_parts(
         return f"{recipe.func.__name__}({', '.join([*map(repr, recipe.args), *keywords])})"
 
     return Curves(solvers), arguments, target, recipe, text
+
+
+def check_model(solver: Solver, shape: tuple[int, ...], work: Work) -> None:
+    """One that is singular where it must not be is refused here, and not at its first use."""
+    if any(rule.is_random for rule in solver.sets.rules):
+        check_reach(solver.sets, shape)
+    if shape:
+        check_spaces(solver.sets.central(), shape)
+    else:
+        solver.prepare(work)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -6294,7 +6809,8 @@ def evaluated(
             "for a truncated series derive that order"
         )
     make = partial(make, rtol=given.pop("rtol"))
-    arguments = {key: numeric(key, value) for key, value in given.items()}
+    unused = ("delay",) if given.get("delay") is None else ()
+    arguments = {key: numeric(key, value) for key, value in given.items() if key not in unused}
     if not any(np.isnan(x).any() for x in arguments.values()):
         return getattr(make(**arguments), name)(at)
     points = numeric("s", at, "iufc") if name == "laplace" else numeric("t", at)
@@ -6322,16 +6838,21 @@ _FORMULAS = Formulas(
     is_polynomial=True,
     has_steps=False,
     is_closed=False,
+    shifts=(),
     remarks=(),
 )
 
 
+def _plan(function: Any) -> Plan:
+    return Plan(_FORMULAS, partial(function), partial(with_delay, AnySets))
+
+
 def _passage(x0: Any, barrier: Any, given: dict[str, Any]) -> PassageLaw:
-    return PassageLaw(_FORMULAS, partial(first_passage), x0, barrier, given)
+    return PassageLaw(_plan(first_passage), {"x0": x0, "barrier": barrier, **given})
 
 
 def _exit(x0: Any, lower: Any, upper: Any, given: dict[str, Any]) -> ExitLaw:
-    return ExitLaw(_FORMULAS, partial(first_exit), x0, lower, upper, given)
+    return ExitLaw(_plan(first_exit), {"x0": x0, "lower": lower, "upper": upper, **given})
 
 
 def _evaluated(name: str, at: Any, order: Any, given: dict[str, Any]) -> Any:

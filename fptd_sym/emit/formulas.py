@@ -72,6 +72,7 @@ def formulas_source(model: Model) -> FormulasSource:
         is_uniform=not found.noise.has(X),
         has_steps=found.has_steps,
         is_closed=found.is_closed,
+        shifts=repr(tuple(map(code, found.shifts))),
         remarks=ascii(tuple(model.notes)),
     )
     return FormulasSource(coefficients, record, frozenset(used - {"_side"}))

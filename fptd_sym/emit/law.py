@@ -25,9 +25,12 @@ _STRONG = 100  # an example's drift times the distance, over the squared noise, 
 def law_source(model: Model) -> str:
     """The module's text. Equal models give equal text."""
     formulas, kernels = formulas_source(model), Kernels()
+    kernels.add("law.solvers.choice")
     kernels.add("law.distribution.barriers")
     kernels.add("law.distribution.functions")
     kernels.named["numpy"] |= formulas.numpy_names
+    has_delay = "delay" not in model.parameters
+    keywords = (*model.arguments[2:], *["delay"] * has_delay, "rtol")
     return render(
         "law.py.jinja",
         equation="\n    ".join(wrapped(str(model))),
@@ -37,7 +40,8 @@ def law_source(model: Model) -> str:
         parameters=model.parameters,
         has_sigma=model.has_sigma,
         has_wall="reflect_at" not in model.parameters,
-        given=", ".join(f'"{name}": {name}' for name in (*model.arguments[2:], "rtol")),
+        given=", ".join(f'"{name}": {name}' for name in keywords),
+        has_delay=has_delay,
         laplace_variable=Setting(model, None).fresh_symbol("s").name,
         coefficients=formulas.coefficients,
         record=formulas.record,

@@ -9,7 +9,7 @@ import numpy as np
 from ..emit.formulas import formulas_source
 from ..errors import InputError
 from ..model.diffusion import Formula, Model, read_model
-from ..runtime.law.distribution.arguments import checked_arguments
+from ..runtime.law.distribution.arguments import check_values, checked_arguments
 from ..runtime.law.domain.process import Formulas, Guard
 from ..runtime.law.numerics.rounding import _side
 
@@ -35,9 +35,9 @@ def formulas_of(model: Model) -> Formulas:
 
 def model_arguments(model: Model, given: Mapping[str, Any]) -> dict[str, float]:
     """x0, barrier and the formulas' values for one barrier, as single numbers."""
-    values = {name: value for name, value in given.items() if name not in ("x0", "barrier")}
-    states = {"x0": given["x0"], "barrier": given["barrier"]}
-    arguments = checked_arguments(formulas_of(model), states, values)
+    states = ("x0", "barrier")
+    arguments = checked_arguments(formulas_of(model), states, given, ())
+    check_values(arguments, states)
     for name in (name for name, value in arguments.items() if np.ndim(value)):
         raise InputError(f"{name} must be a single number; make one call for each value")
     return arguments

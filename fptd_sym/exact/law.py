@@ -3,12 +3,16 @@
 from functools import partial
 from typing import Any
 
+import sympy
 from numpy.typing import ArrayLike
 
-from ..model.diffusion import Formula
-from ..runtime.law.distribution.barriers import ExitLaw, Maker, PassageLaw
-from ..runtime.law.domain.process import Formulas
+from ..model.diffusion import Formula, text_of
+from ..model.names import python_name
+from ..runtime.law.distribution.barriers import ExitLaw, PassageLaw, Plan
+from ..runtime.law.solvers.choice import AnySets
+from ..runtime.law.solvers.mixtures.nesting import with_rules
 from .compiled import formulas_of, model_of
+from .rules import rules_of
 
 
 class FirstPassage(PassageLaw):
@@ -17,6 +21,9 @@ class FirstPassage(PassageLaw):
     ``volatility`` is a formula in place of ``sigma``; further keywords give the formulas'
     parameters. ``reflect_at`` puts a reflecting wall at the start or behind it. Where the state
     space ends there, the process reflects if it can reach that end and leave it, and else stays.
+
+    Any number may be text: a formula in further keywords, or a distribution from which it is drawn
+    for each trial, such as ``v="normal(mu, sv)"``. ``delay`` is added to the time.
 
     Paths that never arrive have the time ``inf``. Numbers may be arrays, which broadcast. Values
     are accurate to about 1e-10, relative, or to a looser ``rtol`` of up to 1e-3, which costs less.
@@ -39,13 +46,13 @@ class FirstPassage(PassageLaw):
         sigma: ArrayLike | None = None,
         volatility: Formula | None = None,
         reflect_at: ArrayLike | None = None,
+        delay: ArrayLike | None = None,
         rtol: float | None = None,
         **parameters: ArrayLike,
     ) -> None:
-        given = {"eps": eps, "sigma": sigma, "rtol": rtol, **parameters}
-        if reflect_at is not None:
-            given["reflect_at"] = reflect_at
-        super().__init__(*_compiled(type(self), drift, volatility), x0, barrier, given)
+        states = {"x0": x0, "barrier": barrier, "reflect_at": reflect_at}
+        given = {"eps": eps, "sigma": sigma, "delay": delay, **parameters}
+        super().__init__(*_planned(type(self), drift, volatility, states, given, rtol))
 
 
 class FirstExit(ExitLaw):
@@ -70,14 +77,33 @@ class FirstExit(ExitLaw):
         eps: ArrayLike = 1.0,
         sigma: ArrayLike | None = None,
         volatility: Formula | None = None,
+        delay: ArrayLike | None = None,
         rtol: float | None = None,
         **parameters: ArrayLike,
     ) -> None:
-        given = {"eps": eps, "sigma": sigma, "rtol": rtol, **parameters}
-        super().__init__(*_compiled(type(self), drift, volatility), x0, lower, upper, given)
+        states = {"x0": x0, "lower": lower, "upper": upper}
+        given = {"eps": eps, "sigma": sigma, "delay": delay, **parameters}
+        super().__init__(*_planned(type(self), drift, volatility, states, given, rtol))
 
 
-def _compiled(kind: type, drift: Formula, volatility: Formula | None) -> tuple[Formulas, Maker]:
-    model = model_of(drift, volatility)
-    noise: dict[str, Any] = {} if volatility is None else {"volatility": model.volatility_text}
-    return formulas_of(model), partial(kind, model.drift_text, **noise)
+def _planned(
+    kind: type,
+    drift: Formula,
+    volatility: Formula | None,
+    states: dict[str, Any],
+    others: dict[str, Any],
+    rtol: float | None,
+) -> tuple[Plan, dict[str, Any]]:
+    """The plan, with a rule for each argument that is text; and the arguments that are numbers."""
+    model, given = model_of(drift, volatility), states | others
+    formulas = formulas_of(model)
+    texts = {python_name(key): text_of(x, key) for key, x in given.items() if _is_formula(x)}
+    numbers = {key: x for key, x in given.items() if not _is_formula(x)}
+    rules = rules_of(formulas, tuple(states), tuple(texts.items())) if texts else ()
+    noise = {} if volatility is None else {"volatility": model.volatility_text}
+    maker = partial(kind, model.drift_text, **noise, **texts)
+    return Plan(formulas, maker, partial(with_rules, AnySets), rules), numbers | {"rtol": rtol}
+
+
+def _is_formula(value: Any) -> bool:
+    return isinstance(value, str) or (isinstance(value, sympy.Expr) and not value.is_number)

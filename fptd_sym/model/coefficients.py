@@ -32,6 +32,7 @@ class Coefficients:
     is_polynomial: bool  # whether the drift and the noise are polynomials in the parameters
     has_steps: bool  # whether the noise may jump
     is_closed: bool  # whether the noise is linear, and the drift of ∫ dx/noise is constant
+    shifts: tuple[sympy.Symbol, ...]  # if so: the symbols that are only in the drift, linearly
 
 
 def coefficients_of(model: Model) -> Coefficients:
@@ -44,8 +45,12 @@ def coefficients_of(model: Model) -> Coefficients:
     is_linear = bool(noise.is_rational_function(X)) and _is_flat(noise.diff(X))
     far = collected(drift), collected(noise)
     sums = (part for each in far for part in each.atoms(sympy.Add) if part.has(X))
+    symbols = (EPS, *[SIGMA] * model.has_sigma, *model.symbols)
+    is_closed = is_linear and _is_flat(drift / noise)
+    others = noise, *drift.atoms(_side)
+    free = (x for x in symbols if is_closed and not any(each.has(x) for each in others))
     return Coefficients(
-        symbols=(EPS, *[SIGMA] * model.has_sigma, *model.symbols),
+        symbols=symbols,
         drift=EPS * drift,
         noise=noise,
         near=_evaluated(drift, noise),
@@ -55,7 +60,8 @@ def coefficients_of(model: Model) -> Coefficients:
         switches=tuple(sorted(switches, key=sympy.default_sort_key)),
         is_polynomial=all(each.is_polynomial(SIGMA, *model.symbols) for each in (drift, noise)),
         has_steps=any(jump.has(X) for jump in jumps),
-        is_closed=is_linear and _is_flat(drift / noise),
+        is_closed=is_closed,
+        shifts=tuple(symbol for symbol in free if not (EPS * drift).diff(symbol).has(symbol)),
     )
 
 

@@ -65,9 +65,9 @@ class Model:
 
 def read_model(drift: Formula, volatility: Formula | None = None) -> Model:
     """Given formulas as text, numbers or SymPy expressions, return the model."""
-    texts = {"drift": _text(drift, "drift")}
+    texts = {"drift": text_of(drift, "drift")}
     if volatility is not None:
-        texts["volatility"] = _text(volatility, "volatility")
+        texts["volatility"] = text_of(volatility, "volatility")
     names: set[str] = set()
     parsed = {}
     role = "drift"
@@ -83,7 +83,7 @@ def read_model(drift: Formula, volatility: Formula | None = None) -> Model:
     return Model(parsed["drift"], parsed.get("volatility"), texts["drift"], texts.get("volatility"))
 
 
-def _text(given: Formula, role: str) -> str:
+def text_of(given: Formula, role: str) -> str:
     if isinstance(given, str):
         return given
     if isinstance(given, numbers.Real) and not isinstance(given, bool | sympy.Basic):

@@ -12,6 +12,7 @@ from ...arrays import Array, holds, model_rules, numeric, shape_of
 from ...errors import InputError
 from ..domain.parameters import ParameterSets
 from ..domain.process import Formulas
+from ..domain.rules import DELAY, Rule
 from ..numerics.accuracy import TARGET
 
 RTOL_RANGE = (1e-10, 1e-3)
@@ -19,34 +20,46 @@ CHECK_BLOCK = 8192  # sets whose state spaces are found at a time
 
 
 def checked_arguments(
-    formulas: Formulas, states: Mapping[str, Any], given: Mapping[str, Any]
+    formulas: Formulas, states: tuple[str, ...], given: Mapping[str, Any], rules: tuple[Rule, ...]
 ) -> dict[str, Any]:
-    """The states, and the values that the formulas take, as floats or read-only arrays.
+    """The numbers that the states, the formulas and the rules take, as floats or read-only arrays.
 
     A ``sigma`` of None stands for its default.
     """
     given = {name + "_" * keyword.iskeyword(name): value for name, value in given.items()}
+    ruled, inputs = {rule.key for rule in rules}, [key for rule in rules for key in rule.inputs]
+    used = dict.fromkeys([*states, *formulas.names, *inputs])
+    names = [name for name in used if name not in ruled]
     if given.get("sigma") is None:
         given.pop("sigma", None)
-    elif "sigma" not in formulas.names:
+    if "sigma" in {*given, *ruled} and "sigma" not in used:
         raise InputError("sigma has no effect, as the volatility formula replaces it; leave it out")
-    for name in sorted(given.keys() - set(formulas.names)):
-        close = difflib.get_close_matches(name, [*states, *formulas.names], 1)
+    for name in sorted({*given, *ruled} - {*used, DELAY}):
+        close = difflib.get_close_matches(name, [*used], 1)
         guess = "".join(f" (did you mean {other}?)" for other in close)
-        raise InputError(f"unknown parameter {name}{guess}; {expected(formulas)}")
+        raise InputError(f"unknown parameter {name}{guess}; {expected(formulas, rules)}")
     given = {"eps": 1.0, "sigma": 1.0} | given
-    if missing := [name for name in formulas.names if name not in given]:
-        raise InputError(f"no value for {', '.join(missing)}; {expected(formulas)}")
-    arguments = {name: real_numbers(name, value) for name, value in states.items()}
-    arguments |= {name: real_numbers(name, given[name]) for name in formulas.names}
+    if missing := [name for name in names if name not in given]:
+        raise InputError(f"no value for {', '.join(missing)}; {expected(formulas, rules)}")
+    arguments = {name: real_numbers(name, given[name]) for name in names}
     shape_of(arguments)
     for name, value in arguments.items():
         refuse_where(value != value, f"{name} must be finite, not nan")
+    return arguments
+
+
+def check_values(values: Mapping[str, Any], states: tuple[str, ...]) -> None:
+    """The arguments, together with the values of any rules."""
     # A wall, or one of two barriers, may be infinitely far away.
-    bounded = {k: x for k, x in arguments.items() if k in ("x0", "barrier") or k not in states}
+    bounded = {k: x for k, x in values.items() if k in ("x0", "barrier") or k not in states}
     for wrong, rule, name in model_rules(bounded):
         refuse_where(wrong, f"{rule}, but {name} = {{}}", bounded.get(name))
-    return arguments
+    if DELAY in values:
+        refuse_where(values[DELAY] < 0, "delay must not be negative, but it is {}", values[DELAY])
+    if "reflect_at" in states:
+        check_wall(values)
+    if "lower" in states:
+        check_exit(values)
 
 
 def checked_rtol(rtol: Any) -> float:
@@ -58,11 +71,14 @@ def checked_rtol(rtol: Any) -> float:
     return float(rtol)
 
 
-def expected(formulas: Formulas) -> str:
+def expected(formulas: Formulas, rules: tuple[Rule, ...]) -> str:
     names = ", ".join(name for name in formulas.names if name not in ("eps", "sigma"))
-    return ". ".join(
-        [f"the parameters of {formulas.equation} are: {names or 'none'}", *formulas.remarks]
-    )
+    listed = f"the parameters of {formulas.equation} are: {names or 'none'}"
+    for text in dict.fromkeys(rule.text for rule in rules if rule.text):
+        inputs = {key for rule in rules if rule.text == text for key in rule.inputs}
+        if own := ", ".join(sorted(key for key in inputs if key.isidentifier() and key != "delay")):
+            listed += f"; of {text}: {own}"
+    return ". ".join([listed, *formulas.remarks])
 
 
 def real_numbers(name: str, value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,73 +10,51 @@ from ...arrays import shape_of
 from ...errors import InputError
 from ..domain.parameters import ParameterSets
 from ..domain.process import Formulas
+from ..domain.rules import FIXED_DELAY, Rule, resolved
 from ..numerics.accuracy import Work
-from ..solvers.choice import AnySets
-from .arguments import (
-    check_exit,
-    check_spaces,
-    check_wall,
-    checked_arguments,
-    checked_rtol,
-    columns_of,
-)
+from ..solvers.interface import Solver
+from ..solvers.layers import Choice
+from .arguments import check_spaces, check_values, checked_arguments, checked_rtol, columns_of
 from .curves import Curves
 from .laws import Law
+from .reach import check_reach, check_rules
 from .sampling import source_of, uniforms
 
-# What a law is pickled and shown as: a function, and the arguments that come before the numbers.
-Maker = partial[Any]
+OPTIONAL = ("reflect_at", "delay", "rtol")  # None stands for leaving them out
+
+
+class Plan(NamedTuple):
+    """All of a law but its numbers."""
+
+    formulas: Formulas
+    maker: partial[Any]  # what it is pickled and shown as: a call that only lacks the numbers
+    choose: Choice
+    rules: tuple[Rule, ...] = ()
 
 
 class PassageLaw(Law):
     """The time to reach one barrier."""
 
-    def __init__(
-        self, formulas: Formulas, maker: Maker, x0: Any, barrier: Any, given: Mapping[str, Any]
-    ) -> None:
-        states, given = {"x0": x0, "barrier": barrier}, dict(given)
-        if (
-            "reflect_at" not in formulas.names
-            and (wall := given.pop("reflect_at", None)) is not None
-        ):
-            states["reflect_at"] = wall
-        rtol = given.pop("rtol", None)
-        arguments = checked_arguments(formulas, states, given)
-        sets = ParameterSets(
-            formulas, columns_of(arguments, shape_of(arguments)), "barrier", None, "natural"
-        )
-        if "reflect_at" in states:
-            check_wall(arguments)
-            sets = sets._replace(wall="reflect_at", far="reflecting")
-        super().__init__(*law_parts([sets], arguments, maker, rtol))
+    def __init__(self, plan: Plan, given: Mapping[str, Any]) -> None:
+        has_wall = given.get("reflect_at") is not None
+        has_wall |= any(rule.key == "reflect_at" for rule in plan.rules)
+        side = ParameterSets(plan.formulas, {}, "barrier", None, "natural")
+        if has_wall and "reflect_at" not in plan.formulas.names:
+            side = side._replace(wall="reflect_at", far="reflecting")
+        super().__init__(*law_parts(plan, given, [side]))
 
 
 class ExitLaw(Law):
     """The time to reach either of two barriers."""
 
-    def __init__(
-        self,
-        formulas: Formulas,
-        maker: Maker,
-        x0: Any,
-        lower: Any,
-        upper: Any,
-        given: Mapping[str, Any],
-    ) -> None:
-        for name in {"lower", "upper"} & set(formulas.names):
+    def __init__(self, plan: Plan, given: Mapping[str, Any]) -> None:
+        for name in {"lower", "upper"} & set(plan.formulas.names):
             raise InputError(
                 f"{name} is one of the barriers; give the parameter another name, such as level"
             )
-        given = dict(given)
-        rtol = given.pop("rtol", None)
-        arguments = checked_arguments(formulas, {"x0": x0, "lower": lower, "upper": upper}, given)
-        check_exit(arguments)
-        columns = columns_of(arguments, shape_of(arguments))
-        sides = [
-            ParameterSets(formulas, columns, *pair, "absorbing")
-            for pair in (("lower", "upper"), ("upper", "lower"))
-        ]
-        super().__init__(*law_parts(sides, arguments, maker, rtol))
+        pairs = ("lower", "upper"), ("upper", "lower")
+        sides = [ParameterSets(plan.formulas, {}, *pair, "absorbing") for pair in pairs]
+        super().__init__(*law_parts(plan, given, sides))
 
     @property
     def lower(self) -> Law:
@@ -93,10 +71,12 @@ class ExitLaw(Law):
     ) -> tuple[Any, Any]:
         """Times, as from ``rvs``, and whether each path left at ``upper``."""
         source = source_of(random_state)
-        times = self._sampled(uniforms(source, size, self._shape))
+        law, delay = self._trials(source, size)
+        times = law._sampled(uniforms(source, size, self._shape))
+        lower, upper = (law._with(Curves((side,))).logpdf(times) for side in law._curves.sides)
         with np.errstate(all="ignore"):
-            chance = 1 / (1 + np.exp(self.lower.logpdf(times) - self.upper.logpdf(times)))
-        return times, (uniforms(source, size, self._shape) < chance)[()]
+            chance = 1 / (1 + np.exp(lower - upper))
+        return times + delay, (uniforms(source, size, self._shape) < chance)[()]
 
     def _side(self, k: int, name: str) -> Law:
         curves, recipe = Curves(self._curves.sides[k : k + 1]), partial(getattr, self, name)
@@ -104,16 +84,26 @@ class ExitLaw(Law):
 
 
 def law_parts(
-    sides: list[ParameterSets], arguments: Mapping[str, Any], maker: Maker, rtol: Any
-) -> tuple[Curves, Mapping[str, Any], float, Maker, Callable[[], str]]:
-    """A model that is singular where it must not be is refused here, and not at its first use."""
-    solvers, shape, target = tuple(map(AnySets, sides)), shape_of(arguments), checked_rtol(rtol)
+    plan: Plan, given: Mapping[str, Any], sides: list[ParameterSets]
+) -> tuple[Curves, Mapping[str, Any], float, Callable[[], Law], Callable[[], str]]:
+    """``sides`` lack only their columns and rules."""
+    formulas, maker, choose, rules = plan
+    given = {key: x for key, x in given.items() if x is not None or key not in OPTIONAL}
+    rtol = given.pop("rtol", None)
+    if "delay" in given and "delay" not in formulas.names:
+        rules = (FIXED_DELAY, *rules)
+    states = ("x0", sides[0].barrier, *filter(None, [sides[0].wall]))
+    arguments = checked_arguments(formulas, states, given, rules)
+    shape, target = shape_of(arguments), checked_rtol(rtol)
+    columns = columns_of(arguments, shape)
+    sides = [side._replace(columns=columns, rules=rules) for side in sides]
     with np.errstate(all="ignore"):
-        for solver in solvers:
-            if not shape:
-                solver.chosen(Work(target=target))
-            elif 0 not in shape:
-                check_spaces(solver.sets, shape)
+        if rules:
+            check_rules(sides[0], shape)
+        check_values(resolved(arguments, rules), states)
+        solvers = tuple(map(choose, sides))
+        for solver in solvers if 0 not in shape else ():
+            check_model(solver, shape, Work(target=target))
     recipe = partial(maker, **arguments, **{} if rtol is None else {"rtol": target})
 
     def text() -> str:
@@ -121,3 +111,13 @@ def law_parts(
         return f"{recipe.func.__name__}({', '.join([*map(repr, recipe.args), *keywords])})"
 
     return Curves(solvers), arguments, target, recipe, text
+
+
+def check_model(solver: Solver, shape: tuple[int, ...], work: Work) -> None:
+    """One that is singular where it must not be is refused here, and not at its first use."""
+    if any(rule.is_random for rule in solver.sets.rules):
+        check_reach(solver.sets, shape)
+    if shape:
+        check_spaces(solver.sets.central(), shape)
+    else:
+        solver.prepare(work)

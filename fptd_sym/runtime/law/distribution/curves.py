@@ -41,8 +41,8 @@ class Curves(NamedTuple):
         """Among so many cases, those of each distinct set, and its curves."""
         return ((cases, self.take(cases[:1])) for cases in equal_columns(self.sets.table, count))
 
-    def rows(self, t: Array, request: Request) -> Any:
-        """An answer, as a solver gives it."""
+    def answers(self, t: Array, request: Request) -> Any:
+        """As a solver gives them."""
         if not self.is_conditional:
             return either_side(self.sides, t, request)
         request = request._replace(may_underflow=False)
@@ -55,14 +55,14 @@ class Curves(NamedTuple):
 
     def chances(self, request: Request) -> tuple[Any, Any]:
         """For each set, the logarithms of the chances to arrive, and not to."""
-        hit, miss = self.rows(np.ones(self.sets.size), request._replace(kind="chances"))
+        hit, miss = self.answers(np.ones(self.sets.size), request._replace(kind="chances"))
         return nearly_one(hit, miss), nearly_one(miss, hit)
 
     def log(self, name: str, t: Array, request: Request) -> Any:
         """logpdf, logcdf or logsf at positive, finite times."""
         if name == "logpdf":
-            return self.rows(t, request._replace(kind="density"))[0]
-        arrived, alive = self.rows(t, request._replace(kind="masses"))
+            return self.answers(t, request._replace(kind="density"))[0]
+        arrived, alive = self.answers(t, request._replace(kind="masses"))
         return nearly_one(arrived, alive) if name == "logcdf" else nearly_one(alive, arrived)
 
     def logs(self, name: str, t: Array, request: Request) -> Any:

@@ -21,7 +21,8 @@ def evaluated(
             "for a truncated series derive that order"
         )
     make = partial(make, rtol=given.pop("rtol"))
-    arguments = {key: numeric(key, value) for key, value in given.items()}
+    unused = ("delay",) if given.get("delay") is None else ()
+    arguments = {key: numeric(key, value) for key, value in given.items() if key not in unused}
     if not any(np.isnan(x).any() for x in arguments.values()):
         return getattr(make(**arguments), name)(at)
     points = numeric("s", at, "iufc") if name == "laplace" else numeric("t", at)

@@ -20,7 +20,7 @@ from ..solvers.interface import Request
 from .arguments import refuse_where
 from .curves import Curves, target_odds
 from .gradients import Gradient, gradient_of
-from .sampling import source_of, uniforms
+from .sampling import drawn, is_drawn_first, source_of, uniforms
 from .summaries import (
     chances_of,
     discounted,
@@ -195,7 +195,9 @@ class Law:
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Samples, ``inf`` for paths that never arrive. ``random_state`` is a seed or generator."""
-        return self._sampled(uniforms(source_of(random_state), size, self._shape))
+        source = source_of(random_state)
+        law, delay = self._trials(source, size)
+        return law._sampled(uniforms(source, size, self._shape)) + delay
 
     def laplace(self, s: ArrayLike, until: ArrayLike | None = None) -> Any:
         """``E[exp(-s*tau)]`` at real or complex s; ``inf`` for real s below ``-decay_rate()``.
@@ -277,6 +279,20 @@ class Law:
             return result
 
         return self._elementwise(block, {"q": probabilities("q", q)})
+
+    def _trials(self, source: Any, size: Any) -> tuple["Law", Any]:
+        """The law to sample from, and what to add to the samples."""
+        if not is_drawn_first(self._curves):
+            return self, 0.0
+        shape = uniforms(source, size, self._shape).shape
+        places = np.broadcast_to(np.arange(self._size).reshape(self._shape), shape)
+        with np.errstate(all="ignore"):
+            curves, delays = drawn(self._curves.take(places.ravel()), source, places.size)
+        return self._with(curves, {"size": places}), delays.reshape(shape)[()]
+
+    def _with(self, curves: Curves, arguments: Mapping[str, Any] | None = None) -> "Law":
+        """For use inside a call. Of the arguments, only the shape matters."""
+        return Law(curves, arguments or self._arguments, self._target, self._recipe, self._text)
 
     def _sampled(self, uniform: Array) -> Any:
         if uniform.size < FEW_SAMPLES or self._size > 1:

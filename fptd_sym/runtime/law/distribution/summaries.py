@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
+from ...errors import AccuracyError, InputError
 from ..numerics.accuracy import Work
-from ..numerics.quadrature import Integrand, integral
+from ..numerics.moments import about
+from ..solvers.integrated import ALL_TIMES, discounted_mass, over_density
 from ..solvers.interface import Request
 from ..transform.laplace import UNDERFLOW
 from .curves import Curves
@@ -30,24 +32,15 @@ def moments_of(curves: Curves, count: int, work: Work, central: bool) -> Array:
     sides = curves.take(sure).sides
     hits = np.array([chances_of(Curves((side,)), work)[0] for side in sides])
     shares = np.exp(hits - np.logaddexp.reduce(hits))
-    found = np.stack([side.cumulants(count, work) for side in sides], axis=1)  # [order, side, set]
+    found = np.stack([side.moments(count, work) for side in sides], axis=1)  # [order, side, set]
 
     def mixed(values: Array) -> Array:
         return np.where(np.isinf(values), np.inf, shares * values).sum(axis=-2)
 
     mean = mixed(found[0])
-    if central:
-        found[0] -= np.where(np.isinf(mean), 0, mean)
-    result[:, sure] = [mean, *mixed(raw_moments(found))[1:]]
+    point = np.where(np.isinf(mean), 0, mean) if central else 0
+    result[:, sure] = [mean, *mixed(about(found, point))[1:]]
     return result
-
-
-def raw_moments(cumulants: Array) -> Array:
-    """Both begin with the first order. From the first infinite cumulant on they are infinite."""
-    moments: list[Any] = [1.0]
-    for n in range(len(cumulants)):
-        moments.append(sum(math.comb(n, k) * cumulants[k] * moments[n - k] for k in range(n + 1)))
-    return np.where(np.logical_or.accumulate(np.isinf(cumulants)), np.inf, moments[1:])
 
 
 def rate_of(curves: Curves, work: Work) -> Array:
@@ -75,50 +68,20 @@ def transform_of(curves: Curves, s: Array, work: Work) -> Array:
     return result
 
 
-def over_density(
-    curves: Curves,
-    weight: Callable[[Array, Array], Array],
-    largest: Callable[[float, float, int], float],
-    bounds: tuple[float, float],
-    work: Work,
-) -> float:
-    """For one set, the integral over log t of ``weight(t, log density of log t)``.
-
-    ``largest(t, log mass beyond t, side)`` is about the logarithm of the most that the density is
-    multiplied by beyond t.
-    """
-    low, high = np.log(np.maximum(bounds, 0))
-    if (centre := curves.centre(work)) is None or not low < high:
-        return 0.0
-
-    def density(s: Array) -> Array:
-        return weight(np.exp(s), s + curves.log("logpdf", np.exp(s), Request("density", work)))
-
-    def rest(s: float, sign: int) -> float:
-        log_mass = curves.rows(np.exp([s]), Request("arrivals", work))[int(sign > 0), 0]
-        if log_mass == -np.inf:
-            return 0.0
-        return float(np.exp(log_mass + largest(math.exp(s), log_mass, sign)))
-
-    return integral(Integrand(density, rest), centre[0][0], centre[1][0], low, high, work)
-
-
 def discounted(curves: Curves, rate: float, until: float, work: Work) -> float:
     """``E[exp(-rate*τ); τ <= until]``."""
     if math.isnan(rate + until) or until == math.inf:
         return float(transform_of(curves, np.array([rate + 0 * min(until, 1)]), work)[0])
-
-    def largest(t: float, _: float, sign: int) -> float:
-        return max(-rate * t, -rate * (until if sign > 0 else 0))
-
-    return over_density(curves, lambda t, log: np.exp(log - rate * t), largest, (0, until), work)
+    return discounted_mass(curves, complex(rate), until, work).real
 
 
 def expectation(
     curves: Curves, function: Callable[[float], Any], bounds: tuple[float, float], work: Work
 ) -> float:
     """Over the paths that arrive within the bounds."""
-    rate, seen = rate_of(curves, work)[0], 0.0
+    rate, seen = 0.0, 0.0
+    with suppress(AccuracyError):  # not every law can tell it
+        rate = rate_of(curves, work)[0]
 
     def value_at(t: float) -> float:
         nonlocal seen
@@ -151,4 +114,4 @@ def entropy_of(curves: Curves, work: Work) -> float:
     def weight(t: Array, log: Array) -> Array:
         return np.where(log > -np.inf, (np.log(t) - log) * np.exp(log), 0)
 
-    return over_density(curves, weight, largest, (0, np.inf), work)
+    return over_density(curves, weight, largest, ALL_TIMES, work)

@@ -1,29 +1,35 @@
 """The parameter sets of a law, and how an interval moves with them."""
 
+from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ..numerics.duals import Dual, chained, seeded, slopes_of, with_value
+from ..numerics.duals import Dual, chained, plain, seeded, slopes_of, with_value
 from .interval import FIRST_ZERO, Ends, Interval, check_ends, find_space, spans_of
 from .process import Formulas, Process
+from .rules import Rule, resolved
 
 PROBED_SHARES = np.array([0.13, 0.53, 0.89])  # of the way from the barrier to the start
 
 
 class ParameterSets(NamedTuple):
-    """Each column has an entry for each set, or one that all share."""
+    """Each column has an entry for each set, or one that all share.
+
+    With ``rules``, some of the arguments of the process have yet to be found from the columns.
+    """
 
     formulas: Formulas
     columns: dict[str, Any]
     barrier: str  # the keyword of the barrier
     wall: str | None  # and of the far boundary
     far: Literal["natural", "reflecting", "absorbing"]
+    rules: tuple[Rule, ...] = ()
 
     @property
     def size(self) -> int:
-        return max(map(len, self.columns.values()))
+        return max(map(len, self.columns.values()), default=1)
 
     def take(self, which: Any) -> "ParameterSets":
         columns = {key: x[which] if len(x) > 1 else x for key, x in self.columns.items()}
@@ -41,6 +47,27 @@ class ParameterSets(NamedTuple):
             key: seeded(self.columns[key] + 0 * units[k], k, count, units[k]) for k, key in pairs
         }
         return self._replace(columns=self.columns | duals)
+
+    def settled(self, values: Mapping[str, Any]) -> "ParameterSets":
+        """With these values in place of their rules, and without the columns for those."""
+        rules = tuple(rule for rule in self.rules if rule.key not in values)
+        needed = {"x0", self.barrier, self.wall, *self.formulas.names}
+        needed.update(*(rule.inputs for rule in rules))
+        columns = {key: plain(x) for key, x in {**self.columns, **values}.items() if key in needed}
+        return self._replace(columns=columns, rules=rules)
+
+    def without_rules(self, values: Mapping[str, Any]) -> "ParameterSets":
+        """With the values of all rules, as from ``resolved``, and with their derivatives."""
+        keys = self.settled(values).columns
+        return self._replace(columns={key: values[key] + np.zeros(1) for key in keys}, rules=())
+
+    def central(self) -> "ParameterSets":
+        """With every distribution at its centre."""
+        return self.without_rules(resolved(self.columns, self.rules)) if self.rules else self
+
+    def noise_at_start(self) -> Any:
+        values = (self.columns[name] for name in self.formulas.names)
+        return self.formulas.coefficients(self.columns["x0"], *values)[1]
 
     def process(self) -> Process:
         zero = np.zeros((self.size, 1))
@@ -67,18 +94,18 @@ class ParameterSets(NamedTuple):
         For a state that is the distance to cross. For a parameter it is its own size; or, if that
         is near 0, what changes the drift and the noise on the way markedly.
         """
-        barrier, start = (x[:, None] for x in self.ends()[:2])
+        barrier, start = (x[:, None] for x in self.central().ends()[:2])
         distance, result = abs(start - barrier), np.ones((len(keys), self.size))
-        process = self.moving(keys, result, len(keys)).process()
+        process = self.moving(keys, result, len(keys)).central().process()
         drift, noise, _ = process.at(barrier + (start - barrier) * PROBED_SHARES)
         pull = drift / noise / noise * distance
         effects = abs(slopes_of(pull, 2)) / (1 + abs(pull)) + abs(slopes_of(noise, 2)) / abs(noise)
         result /= np.fmax.reduce(effects, axis=-1, initial=1)
         for row, key in zip(result, keys, strict=True):
-            if key in self.formulas.names:
-                row[:] = np.maximum(row, abs(self.columns[key]))
-            else:
+            if key in ("", "x0", self.barrier, self.wall):
                 row[:] = distance[:, 0]
+            else:
+                row[:] = np.maximum(row, abs(self.columns[key]))
         return result
 
 

@@ -31,6 +31,7 @@ class Formulas(NamedTuple):
     is_polynomial: bool = False  # whether both are polynomials in the values
     has_steps: bool = False  # whether the volatility may jump
     is_closed: bool = False  # whether the volatility is linear, and y has a constant drift
+    shifts: tuple[str, ...] = ()  # the values in which the drift is linear, and the noise constant
     remarks: tuple[str, ...] = ()  # for an error about the parameters
 
 

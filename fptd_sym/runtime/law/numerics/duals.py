@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from scipy import special
 
 from ...arrays import Array
 
 NEAR_UNDERFLOW = 1e-290  # nothing smaller can be divided by safely
+ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
 # These only measure or compare, so their results are plain.
 MEASURES = {np.absolute, np.sign, np.isfinite, np.isinf, np.isnan, np.equal, np.not_equal}
 MEASURES |= {np.less, np.less_equal, np.greater, np.greater_equal}
@@ -189,4 +191,10 @@ SLOPE_RULES: dict[np.ufunc, tuple[Callable[..., Array], ...]] = {
     np.tanh: (lambda d, z, x: d / np.cosh(x) ** 2,),
     np.arctan: (lambda d, z, x: d / (1 + x * x),),
     np.arcsinh: (lambda d, z, x: d / np.hypot(1, x),),
+    special.erf: (lambda d, z, x: d * np.exp(-x * x) * (2 / np.sqrt(np.pi)),),
+    special.erfc: (lambda d, z, x: d * np.exp(-x * x) * (-2 / np.sqrt(np.pi)),),
+    special.ndtr: (lambda d, z, x: d * np.exp(-x * x / 2) / ROOT_TWO_PI,),
+    special.log_ndtr: (lambda d, z, x: d * np.exp(-x * x / 2 - z) / ROOT_TWO_PI,),
+    special.ndtri: (lambda d, z, x: d * np.exp(z * z / 2) * ROOT_TWO_PI,),
+    special.gammaln: (lambda d, z, x: d * special.digamma(x),),
 }

@@ -22,7 +22,7 @@ AGREEMENT = 5e3  # in targets: how closely the two sides of a suspected corner m
 
 
 class AnySets(SetBySet):
-    """The solver that laws hold. It hands each case to the quickest of the others."""
+    """For sets without rules. It hands each case to the quickest of the others."""
 
     def __init__(self, sets: ParameterSets) -> None:
         super().__init__(sets)
@@ -37,6 +37,9 @@ class AnySets(SetBySet):
         if self.closed and self.closed.is_safe.all():
             return self.closed
         return self.engine(work, keys) if self.sets.size == 1 else ManySets(self.sets)
+
+    def prepare(self, work: Work) -> None:
+        self.chosen(work)
 
     def centre(self, work: Work) -> tuple[Array, Array] | None:
         return self.chosen(work).centre(work)

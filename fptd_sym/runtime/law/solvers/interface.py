@@ -1,7 +1,8 @@
 """The contract that every solver meets. Nothing above this folder knows how an answer is found."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Literal, NamedTuple
+from collections.abc import Iterator
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ...arrays import Array
 from ..domain.parameters import ParameterSets
 from ..numerics.accuracy import Work
 from ..numerics.duals import Dual, plain
+from ..numerics.grouping import equal_columns
 
 # What can be asked. An answer holds logarithms at [row, case], and these are its rows:
 Kind = Literal[
@@ -50,8 +52,16 @@ class Solver(ABC):
     sets: ParameterSets
 
     @abstractmethod
-    def take(self, cases: Array) -> "Solver":
+    def take(self, cases: Array) -> Self:
         """The solver for some of the cases."""
+
+    def each(self, count: int) -> Iterator[tuple[Array, Self]]:
+        """Among so many cases, those of each distinct set, and its solver."""
+        return ((cases, self.take(cases[:1])) for cases in equal_columns(self.sets.table, count))
+
+    def prepare(self, work: Work) -> None:
+        """For a single set, do what every answer needs, so that a wrong model is refused early."""
+        self.sets.check()
 
     @abstractmethod
     def answers(self, t: Array, request: Request) -> Any:
@@ -65,8 +75,11 @@ class Solver(ABC):
         """
 
     @abstractmethod
-    def cumulants(self, count: int, work: Work) -> Array:
-        """[order from 1 on, set], among the paths that arrive; inf where one does not exist."""
+    def moments(self, count: int, work: Work) -> Array:
+        """[order from 1 on, set]: the mean, and central moments, among the paths that arrive.
+
+        They are inf where they do not exist.
+        """
 
     @abstractmethod
     def log_transform(self, s: Array, work: Work) -> Array:
@@ -83,8 +96,8 @@ class Never(Solver):
     def __init__(self, sets: ParameterSets) -> None:
         self.sets = sets
 
-    def take(self, cases: Array) -> Solver:
-        return Never(self.sets.take(cases))
+    def take(self, cases: Array) -> Self:
+        return type(self)(self.sets.take(cases))
 
     def answers(self, t: Array, request: Request) -> Any:
         result = plain(request.blank(len(t)))
@@ -96,7 +109,7 @@ class Never(Solver):
     def centre(self, work: Work) -> None:
         return None
 
-    def cumulants(self, count: int, work: Work) -> Array:
+    def moments(self, count: int, work: Work) -> Array:
         return np.zeros((count, self.sets.size))
 
     def log_transform(self, s: Array, work: Work) -> Array:

@@ -1,6 +1,5 @@
 """The engine for one parameter set, which keeps whatever it has computed."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..inversion.survey import ceiling
 from ..mesh.resolution import INSTANT
 from ..numerics.accuracy import Work, kept
 from ..numerics.duals import with_direction
-from ..numerics.grouping import equal_columns
+from ..numerics.moments import of_cumulants
 from ..transform.laplace import log_transform
 from ..transform.mesher import Discretisation, Mesher
 from ..transform.moments import cumulants
@@ -56,7 +55,7 @@ class OneSet(Solver):
         self.known_rate: Array | None = None
         self.known_bulk: Bulk | None = None
 
-    def take(self, cases: Array) -> Solver:
+    def take(self, cases: Array) -> Self:
         return self
 
     def answers(self, t: Array, request: Request) -> Any:
@@ -81,8 +80,8 @@ class OneSet(Solver):
         span = np.log([bulk.end / bulk.origin])
         return np.log(bulk.origin) + span / 2, np.minimum(span / 8, LONGEST_STEP)
 
-    def cumulants(self, count: int, work: Work) -> Array:
-        return np.array(cumulants(self.mesher, count, work))[:, None]
+    def moments(self, count: int, work: Work) -> Array:
+        return of_cumulants(np.array(cumulants(self.mesher, count, work))[:, None])
 
     def log_transform(self, s: Array, work: Work) -> Array:
         return log_transform(self.mesher, s, work)
@@ -182,14 +181,10 @@ class SetBySet(Solver):
             self.engines.setdefault(keys, Never(self.sets))
         return self.engines[keys]
 
-    def each(self, count: int) -> Iterator[tuple[Array, Self]]:
-        """Among so many cases, those of each distinct set, and its solver."""
-        return ((cases, self.take(cases[:1])) for cases in equal_columns(self.sets.table, count))
-
-    def cumulants(self, count: int, work: Work) -> Array:
+    def moments(self, count: int, work: Work) -> Array:
         result = np.empty((count, self.sets.size))
         for cases, one in self.each(self.sets.size):
-            result[:, cases] = one.engine(work).cumulants(count, work)
+            result[:, cases] = one.engine(work).moments(count, work)
         return result
 
     def log_transform(self, s: Array, work: Work) -> Array:

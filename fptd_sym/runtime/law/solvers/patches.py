@@ -89,13 +89,14 @@ def cover(sets: ParameterSets, log_t: Array, cases: Array, work: Work) -> Iterat
     else:
         axes = [axis_of(some, key, varying, work) for key in varying]
         patch = laid(some, axes, cases, log_t[cases])
+        may_hide = sets.rules or not sets.formulas.is_polynomial
         low, high = np.quantile(patch.places[-1], [0.25, 0.75])
         is_off = abs(patch.places[-1] - (low + high) / 2) > (FENCE + 0.5) * (high - low)
         if is_off.any() and patch.reach.max() > NARROWEST_SPAN:
             parts = [cases[is_off], cases[~is_off]]
         elif 2 * patch.reach.max() > WIDEST_SPAN:
             parts = patch.halves(-1)
-        elif varying and not sets.formulas.is_polynomial and hides_features(patch, some):
+        elif varying and may_hide and hides_features(patch, some):
             parts = patch.halves(len(cases) % len(varying))
         else:
             yield patch
@@ -110,7 +111,7 @@ def axis_of(sets: ParameterSets, key: str, varying: list[str], work: Work) -> Ax
     by their logarithms."""
     x, pole = sets.columns[key], 0.0 if key == "sigma" else None
     other = {"x0": sets.barrier, sets.barrier: "x0"}.get(key)
-    if other is not None and other not in varying:
+    if other in sets.columns and other not in varying:
         pole = sets.columns[other][0]
     y = x if pole is None else np.log(abs(x - pole))
     low, high = y.argmin(), y.argmax()
@@ -157,9 +158,10 @@ def hides_features(patch: Patch, sets: ParameterSets) -> bool:
     """Whether the formulas do something at a case that the nodes give no hint of."""
 
     def probed(sets: ParameterSets) -> Array:
-        barrier, start = (x[:, None] for x in sets.ends()[:2])
-        x = barrier + (start - barrier) * FORMULA_SHARES
-        return np.hstack([each + 0 * x for each in sets.process().at(x)[:2]]).T
+        central = sets.central()
+        barrier, start = (x[:, None] for x in central.ends()[:2])
+        x = barrier + (start - barrier) * FORMULA_SHARES + np.zeros((sets.size, 1))
+        return np.hstack([each + 0 * x for each in central.process().at(x)[:2]]).T
 
     nodes = probed(patch.nodes)
     series, misfits = interpolant(nodes.reshape(-1, *map(len, patch.axes)), *patch.axes)

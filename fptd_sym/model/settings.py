@@ -1,0 +1,118 @@
+"""Read a law's arguments that are given as text: formulas of further parameters, and draws."""
+
+import difflib
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sympy
+
+from ..errors import InputError
+from .names import FUNCTIONS, KINKS, X
+from .parser import parse
+
+# The parameters of each distribution.
+DISTRIBUTIONS = {
+    "normal": ("mean", "sd"),
+    "lognormal": ("mean of log", "sd of log"),
+    "uniform": ("low", "high"),
+    "beta": ("p", "q", "low", "high"),
+}
+MAX_DRAWS = 4
+
+_CALL = re.compile(r"\s*([A-Za-z][\w.]*)\s*\((.*)\)\s*", re.DOTALL)
+_NESTED_DRAW = re.compile(rf"\b({'|'.join(DISTRIBUTIONS)})\s*\([^()]*(\(.*\))?[^()]*,")
+_GROUP_EFFECT = re.compile(r"\(\s*[^()|]+\|\s*[A-Za-z_][^()|]*\)")
+# Distributions of one parameter. With more, the comma gives them away.
+_OTHER_DRAWS = {"exponential", "expon", "halfnormal", "rayleigh", "poisson", "bernoulli", "chi2"}
+_KNOWN = ", ".join(f"{name}({', '.join(names)})" for name, names in DISTRIBUTIONS.items())
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A formula, or a distribution and the formulas of its parameters."""
+
+    family: str | None
+    formulas: tuple[sympy.Expr, ...]
+
+    @property
+    def symbols(self) -> list[sympy.Symbol]:
+        return sorted(set().union(*(each.free_symbols for each in self.formulas)), key=str)
+
+
+def read_setting(name: str, text: str) -> Setting:
+    """The argument ``name``, given as text.
+
+    >>> read_setting("x0", "uniform(z - sz/2, z + sz/2)")
+    Setting(family='uniform', formulas=(-sz/2 + z, sz/2 + z))
+    """
+    try:
+        family, parts = _split(text)
+        formulas = tuple(map(parse, parts))
+    except InputError as problem:
+        raise InputError(f"cannot read {name}={text!r:.80}: {problem}") from None
+    if any(formula.has(X) for formula in formulas):
+        remedy = "volatility=" if name == "sigma" else "the drift or the volatility"
+        raise InputError(f"{name} cannot depend on the state x; such a formula goes into {remedy}")
+    return Setting(family, formulas)
+
+
+def check_draws(settings: Mapping[str, Setting]) -> None:
+    drawn = [name for name, setting in settings.items() if setting.family]
+    if len(drawn) > MAX_DRAWS:
+        raise InputError(
+            f"{drawn[MAX_DRAWS]} cannot vary too, since at most {MAX_DRAWS} arguments can and "
+            f"{', '.join(drawn[:MAX_DRAWS])} do; give the one that matters least a single value"
+        )
+
+
+def refuse_group_effects(text: str) -> None:
+    if match := _GROUP_EFFECT.search(text):
+        raise InputError(
+            f"{match[0]} is an effect of groups, which formulas do not have. For a value in each "
+            "group use per in fit; for a hierarchical model give fptd_sym.Likelihood to PyMC"
+        )
+
+
+def _split(text: str) -> tuple[str | None, list[str]]:
+    """The distribution, if it is one, and the formulas."""
+    refuse_group_effects(text)
+    match = _CALL.fullmatch(text)
+    parts = _at_commas(match[2]) if match else None
+    if match and parts and match[1] not in FUNCTIONS | KINKS:
+        family = match[1].lower()
+        if family in DISTRIBUTIONS and len(parts) == len(DISTRIBUTIONS[family]):
+            for part in parts:
+                _refuse_nested(part)
+            return family, parts
+        is_product = family == "beta" and len(parts) == 1
+        if family in DISTRIBUTIONS and not is_product:
+            raise InputError(f"write {family}({', '.join(DISTRIBUTIONS[family])})")
+        if len(parts) > 1 or family in _OTHER_DRAWS:
+            close = difflib.get_close_matches(family, DISTRIBUTIONS, 1)
+            guess = "".join(f" (did you mean {name}?)" for name in close)
+            raise InputError(f"unknown distribution {match[1]}{guess}; these are known: {_KNOWN}")
+    _refuse_nested(text)
+    return None, [text]
+
+
+def _refuse_nested(text: str) -> None:
+    if match := _NESTED_DRAW.search(text):
+        raise InputError(
+            f"a distribution must stand alone; write a name such as u in place of {match[1]}(...), "
+            f'and give u="{match[1]}(...)" (in fit, through vary)'
+        )
+
+
+def _at_commas(text: str) -> list[str] | None:
+    """Split outside of brackets. None if a bracket closes that did not open here."""
+    parts, depth = [""], 0
+    for char in text:
+        depth += (char in "([{") - (char in ")]}")
+        if depth < 0:
+            return None
+        if char == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += char
+    return parts
