@@ -1,13 +1,14 @@
 """A model's formulas as source, which builds the ``Formulas`` record of the true law's engine."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy
 
-from ..model.coefficients import coefficients_of
+from ..model.coefficients import Motion, coefficients_of, motion_of
 from ..model.diffusion import Model
-from ..model.names import X
-from ..model.printing import code, numpy_names
+from ..model.names import TIME, X
+from ..model.printing import code
 from .templates import render
 
 _LONG = 200  # characters of a formula, from which its repeated parts are named
@@ -15,57 +16,73 @@ _LONG = 200  # characters of a formula, from which its repeated parts are named
 
 @dataclass(frozen=True)
 class FormulasSource:
-    """It needs the names Any, Formulas, Guard and _side, and those from NumPy."""
+    """It needs the names Any, Formulas, Guard, Motion and _side, and those of its expressions."""
 
-    coefficients: str  # defines _coefficients, and _far_coefficients if they differ
+    coefficients: str  # defines _coefficients, and any other spellings of them
     record: str  # defines _FORMULAS
-    numpy_names: frozenset[str]
+    expressions: tuple[str, ...]
 
 
-def formulas_source(model: Model) -> FormulasSource:
-    found = coefficients_of(model)
-    used: set[str] = set()
+class _Source:
+    """Prints functions, and keeps the code of every expression in them."""
 
-    def printed(*expressions: sympy.Expr) -> str:
-        used.update(*map(numpy_names, expressions))
-        return ", ".join(map(code, expressions))
+    def __init__(self) -> None:
+        self.expressions: list[str] = []
+        self.functions: list[str] = []
 
-    names = [code(symbol) for symbol in found.symbols]
-    listed = ", ".join(names)
-    guards = [
-        (
-            f"lambda x, {listed}: {printed(guard.expression)}",
-            guard.polynomial and f"lambda {listed}: [{printed(*guard.polynomial)}]",
+    def listed(self, *expressions: sympy.Expr) -> str:
+        self.expressions += (printed := [*map(code, expressions)])
+        return ", ".join(printed)
+
+    def short(self, symbols: Sequence[sympy.Symbol], *results: sympy.Expr) -> str:
+        """A lambda, which gives a list unless there is one result."""
+        body = self.listed(*results)
+        return (
+            f"lambda {', '.join(map(code, symbols))}: {body if len(results) == 1 else f'[{body}]'}"
         )
-        for guard in found.guards
-    ]
 
-    def function(name: str, summary: str, expressions: tuple[sympy.Expr, ...]) -> str:
+    def define(
+        self,
+        name: str,
+        summary: str,
+        symbols: Sequence[sympy.Symbol],
+        results: Sequence[sympy.Expr],
+    ) -> None:
         shared: list[tuple[sympy.Symbol, sympy.Expr]] = []
-        if max(len(code(each)) for each in expressions) > _LONG:
-            shared, expressions = sympy.cse(
-                expressions, sympy.numbered_symbols("_part"), order="none"
-            )
-        return render(
+        if max(len(code(each)) for each in results) > _LONG:
+            shared, results = sympy.cse(results, sympy.numbered_symbols("_part"), order="none")
+        text = render(
             "coefficients.py.jinja",
             name=name,
             summary=summary,
-            signature=", ".join(f"{name}: Any" for name in ["x", *names]),
-            shared=[(symbol.name, printed(part)) for symbol, part in shared],
-            coefficients=[printed(each) for each in expressions],
+            signature=", ".join(f"{code(symbol)}: Any" for symbol in symbols),
+            shared=[(symbol.name, self.listed(part)) for symbol, part in shared],
+            coefficients=[self.listed(each) for each in results],
         )
+        self.functions.append(text)
 
+
+def formulas_source(model: Model) -> FormulasSource:
+    found, source = coefficients_of(model), _Source()
+    values = found.symbols
     summary = "The drift, the volatility, and the volatility's derivative."
-    coefficients = function("_coefficients", summary, found.near)
+    source.define("_coefficients", summary, (X, *values), found.near)
     if found.far:
         summary = "The same with like terms collected, so that they cannot cancel at large x."
-        coefficients += "\n\n" + function("_far_coefficients", summary, found.far)
+        source.define("_far_coefficients", summary, (X, *values), found.far)
+    guards = [
+        (
+            source.short((X, *values), guard.expression),
+            guard.polynomial and source.short(values, *guard.polynomial),
+        )
+        for guard in found.guards
+    ]
     record = render(
         "formulas.py.jinja",
         equation=ascii(str(model)),
-        names=repr(tuple(names)),
+        names=repr(tuple(map(code, values))),
         guards=guards,
-        switches=[f"lambda {listed}: {printed(part)}" for part in found.switches],
+        switches=[source.short(values, part) for part in found.switches],
         has_far=bool(found.far),
         may_cancel=found.may_cancel,
         is_polynomial=found.is_polynomial,
@@ -73,6 +90,21 @@ def formulas_source(model: Model) -> FormulasSource:
         has_steps=found.has_steps,
         is_closed=found.is_closed,
         shifts=repr(tuple(map(code, found.shifts))),
+        motion=_motion(motion_of(model, found.guards), source) if model.has_time else None,
         remarks=ascii(tuple(model.notes)),
     )
-    return FormulasSource(coefficients, record, frozenset(used - {"_side"}))
+    return FormulasSource("\n\n".join(source.functions), record, tuple(source.expressions))
+
+
+def _motion(motion: Motion, source: _Source) -> dict[str, object]:
+    values = (TIME, *motion.symbols)
+    summary = "The drift, the volatility, and the volatility's derivatives in x and in t."
+    source.define("_moving_coefficients", summary, (X, *values), motion.coefficients)
+    for keyword, path in motion.barriers.items():
+        source.define(f"_{keyword}", "Where that barrier is, and its speed.", values, path)
+    return {
+        "names": repr(tuple(map(code, motion.symbols))),
+        "barriers": [*motion.barriers],
+        "marks": [source.short(values, *path) for path in motion.marks],
+        "breaks": [source.short(values, part) for part in motion.breaks],
+    }

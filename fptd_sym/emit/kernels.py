@@ -6,6 +6,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from importlib import resources
 
+from ..model.printing import imports_of
+
 
 @dataclass
 class Kernels:
@@ -34,6 +36,11 @@ class Kernels:
         title = [f"# {line}".rstrip() for line in str(ast.get_docstring(tree)).splitlines()]
         body = "\n".join(text.splitlines()[header[-1].end_lineno :])
         self.bodies[name] = "\n".join(["# " + "-" * 96, *title, body])
+
+    def need(self, *sources: str) -> None:
+        """Import what the code of these expressions uses."""
+        for module, names in imports_of(*sources).items():
+            self.named[module] |= names
 
     def imports(self) -> str:
         """One import block: the standard library, then the rest."""

@@ -28,7 +28,7 @@ def law_source(model: Model) -> str:
     kernels.add("law.solvers.choice")
     kernels.add("law.distribution.barriers")
     kernels.add("law.distribution.functions")
-    kernels.named["numpy"] |= formulas.numpy_names
+    kernels.need(*formulas.expressions)
     has_delay = "delay" not in model.parameters
     keywords = (*model.arguments[2:], *["delay"] * has_delay, "rtol")
     return render(

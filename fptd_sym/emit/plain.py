@@ -7,7 +7,7 @@ import sympy
 from ..errors import InputError
 from ..model.drifts import WAY_OUT, Polynomial, taylor
 from ..model.names import BARRIER, EPS, X
-from ..model.printing import code, numpy_names
+from ..model.printing import code, imports_of
 from ..symbolic.limits import OrderTooLarge
 from ..symbolic.result import Result
 from ..symbolic.series import Orders
@@ -52,13 +52,13 @@ def plain_source(result: Result) -> str:
         lines += _assignment(name, writer.terms(groups))
     start = sympy.Symbol("x0")
     ends = [change.forward.xreplace({X: end}) for end in (start, BARRIER)] if change else []
-    imports = set().union(*map(numpy_names, [*values, *ends]))
+    imports = imports_of(*map(code, [*values, *ends]))
     return render(
         "plain.py.jinja",
         order=result.order,
         equation="\n    ".join(wrapped(str(model))),
         example=example_call(result),
-        imports=", ".join(sorted(imports)),
+        imports={module: ", ".join(sorted(names)) for module, names in sorted(imports.items())},
         keywords=", ".join(
             ["x0", "barrier=0.0", "eps=1.0", *["sigma=1.0"] * model.has_sigma, *model.parameters]
         ),

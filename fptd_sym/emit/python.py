@@ -8,7 +8,7 @@ import sympy
 
 from ..model.drifts import Exponential, Polynomial, Rational, taylor
 from ..model.names import BARRIER, EPS, SIGMA, X
-from ..model.printing import code, number_code, numpy_names
+from ..model.printing import code, number_code
 from ..symbolic.limits import GUARD_ORDERS
 from ..symbolic.polynomial import scaled_coefficients
 from ..symbolic.result import Progress, Result
@@ -68,8 +68,8 @@ class _Scope:
         return ", ".join(f"{name}: Any" for name in [*leading, *map(code, self.symbols)])
 
     def code(self, expression: sympy.Expr) -> str:
-        self.kernels.named["numpy"] |= numpy_names(expression)
-        return code(expression)
+        self.kernels.need(source := code(expression))
+        return source
 
     def sequence(self, expressions: Iterable[sympy.Expr]) -> str:
         return f"[{', '.join(map(self.code, expressions))}]"

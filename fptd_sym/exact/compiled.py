@@ -9,25 +9,26 @@ import numpy as np
 from ..emit.formulas import formulas_source
 from ..errors import InputError
 from ..model.diffusion import Formula, Model, read_model
+from ..model.printing import namespace_of
 from ..runtime.law.distribution.arguments import check_values, checked_arguments
-from ..runtime.law.domain.process import Formulas, Guard
+from ..runtime.law.domain.process import Formulas, Guard, Motion
 from ..runtime.law.numerics.rounding import _side
 
 _KEPT_MODELS = 64
 _read_text = lru_cache(maxsize=_KEPT_MODELS)(read_model)
 
 
-def model_of(drift: Formula, volatility: Formula | None) -> Model:
+def model_of(drift: Formula, volatility: Formula | None, **barriers: Formula) -> Model:
     """Like ``read_model``, but a fitting loop reads its text only once."""
-    is_text = isinstance(drift, str) and isinstance(volatility, str | None)
-    return _read_text(drift, volatility) if is_text else read_model(drift, volatility)
+    is_text = all(isinstance(x, str | None) for x in (drift, volatility, *barriers.values()))
+    return (_read_text if is_text else read_model)(drift, volatility, **barriers)
 
 
 @lru_cache(maxsize=_KEPT_MODELS)
 def formulas_of(model: Model) -> Formulas:
     source = formulas_source(model)
-    namespace: dict[str, Any] = {"Any": Any, "Formulas": Formulas, "Guard": Guard, "_side": _side}
-    namespace |= {name: getattr(np, name) for name in source.numpy_names}
+    namespace = {"Any": Any, "Formulas": Formulas, "Guard": Guard, "Motion": Motion, "_side": _side}
+    namespace |= namespace_of(*source.expressions)
     # What is run is our own print of a parsed tree, never the user's text.
     exec(source.coefficients + source.record, namespace)
     return namespace["_FORMULAS"]

@@ -6,13 +6,17 @@ from typing import Any
 import sympy
 from numpy.typing import ArrayLike
 
-from ..model.diffusion import Formula, text_of
+from ..errors import InputError
+from ..model.diffusion import Formula, moving_barriers, text_of
 from ..model.names import python_name
 from ..runtime.law.distribution.barriers import ExitLaw, PassageLaw, Plan
 from ..runtime.law.solvers.choice import AnySets
 from ..runtime.law.solvers.mixtures.nesting import with_rules
+from ..runtime.law.solvers.time.solver import Histories
 from .compiled import formulas_of, model_of
 from .rules import rules_of
+
+_BARRIERS = ("barrier", "lower", "upper")
 
 
 class FirstPassage(PassageLaw):
@@ -95,14 +99,20 @@ def _planned(
     rtol: float | None,
 ) -> tuple[Plan, dict[str, Any]]:
     """The plan, with a rule for each argument that is text; and the arguments that are numbers."""
-    model, given = model_of(drift, volatility), states | others
+    moving = moving_barriers({key: x for key, x in states.items() if key in _BARRIERS})
+    model = model_of(drift, volatility, **moving)
+    given = {key: x for key, x in (states | others).items() if key not in moving}
+    for barrier in (each for each in model.barriers if each.place.has(sympy.Symbol(each.keyword))):
+        raise InputError(f"{barrier.keyword} is given in terms of itself; rename the parameter")
     formulas = formulas_of(model)
     texts = {python_name(key): text_of(x, key) for key, x in given.items() if _is_formula(x)}
     numbers = {key: x for key, x in given.items() if not _is_formula(x)}
     rules = rules_of(formulas, tuple(states), tuple(texts.items())) if texts else ()
     noise = {} if volatility is None else {"volatility": model.volatility_text}
-    maker = partial(kind, model.drift_text, **noise, **texts)
-    return Plan(formulas, maker, partial(with_rules, AnySets), rules), numbers | {"rtol": rtol}
+    barriers = {barrier.keyword: barrier.text for barrier in model.barriers}
+    maker = partial(kind, model.drift_text, **noise, **barriers, **texts)
+    choose = partial(with_rules, Histories() if model.has_time else AnySets)
+    return Plan(formulas, maker, choose, rules), numbers | {"rtol": rtol}
 
 
 def _is_formula(value: Any) -> bool:

@@ -1,15 +1,14 @@
 """Turn the arguments that are given as text into the rules that solvers follow, outermost first."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache, partial
-from typing import Any
 
 import numpy as np
 import sympy
 
 from ..errors import InputError
 from ..model.names import python_name
-from ..model.printing import code, numpy_names
+from ..model.printing import code, numpy_function
 from ..model.reals import real_form
 from ..model.settings import Setting, check_draws, read_setting
 from ..model.spellings import sided
@@ -29,8 +28,16 @@ def rules_of(
     """``texts`` holds pairs of a keyword and its text."""
     settings = {name: read_setting(name, text) for name, text in texts}
     check_draws(settings)
+    moving = {rule.key for rule in formulas.rules}
+    for name, setting in settings.items():
+        for other in moving & {symbol.name for symbol in setting.symbols}:
+            raise InputError(f"{name} cannot be a formula of {other}, which moves; write that out")
     labels = {name: f"{name}={text!r}" for name, text in texts}
-    _skip_aliases(settings, labels, {*formulas.names, *states})
+    _skip_aliases(
+        settings,
+        labels,
+        {*formulas.names, *states, *(formulas.motion.names if formulas.motion else ())},
+    )
     is_delay = {name: name == "delay" and name not in formulas.names for name in settings}
     rules = [
         rule
@@ -65,15 +72,10 @@ def _rules(name: str, setting: Setting, label: str, is_delay: bool) -> Iterator[
 
 
 def _formula_rule(key: str, formula: sympy.Expr, label: str) -> Rule:
-    inputs = tuple(sorted(map(code, formula.free_symbols)))
-    return Rule(key, inputs, _function(inputs, sided(real_form(formula))), text=label)
-
-
-def _function(inputs: tuple[str, ...], formula: sympy.Expr) -> Callable[..., Any]:
-    namespace = {name: getattr(np, name) for name in numpy_names(formula) - {"_side"}}
-    # What is compiled is our own print of a parsed tree, never the user's text.
-    function = eval(f"lambda {', '.join(inputs)}: {code(formula)}", namespace | {"_side": _side})
-    return function if inputs else partial(np.float64, function())
+    symbols = sorted(formula.free_symbols, key=str)
+    function = numpy_function(symbols, sided(real_form(formula)), _side=_side)
+    make = function if symbols else partial(np.float64, function())
+    return Rule(key, tuple(map(code, symbols)), make, text=label)
 
 
 def _ordered(rules: list[Rule], formulas: Formulas) -> tuple[Rule, ...]:

@@ -6,7 +6,7 @@ import sympy
 
 from .diffusion import Model
 from .drifts import is_small_polynomial
-from .names import EPS, SIGMA, X
+from .names import EPS, SIGMA, TIME, X
 from .reals import real_form
 from .spellings import _side, collected, sided, without_overflow
 
@@ -35,18 +35,30 @@ class Coefficients:
     shifts: tuple[sympy.Symbol, ...]  # if so: the symbols that are only in the drift, linearly
 
 
+@dataclass(frozen=True)
+class Motion:
+    """For a model that depends on time. A path is a state and its speed."""
+
+    symbols: tuple[sympy.Symbol, ...]  # what the expressions hold beside the state and the time
+    coefficients: tuple[sympy.Expr, ...]  # as in ``near``, and then the speed of the noise
+    barriers: dict[str, tuple[sympy.Expr, sympy.Expr]]
+    marks: tuple[tuple[sympy.Expr, sympy.Expr], ...]  # the paths of the zeros of linear guards
+    breaks: tuple[sympy.Expr, ...]  # like guards, but of time alone
+
+
 def coefficients_of(model: Model) -> Coefficients:
     drift, noise = sided(real_form(model.drift)), sided(real_form(model.noise))
     critical = _critical(drift) | _critical(noise)
     parts = {factor for part in critical | {noise} for factor in _factors(part)}
-    switches = {part for part in critical if part.free_symbols and not part.has(X)}
+    switches = {part for part in critical if part.free_symbols and not part.has(X, TIME)}
     guards = {guard for part in parts if not _is_positive(part) for guard in _guards(part)}
     jumps = real_form(model.noise).atoms(sympy.sign, sympy.Heaviside)
     is_linear = bool(noise.is_rational_function(X)) and _is_flat(noise.diff(X))
     far = collected(drift), collected(noise)
     sums = (part for each in far for part in each.atoms(sympy.Add) if part.has(X))
-    symbols = (EPS, *[SIGMA] * model.has_sigma, *model.symbols)
-    is_closed = is_linear and _is_flat(drift / noise)
+    own = [x for x in (SIGMA, *model.symbols) if model.drift.has(x) or model.noise.has(x)]
+    symbols = (EPS, *own, *[TIME] * model.has_time)
+    is_closed = not model.has_time and is_linear and _is_flat(drift / noise)
     others = noise, *drift.atoms(_side)
     free = (x for x in symbols if is_closed and not any(each.has(x) for each in others))
     return Coefficients(
@@ -58,11 +70,34 @@ def coefficients_of(model: Model) -> Coefficients:
         may_cancel=not all(part.is_polynomial(X) for part in sums),
         guards=tuple(sorted(guards, key=lambda guard: sympy.default_sort_key(guard.expression))),
         switches=tuple(sorted(switches, key=sympy.default_sort_key)),
-        is_polynomial=all(each.is_polynomial(SIGMA, *model.symbols) for each in (drift, noise)),
+        is_polynomial=not model.barriers
+        and all(each.is_polynomial(SIGMA, *model.symbols) for each in (drift, noise)),
         has_steps=any(jump.has(X) for jump in jumps),
         is_closed=is_closed,
         shifts=tuple(symbol for symbol in free if not (EPS * drift).diff(symbol).has(symbol)),
     )
+
+
+def motion_of(model: Model, guards: tuple[Guard, ...]) -> Motion:
+    drift, noise = sided(real_form(model.drift)), sided(real_form(model.noise))
+    barriers = {each.keyword: sided(real_form(each.place)) for each in model.moving}
+    lines = (guard.polynomial for guard in guards if len(guard.polynomial or ()) == 2)
+    critical = {noise}.union(*map(_critical, (drift, noise, *barriers.values())))
+    breaks = {factor for part in critical for factor in _factors(part, TIME) if not factor.has(X)}
+    used = set().union(*(each.free_symbols for each in (drift, noise, *barriers.values())))
+    return Motion(
+        symbols=(EPS, *(x for x in (SIGMA, *model.symbols) if x in used)),
+        coefficients=(*_evaluated(drift, noise), without_overflow(noise.diff(TIME))),
+        barriers={keyword: _with_speed(place) for keyword, place in barriers.items()},
+        marks=tuple(_with_speed(-line[1] / line[0]) for line in lines if line),
+        breaks=tuple(
+            sorted((x for x in breaks - {TIME} if not _is_positive(x)), key=sympy.default_sort_key)
+        ),
+    )
+
+
+def _with_speed(place: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+    return without_overflow(place), without_overflow(place.diff(TIME))
 
 
 def _evaluated(drift: sympy.Expr, noise: sympy.Expr) -> tuple[sympy.Expr, ...]:
@@ -72,20 +107,20 @@ def _evaluated(drift: sympy.Expr, noise: sympy.Expr) -> tuple[sympy.Expr, ...]:
 def _critical(formula: sympy.Expr) -> set[sympy.Expr]:
     critical = []
     for part in sympy.preorder_traversal(formula):
-        if part.is_Pow and not (part.exp.is_Integer and (part.exp > 0 or not part.has(X))):
+        if part.is_Pow and not (part.exp.is_Integer and (part.exp > 0 or not part.has(X, TIME))):
             critical.append(part.base)
         elif isinstance(part, sympy.log | _side):
             critical.append(part.args[0])
     return set(critical)
 
 
-def _factors(expression: sympy.Expr) -> set[sympy.Expr]:
+def _factors(expression: sympy.Expr, variable: sympy.Symbol = X) -> set[sympy.Expr]:
     """Expressions whose zeros include those of the given one, but which change sign more often."""
-    if not expression.has(X) or isinstance(expression, sympy.exp | _side):
+    if not expression.has(variable) or isinstance(expression, sympy.exp | _side):
         return set()
     if expression.is_Mul:
-        return {factor for argument in expression.args for factor in _factors(argument)}
-    return _factors(expression.base) if expression.is_Pow else {expression}
+        return {factor for part in expression.args for factor in _factors(part, variable)}
+    return _factors(expression.base, variable) if expression.is_Pow else {expression}
 
 
 def _is_positive(expression: sympy.Expr) -> bool:

@@ -1,19 +1,30 @@
 """The stochastic differential equation that a user's formulas describe."""
 
 import numbers
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from itertools import permutations
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy
 
 from ..errors import InputError
-from .names import FUNCTIONS, SIGMA, X, python_name
+from .names import FUNCTIONS, SIGMA, SPECIAL, TIME, X, python_name
 from .parser import parse
 from .printing import formula
 from .reals import KINKED, real_form
 from .tokens import tokenize
 
 Formula: TypeAlias = str | float | sympy.Expr
+
+
+class Barrier(NamedTuple):
+    """One that is given as a formula. That may name the barrier's own keyword, as a number."""
+
+    keyword: str
+    place: sympy.Expr
+    text: str
 
 
 @dataclass(frozen=True)
@@ -24,6 +35,7 @@ class Model:
     volatility: sympy.Expr | None
     drift_text: str
     volatility_text: str | None
+    barriers: tuple[Barrier, ...] = ()
 
     @property
     def noise(self) -> sympy.Expr:
@@ -31,39 +43,57 @@ class Model:
         return SIGMA if self.volatility is None else self.volatility
 
     @property
+    def formulas(self) -> tuple[sympy.Expr, ...]:
+        return self.drift, self.noise, *(barrier.place for barrier in self.barriers)
+
+    @property
     def has_sigma(self) -> bool:
-        return self.drift.has(SIGMA) or self.noise.has(SIGMA)
+        return any(each.has(SIGMA) for each in self.formulas)
+
+    @property
+    def has_time(self) -> bool:
+        return any(each.has(TIME) for each in self.formulas)
+
+    @property
+    def moving(self) -> tuple[Barrier, ...]:
+        return tuple(barrier for barrier in self.barriers if barrier.place.has(TIME))
 
     @property
     def symbols(self) -> tuple[sympy.Symbol, ...]:
         """The parameters in alphabetical order, without ``sigma``."""
-        free = self.drift.free_symbols | self.noise.free_symbols
-        return tuple(sorted((s for s in free if s.name not in ("x", "sigma")), key=str))
+        free = set().union(*(each.free_symbols for each in self.formulas))
+        return tuple(sorted(free - {X, SIGMA, TIME}, key=str))
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The keyword arguments that stand for ``symbols``."""
-        return tuple(python_name(symbol.name) for symbol in self.symbols)
+        """The keyword arguments that stand for ``symbols``, other than ``barrier``."""
+        return tuple(python_name(x.name) for x in self.symbols if x.name != "barrier")
+
+    @property
+    def takes_barrier(self) -> bool:
+        return not self.barriers or any(symbol.name == "barrier" for symbol in self.symbols)
 
     @property
     def arguments(self) -> tuple[str, ...]:
         """Every keyword argument that it takes to complete the model."""
-        return ("x0", "barrier", "eps", *["sigma"] * self.has_sigma, *self.parameters)
+        barrier, sigma = ["barrier"] * self.takes_barrier, ["sigma"] * self.has_sigma
+        return ("x0", *barrier, "eps", *sigma, *self.parameters)
 
     @property
     def notes(self) -> list[str]:
         """A reminder, in case the user meant one of the parameters as the state."""
-        if self.drift.has(X):
+        if self.drift.has(X, TIME):
             return []
         return ["The drift has no x, so it is constant; the state must be called x"]
 
     def __str__(self) -> str:
         noise = formula(self.noise)
         noise = f"({noise})" if self.noise.is_Add else noise
-        return f"dX = eps*({formula(self.drift)}) dt + {noise} dW"
+        barriers = "".join(f", {each.keyword} = {formula(each.place)}" for each in self.barriers)
+        return f"dX = eps*({formula(self.drift)}) dt + {noise} dW{barriers}"
 
 
-def read_model(drift: Formula, volatility: Formula | None = None) -> Model:
+def read_model(drift: Formula, volatility: Formula | None = None, **barriers: Formula) -> Model:
     """Given formulas as text, numbers or SymPy expressions, return the model."""
     texts = {"drift": text_of(drift, "drift")}
     if volatility is not None:
@@ -75,12 +105,43 @@ def read_model(drift: Formula, volatility: Formula | None = None) -> Model:
         for role in texts:
             names |= {token.text for token in tokenize(texts[role])}
         for role in texts:
-            parsed[role] = parse(texts[role], "x" if "x" in names else "X")
+            parsed[role] = parse(texts[role], "x" if "x" in names else "X", ("t",))
     except InputError as problem:
         raise InputError(f"cannot read the {role}: {problem}") from None
     if parsed.get("volatility") == 0:
         raise InputError("the volatility is zero; a first passage density needs noise")
-    return Model(parsed["drift"], parsed.get("volatility"), texts["drift"], texts.get("volatility"))
+    formulas = parsed["drift"], parsed.get("volatility"), texts["drift"], texts.get("volatility")
+    return Model(*formulas, _read_barriers(barriers))
+
+
+def _read_barriers(given: Mapping[str, Formula]) -> tuple[Barrier, ...]:
+    """One may be written in terms of the other, as in ``lower="-upper"``."""
+    found = {}
+    for keyword, each in given.items():
+        text = text_of(each, keyword)
+        try:
+            found[keyword] = Barrier(keyword, parse(text, allowed=("t", keyword)), text)
+        except InputError as problem:
+            raise InputError(f"cannot read {keyword}={text!r:.80}: {problem}") from None
+        if found[keyword].place.has(X):
+            raise InputError(f"{keyword} cannot depend on the state x; the time is called t")
+    for keyword, other in permutations(found, 2):
+        place = found[keyword].place.xreplace({sympy.Symbol(other): found[other].place})
+        found[keyword] = found[keyword]._replace(place=place)
+    return tuple(found.values())
+
+
+def moving_barriers(given: Mapping[str, Any]) -> dict[str, Formula]:
+    """Of a law's barriers, those that are formulas of time, or of one that is."""
+    names = {key: _names_in(value) for key, value in given.items()}
+    moving = {key for key in given if "t" in names[key]}
+    return {key: value for key, value in given.items() if key in moving or names[key] & moving}
+
+
+def _names_in(value: Any) -> set[str]:
+    if isinstance(value, sympy.Expr):
+        return {symbol.name for symbol in value.free_symbols}
+    return set(re.findall(r"[A-Za-z][A-Za-z0-9_]*", value)) if isinstance(value, str) else set()
 
 
 def text_of(given: Formula, role: str) -> str:
@@ -110,6 +171,6 @@ def _is_readable(part: sympy.Basic) -> bool:
         except InputError:
             return part.name.isidentifier()  # reserved: the parser will say why
     if part.is_Function:
-        return type(part).__name__ in FUNCTIONS or isinstance(part, KINKED)
+        return type(part).__name__ in FUNCTIONS | SPECIAL or isinstance(part, KINKED)
     plain = part.is_Add or part.is_Mul or part.is_Pow or part.is_Rational or part.is_Float
     return bool(plain or part in (sympy.pi, sympy.E))

@@ -33,11 +33,13 @@ KINKS = {
     "min": sympy.Min,
     "max": sympy.Max,
 }
+SPECIAL = {"erf": sympy.erf, "erfc": sympy.erfc}  # likewise
+BRACKETED = KINKS | SPECIAL
 EXTREMA = ("min", "max")  # the functions of several arguments
 
 _UNSUPPORTED = """
     acot acoth acsc airy airyai airybi asec atan2 arctan2 besseli besselj besselk bessely cbrt
-    ceil ceiling clip conjugate digamma dirac diracdelta ei erf erfc erfcx erfi erfinv exp2 expi
+    ceil ceiling clip conjugate digamma dirac diracdelta ei erfcx erfi erfinv exp2 expi
     expit expm1 fabs factorial floor gammainc gammaln heaviside hypot lambertw lgamma log1p
     loggamma logistic logit maximum minimum mod ndtr piecewise polygamma pow power relu
     round sgn sigmoid sinc softplus square trunc where
@@ -46,7 +48,7 @@ UNSUPPORTED_FUNCTIONS = frozenset(_UNSUPPORTED.split())
 
 # name: (what it already means, a name to use instead)
 RESERVED = {
-    "t": ("the time, and the model may not depend on time", "tau"),
+    "t": ("the time, on which only the drift, the volatility and the barriers may depend", "tau"),
     "eps": ("the factor that already multiplies the whole drift", "k"),
     "x0": ("the starting point", "x_ref"),
     "barrier": ("the level to be reached", "level"),

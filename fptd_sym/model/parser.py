@@ -14,7 +14,7 @@ import sympy
 
 from ..errors import InputError
 from . import arithmetic
-from .names import EXTREMA, FUNCTIONS, KINKS, RESERVED, UNSUPPORTED_FUNCTIONS, X
+from .names import BRACKETED, EXTREMA, FUNCTIONS, RESERVED, TIME, UNSUPPORTED_FUNCTIONS, X
 from .tokens import ENDS_ATOM, STARTS_ATOM, Token, decimal_comma, refusal, tokenize
 
 MAX_NESTING = 30
@@ -22,19 +22,22 @@ MAX_NESTING = 30
 _CLOSING = {"(": ")", "[": "]", "{": "}", "|": "|"}
 
 
-def parse(text: str, state: str = "x") -> sympy.Expr:
+def parse(text: str, state: str = "x", allowed: tuple[str, ...] = ()) -> sympy.Expr:
     """Given a formula whose state is called ``state``, return it as an expression in ``x``.
+
+    It may use the reserved names that are ``allowed``.
 
     >>> parse("κ(θ−x) + 0.1x³")
     kappa*(theta - x) + x**3/10
     """
-    return _Parser(text, state).formula()
+    return _Parser(text, state, allowed).formula()
 
 
 class _Parser:
-    def __init__(self, text: str, state: str) -> None:
+    def __init__(self, text: str, state: str, allowed: tuple[str, ...]) -> None:
         self.text = text
         self.state = state
+        self.allowed = allowed
         self.tokens = tokenize(text)
         self.index = 0
         self.depth = 0
@@ -125,9 +128,9 @@ class _Parser:
         caret, above = self.take(), self.ahead
         exponent = self.signed()
         is_e = base == sympy.Symbol("e")
-        if is_e and exponent.has(X):
+        if is_e and exponent.has(X, TIME):
             return self.build(caret, arithmetic.call, sympy.exp, exponent)
-        open_ended = self.tokens[self.index - 1].kind != "close" and not exponent.has(X)
+        open_ended = self.tokens[self.index - 1].kind != "close" and not exponent.has(X, TIME)
         if (is_e or base.is_number) and open_ended and self.ahead.kind == "name":
             power, name = self.since(above), self.ahead.text
             readings = f"{first.text}^({power}*{name}) or ({first.text}^{power})*{name}"
@@ -151,7 +154,7 @@ class _Parser:
             if self.ahead.kind == "root":
                 raise self.refuse(self.ahead, "put the inner root in parentheses")
             return self.build(token, arithmetic.call, sympy.sqrt, self.atom())
-        if token.text in FUNCTIONS or (token.text in KINKS and self.at_bracket):
+        if token.text in FUNCTIONS or (token.text in BRACKETED and self.at_bracket):
             return self.function(token)
         return self.name(token)
 
@@ -187,7 +190,7 @@ class _Parser:
             raise self.refuse(token, reason)
         if name in EXTREMA:
             return self.extremum(token)
-        return self.build(token, arithmetic.call, (FUNCTIONS | KINKS)[name], self.group())
+        return self.build(token, arithmetic.call, (FUNCTIONS | BRACKETED)[name], self.group())
 
     def extremum(self, token: Token) -> sympy.Expr:
         opening, arguments, commas = self.take(), [sympy.Add(*self.summands())], []
@@ -200,7 +203,7 @@ class _Parser:
         for comma in commas if len(commas) > 1 else ():  # a single one must be the separator
             if reason := decimal_comma(self.text, comma.column, "put a space after the comma"):
                 raise self.refuse(comma, reason)
-        return self.build(token, arithmetic.checked, KINKS[token.text](*arguments))
+        return self.build(token, arithmetic.checked, BRACKETED[token.text](*arguments))
 
     def name(self, token: Token) -> sympy.Expr:
         name = token.text
@@ -208,7 +211,7 @@ class _Parser:
             return X
         if name == "pi":
             return sympy.pi
-        if name in RESERVED:
+        if name in RESERVED and name not in self.allowed:
             meaning, other = RESERVED[name]
             reason = f"{name} is {meaning}; give the parameter another name, such as {other}"
             raise self.refuse(token, reason)
@@ -220,11 +223,13 @@ class _Parser:
         """Let ``name(...)`` pass only where it is plainly a product with a sum."""
         name, opening = token.text, self.ahead
         if name.lower() in UNSUPPORTED_FUNCTIONS:
-            supported = ", ".join(sorted(n for n in FUNCTIONS | KINKS if not n.startswith("arc")))
+            supported = ", ".join(
+                sorted(n for n in FUNCTIONS | BRACKETED if not n.startswith("arc"))
+            )
             raise self.refuse(
                 token, f"the function {name} is not supported; these are: {supported}"
             )
-        if name.lower() in FUNCTIONS | KINKS:
+        if name.lower() in FUNCTIONS | BRACKETED:
             raise self.refuse(token, f"functions are lower case; write {name.lower()}")
         if self.holds_sum():
             return

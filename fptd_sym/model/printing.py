@@ -1,5 +1,6 @@
 """Print expressions as formulas that the parser reads, and as NumPy code."""
 
+import importlib
 import re
 import sys
 from collections.abc import Callable, Sequence
@@ -10,13 +11,15 @@ from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
 from ..errors import InputError
-from .names import KINKS, python_name
+from .names import KINKS, SPECIAL, python_name
 from .reals import real_form
 
 _EXACT_INTEGERS = 2**53
 _KINK_NAMES = {function: name for name, function in KINKS.items()}
 # A parameter may be called sign or minimum, but none begins with an underscore.
 _ALIAS = "_np_"
+_SPECIAL_ALIAS = "_special_"
+_MODULES = {_ALIAS: "numpy", _SPECIAL_ALIAS: "scipy.special", "": "numpy"}
 _NUMPY_KINKS = {"step": "heaviside", "min": "minimum", "max": "maximum"}
 
 
@@ -67,7 +70,7 @@ class _CodePrinter(_ProsePrinter):
 
     def _print_Function(self, call: sympy.Function) -> str:
         name = re.sub("^a", "arc", type(call).__name__)
-        return f"{name}({self._print(call.args[0])})"
+        return f"{_SPECIAL_ALIAS * (name in SPECIAL)}{name}({self._print(call.args[0])})"
 
     def kink(self, name: str, arguments: list[str]) -> str:
         if name == "step":
@@ -88,7 +91,7 @@ def prose(expression: sympy.Expr) -> str:
 
 
 def code(expression: sympy.Expr) -> str:
-    """Python source that needs only the names in ``numpy_names``."""
+    """Python source that needs only the names in ``imports_of``."""
     return _CodePrinter().doprint(real_form(expression))
 
 
@@ -103,27 +106,37 @@ def number_code(numerator: int, denominator: int) -> str:
     return f"{numerator}/{denominator}" if denominator > 1 else str(numerator)
 
 
-def numpy_names(expression: sympy.Basic) -> set[str]:
-    """What has to follow ``from numpy import`` for the code of an expression.
+def imports_of(*sources: str) -> dict[str, set[str]]:
+    """For each module, what has to follow ``from module import`` for the code of expressions.
 
-    >>> sorted(numpy_names(abs(sympy.sin(sympy.Symbol("x")))))
+    >>> sorted(imports_of(code(abs(sympy.sin(sympy.Symbol("x")))))["numpy"])
     ['abs as _np_abs', 'sin']
     """
-    return {
-        f"{name.removeprefix(_ALIAS)} as {name}" if name.startswith(_ALIAS) else name
-        for name in _globals(code(expression))
-    }
+    imports: dict[str, set[str]] = {}
+    for alias, (module, name) in _globals(*sources).items():
+        imports.setdefault(module, set()).add(name if name == alias else f"{name} as {alias}")
+    return imports
 
 
-def numpy_function(arguments: Sequence[sympy.Symbol], expression: sympy.Expr) -> Callable[..., Any]:
-    """The expression as a function of arrays."""
-    import numpy
+def namespace_of(*sources: str) -> dict[str, Any]:
+    """The same, imported."""
+    found = _globals(*sources).items()
+    return {alias: getattr(importlib.import_module(home), name) for alias, (home, name) in found}
 
+
+def numpy_function(
+    arguments: Sequence[sympy.Symbol], expression: sympy.Expr, **more: Any
+) -> Callable[..., Any]:
+    """The expression as a function of arrays. ``more`` gives any functions of our own."""
     body = code(expression)
-    namespace = {name: getattr(numpy, name.removeprefix(_ALIAS)) for name in _globals(body)}
     # What is compiled is our own print of a parsed tree, never the user's text.
-    return eval(f"lambda {', '.join(map(code, arguments))}: {body}", namespace)
+    return eval(f"lambda {', '.join(map(code, arguments))}: {body}", namespace_of(body) | more)
 
 
-def _globals(source: str) -> set[str]:
-    return set(re.findall(r"\w+(?=\()|\bpi\b", source))
+def _globals(*sources: str) -> dict[str, tuple[str, str]]:
+    """The module and the name there of each function and constant, other than ours."""
+    found = {}
+    for alias in set(re.findall(r"\w+(?=\()|\bpi\b", " ".join(sources))) - {"_side"}:
+        prefix = next(prefix for prefix in _MODULES if alias.startswith(prefix))
+        found[alias] = _MODULES[prefix], alias.removeprefix(prefix)
+    return found

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import sympy
 
 from ..errors import InputError
-from .names import FUNCTIONS, KINKS, X
+from .names import BRACKETED, FUNCTIONS, X
 from .parser import parse
 
 # The parameters of each distribution.
@@ -79,7 +79,7 @@ def _split(text: str) -> tuple[str | None, list[str]]:
     refuse_group_effects(text)
     match = _CALL.fullmatch(text)
     parts = _at_commas(match[2]) if match else None
-    if match and parts and match[1] not in FUNCTIONS | KINKS:
+    if match and parts and match[1] not in FUNCTIONS | BRACKETED:
         family = match[1].lower()
         if family in DISTRIBUTIONS and len(parts) == len(DISTRIBUTIONS[family]):
             for part in parts:

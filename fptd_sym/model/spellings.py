@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy
 
-from .names import X
+from .names import TIME, X
 
 _LARGEST_EXPONENT = 100  # that is left inside an exponential; a product of seven cannot overflow
 _MAX_OPERATIONS, _MAX_POWER = 60, 6  # of a sum that is multiplied out
@@ -104,7 +104,7 @@ def without_overflow(formula: sympy.Expr) -> sympy.Expr:
     if not _is_undone(formula) and not (formula.is_Mul and any(map(_is_undone, formula.args))):
         return (
             formula.func(*map(without_overflow, formula.args))
-            if formula.has(X) and formula.args
+            if formula.has(X, TIME) and formula.args
             else formula
         )
     mantissa, exponent = _scaled(formula)
@@ -112,15 +112,17 @@ def without_overflow(formula: sympy.Expr) -> sympy.Expr:
 
 
 def _is_undone(part: sympy.Expr) -> bool:
-    is_shrunk = part.is_Pow and not part.exp.has(X) and not (part.exp.is_Integer and part.exp > 0)
+    is_shrunk = (
+        part.is_Pow and not part.exp.has(X, TIME) and not (part.exp.is_Integer and part.exp > 0)
+    )
     return (is_shrunk or isinstance(part, sympy.log)) and _grows(part.args[0])
 
 
 def _grows(part: sympy.Expr) -> bool:
-    """Whether it is made of exponentials of the state by arithmetic alone."""
+    """Whether it is made of exponentials of the state or of time by arithmetic alone."""
     if part.is_Add or part.is_Mul or part.is_Pow:
         return any(map(_grows, part.args[:1] if part.is_Pow else part.args))
-    return isinstance(part, _GROWING) and part.has(X)
+    return isinstance(part, _GROWING) and part.has(X, TIME)
 
 
 def _scaled(part: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
@@ -128,7 +130,7 @@ def _scaled(part: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
     if isinstance(part, sympy.log) and _grows(part.args[0]):
         mantissa, exponent = _scaled(part.args[0])
         return sympy.log(mantissa) + exponent, sympy.S.Zero
-    if not _grows(part) or (part.is_Pow and part.exp.has(X)):
+    if not _grows(part) or (part.is_Pow and part.exp.has(X, TIME)):
         return part.func(*map(without_overflow, part.args)) if part.args else part, sympy.S.Zero
     if isinstance(part, _GROWING):
         z = without_overflow(part.args[0])

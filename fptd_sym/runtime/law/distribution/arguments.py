@@ -13,9 +13,9 @@ from ...errors import InputError
 from ..domain.parameters import ParameterSets
 from ..domain.process import Formulas
 from ..domain.rules import DELAY, Rule
-from ..numerics.accuracy import TARGET
+from ..numerics.accuracy import MOVING_TARGET, TARGET
 
-RTOL_RANGE = (1e-10, 1e-3)
+RTOL_RANGE, MOVING_RTOL_RANGE = (1e-10, 1e-3), (1e-9, 1e-3)
 CHECK_BLOCK = 8192  # sets whose state spaces are found at a time
 
 
@@ -27,8 +27,12 @@ def checked_arguments(
     A ``sigma`` of None stands for its default.
     """
     given = {name + "_" * keyword.iskeyword(name): value for name, value in given.items()}
-    ruled, inputs = {rule.key for rule in rules}, [key for rule in rules for key in rule.inputs]
-    used = dict.fromkeys([*states, *formulas.names, *inputs])
+    rules = (*rules, *formulas.rules)
+    # A generated module's barrier may be a formula of a number with the barrier's own name.
+    ruled = {rule.key for rule in rules if rule.key not in rule.inputs}
+    used = dict.fromkeys(
+        [*states, *formulas.names, *(key for rule in rules for key in rule.inputs)]
+    )
     names = [name for name in used if name not in ruled]
     if given.get("sigma") is None:
         given.pop("sigma", None)
@@ -62,21 +66,25 @@ def check_values(values: Mapping[str, Any], states: tuple[str, ...]) -> None:
         check_exit(values)
 
 
-def checked_rtol(rtol: Any) -> float:
+def checked_rtol(rtol: Any, formulas: Formulas) -> float:
     if rtol is None:
-        return TARGET
-    least, most = RTOL_RANGE
+        return MOVING_TARGET if formulas.motion else TARGET
+    least, most = MOVING_RTOL_RANGE if formulas.motion else RTOL_RANGE
     if not isinstance(rtol, numbers.Real) or not least <= float(rtol) <= most:
         raise InputError(f"rtol must be a number from {least:g} to {most:g}, not {rtol!r:.60}")
     return float(rtol)
 
 
 def expected(formulas: Formulas, rules: tuple[Rule, ...]) -> str:
-    names = ", ".join(name for name in formulas.names if name not in ("eps", "sigma"))
+    names = ", ".join(name for name in formulas.names if name not in ("eps", "sigma", "t"))
     listed = f"the parameters of {formulas.equation} are: {names or 'none'}"
     for text in dict.fromkeys(rule.text for rule in rules if rule.text):
         inputs = {key for rule in rules if rule.text == text for key in rule.inputs}
-        if own := ", ".join(sorted(key for key in inputs if key.isidentifier() and key != "delay")):
+        if own := ", ".join(
+            sorted(
+                key for key in inputs if key.isidentifier() and key not in ("delay", "eps", "sigma")
+            )
+        ):
             listed += f"; of {text}: {own}"
     return ". ".join([listed, *formulas.remarks])
 

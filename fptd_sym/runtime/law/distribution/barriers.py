@@ -94,23 +94,24 @@ def law_parts(
         rules = (FIXED_DELAY, *rules)
     states = ("x0", sides[0].barrier, *filter(None, [sides[0].wall]))
     arguments = checked_arguments(formulas, states, given, rules)
-    shape, target = shape_of(arguments), checked_rtol(rtol)
+    shape, target = shape_of(arguments), checked_rtol(rtol, formulas)
     columns = columns_of(arguments, shape)
     sides = [side._replace(columns=columns, rules=rules) for side in sides]
     with np.errstate(all="ignore"):
-        if rules:
+        if rules or formulas.motion:
             check_rules(sides[0], shape)
-        check_values(resolved(arguments, rules), states)
+        check_values(resolved(arguments, (*rules, *formulas.rules)), states)
         solvers = tuple(map(choose, sides))
         for solver in solvers if 0 not in shape else ():
             check_model(solver, shape, Work(target=target))
+    whole = choose(sides[0]._replace(is_either=True)) if formulas.motion and sides[1:] else None
     recipe = partial(maker, **arguments, **{} if rtol is None else {"rtol": target})
 
     def text() -> str:
         keywords = (f"{name}={value!r}" for name, value in recipe.keywords.items())
         return f"{recipe.func.__name__}({', '.join([*map(repr, recipe.args), *keywords])})"
 
-    return Curves(solvers), arguments, target, recipe, text
+    return Curves(solvers, whole=whole), arguments, target, recipe, text
 
 
 def check_model(solver: Solver, shape: tuple[int, ...], work: Work) -> None:

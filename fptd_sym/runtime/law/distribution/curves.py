@@ -29,13 +29,20 @@ class Curves(NamedTuple):
 
     sides: tuple[Solver, ...]
     is_conditional: bool = False
+    whole: Solver | None = None  # for both of two, where the sides alone would need all times
 
     @property
     def sets(self) -> ParameterSets:
         return self.sides[0].sets
 
     def take(self, cases: Array) -> "Curves":
-        return Curves(tuple(side.take(cases) for side in self.sides), self.is_conditional)
+        sides = tuple(side.take(cases) for side in self.sides)
+        return Curves(sides, self.is_conditional, self.whole and self.whole.take(cases))
+
+    @property
+    def solvers(self) -> tuple[Solver, ...]:
+        """Those whose answers add up to this law's."""
+        return (self.whole,) if self.whole else self.sides
 
     def each(self, count: int) -> Iterator[tuple[Array, "Curves"]]:
         """Among so many cases, those of each distinct set, and its curves."""
@@ -44,13 +51,13 @@ class Curves(NamedTuple):
     def answers(self, t: Array, request: Request) -> Any:
         """As a solver gives them."""
         if not self.is_conditional:
-            return either_side(self.sides, t, request)
+            return either_side(self.solvers, t, request)
         request = request._replace(may_underflow=False)
         if request.kind == "density":
-            return either_side(self.sides, t, request) - Curves(self.sides).chances(request)[0]
+            return either_side(self.solvers, t, request) - Curves(self.solvers).chances(request)[0]
         if request.kind == "chances":
             return np.array([[0.0], [-np.inf]]) + np.zeros(len(t))
-        rows = either_side(self.sides, t, request._replace(kind="arrivals"))
+        rows = either_side(self.solvers, t, request._replace(kind="arrivals"))
         return rows - np.logaddexp(*rows)
 
     def chances(self, request: Request) -> tuple[Any, Any]:
@@ -93,16 +100,16 @@ class Curves(NamedTuple):
     def odds(self, work: Work) -> Odds:
         def function(log_t: Array, cases: Array) -> Array:
             request = Request("arrivals", work)
-            arrived, waiting = either_side(self.take(cases).sides, np.exp(log_t), request)
+            arrived, waiting = either_side(self.take(cases).solvers, np.exp(log_t), request)
             return arrived - waiting
 
         return function
 
     def centre(self, work: Work) -> tuple[Array, Array] | None:
         """See ``Solver.centre``; of the likelier side."""
-        found = [centre for side in self.sides if (centre := side.centre(work))]
+        found = [centre for side in self.solvers if (centre := side.centre(work))]
         if len(found) < 2:
-            return found[0] if found and (len(self.sides) == 1 or self.sets.size == 1) else None
+            return found[0] if found and (len(self.solvers) == 1 or self.sets.size == 1) else None
         is_likelier = Curves(self.sides[:1]).chances(Request("chances", work))[0] >= LOG_HALF
         centre, step = (np.where(is_likelier, *pair) for pair in zip(*found, strict=True))
         return centre, step

@@ -233,7 +233,7 @@ class Law:
         with self._working(self._size) as work:
             for cases, curves in self._blocks(self._shape):
                 curves.check_condition(work, cases.start, self._shape)
-        curves = Curves(self._curves.sides, is_conditional=True)
+        curves = self._curves._replace(is_conditional=True)
         recipe = partial(methodcaller("conditional"), self)
         return Law(curves, self._arguments, self._target, recipe, lambda: f"{self!r}.conditional()")
 

@@ -20,10 +20,14 @@ WITH_ENDS = "give it ends that keep it inside, with uniform(low, high) or beta(p
 POSITIVE = "keep it positive, with lognormal(mean of log, sd of log) or uniform(low, high)"
 
 
+def all_rules(sets: ParameterSets) -> tuple[Rule, ...]:
+    return *sets.rules, *sets.formulas.rules
+
+
 def check_rules(sets: ParameterSets, shape: tuple[int, ...]) -> None:
     """Every formula has a value, and every distribution valid parameters."""
     columns = sets.columns
-    for rule in sets.rules:
+    for rule in all_rules(sets):
         faults = [*rule.of(columns).faults()] if rule.is_random else []
         for wrong, reason in faults:
             refuse_first(wrong, f"{rule.text} is no distribution: {reason}", shape)
@@ -40,14 +44,16 @@ def check_reach(sets: ParameterSets, shape: tuple[int, ...]) -> None:
     if len(random) > 1:
         corners = np.array([*itertools.product((-ENDLESS, ENDLESS), repeat=len(random))])
         trials.append(dict(zip(random, corners.T, strict=True)))
-    centre = resolved(sets.columns, sets.rules)
+    centre = resolved(sets.columns, all_rules(sets))
     for places in trials:
 
         def placing(rule: Rule, drawn: Distribution, places: dict[Rule, Array] = places) -> Any:
             return places[rule][:, None] if rule in places else centrally(rule, drawn)
 
         subject = " together with ".join(rule.text for rule in places)
-        for wrong, reason in trespasses(sets, resolved(sets.columns, sets.rules, placing), centre):
+        for wrong, reason in trespasses(
+            sets, resolved(sets.columns, all_rules(sets), placing), centre
+        ):
             refuse_first(np.atleast_2d(wrong).any(axis=0), f"{subject} {reason}", shape)
     for rule, side in itertools.product(random if sets.formulas.guards else (), (0, 1)):
         check_space(sets, rule, side)
@@ -78,7 +84,7 @@ def check_space(sets: ParameterSets, drawn: Rule, side: int) -> None:
             return distribution.window(LIKELY_REACH)[side]
         return centrally(rule, distribution)
 
-    extreme = sets.without_rules(resolved(sets.columns, sets.rules, placing))
+    extreme = sets.without_rules(resolved(sets.columns, all_rules(sets), placing))
     try:
         if np.isfinite(extreme.columns[sets.barrier]).all():
             extreme.check()

@@ -38,7 +38,7 @@ def is_drawn_first(curves: Curves) -> bool:
     sets = curves.sets
     if curves.is_conditional or not any(rule.is_random for rule in sets.rules):
         return False
-    return sets.size > 1 or sets.formulas.is_closed
+    return (sets.size > 1 or sets.formulas.is_closed) and not sets.formulas.motion
 
 
 def drawn(curves: Curves, source: Any, count: int) -> tuple[Curves, Array]:

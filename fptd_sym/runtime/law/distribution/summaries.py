@@ -29,7 +29,7 @@ def moments_of(curves: Curves, count: int, work: Work, central: bool) -> Array:
     result = np.full((count, curves.sets.size), np.inf)
     if not len(sure := np.flatnonzero(chances_of(curves, work)[1] == -np.inf)):
         return result
-    sides = curves.take(sure).sides
+    sides = curves.take(sure).solvers
     hits = np.array([chances_of(Curves((side,)), work)[0] for side in sides])
     shares = np.exp(hits - np.logaddexp.reduce(hits))
     found = np.stack([side.moments(count, work) for side in sides], axis=1)  # [order, side, set]
@@ -61,7 +61,7 @@ def transform_of(curves: Curves, s: Array, work: Work) -> Array:
         cases = cases[s.real[cases] < -rate_of(curves.take(cases), work) * (1 + RATE_MARGIN)]
         result[cases], is_pending[cases] = np.inf, False
     if len(cases := np.flatnonzero(is_pending)):
-        sides = curves.take(cases).sides
+        sides = curves.take(cases).solvers
         scale = chances_of(Curves(sides), work)[0] if curves.is_conditional else 0.0
         values = sum(np.exp(side.log_transform(s[cases] + 0j, work) - scale) for side in sides)
         result[cases] = values if np.iscomplexobj(s) else np.real(values)

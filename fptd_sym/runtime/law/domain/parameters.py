@@ -26,6 +26,7 @@ class ParameterSets(NamedTuple):
     wall: str | None  # and of the far boundary
     far: Literal["natural", "reflecting", "absorbing"]
     rules: tuple[Rule, ...] = ()
+    is_either: bool = False  # whether the paths that leave at the other barrier arrive too
 
     @property
     def size(self) -> int:
@@ -52,7 +53,7 @@ class ParameterSets(NamedTuple):
         """With these values in place of their rules, and without the columns for those."""
         rules = tuple(rule for rule in self.rules if rule.key not in values)
         needed = {"x0", self.barrier, self.wall, *self.formulas.names}
-        needed.update(*(rule.inputs for rule in rules))
+        needed.update(*(rule.inputs for rule in (*rules, *self.formulas.rules)))
         columns = {key: plain(x) for key, x in {**self.columns, **values}.items() if key in needed}
         return self._replace(columns=columns, rules=rules)
 
@@ -62,8 +63,10 @@ class ParameterSets(NamedTuple):
         return self._replace(columns={key: values[key] + np.zeros(1) for key in keys}, rules=())
 
     def central(self) -> "ParameterSets":
-        """With every distribution at its centre."""
-        return self.without_rules(resolved(self.columns, self.rules)) if self.rules else self
+        """With every distribution at its centre, and frozen at the start."""
+        if not (rules := (*self.rules, *self.formulas.rules)):
+            return self
+        return self.without_rules(resolved(self.columns, rules))
 
     def noise_at_start(self) -> Any:
         values = (self.columns[name] for name in self.formulas.names)

@@ -3,8 +3,13 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...arrays import Array
 from ..numerics.rounding import at_offsets
+from .rules import Rule
+
+AT_START = 1e-100  # the time that stands for 0, where a formula may only have a limit
 
 
 class Guard(NamedTuple):
@@ -12,6 +17,29 @@ class Guard(NamedTuple):
 
     function: Callable[..., Any]  # of the state and the values
     polynomial: Callable[..., Any] | None  # of the values: its coefficients, highest first
+
+
+class Motion(NamedTuple):
+    """How formulas depend on time. Each function takes t, and then these values."""
+
+    names: tuple[str, ...]
+    # Of the state too: eps*drift, the volatility, and its derivatives in the state and in time.
+    coefficients: Callable[..., tuple[Any, Any, Any, Any]]
+    barriers: tuple[tuple[str, Callable[..., Any]], ...]  # by keyword: its place and its speed
+    marks: tuple[Callable[..., Any], ...]  # the same for the zeros of the guards that are linear
+    breaks: tuple[
+        Callable[..., Any], ...
+    ]  # parts without the state, at whose zeros there are kinks
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        """They give t and the moving barriers, as they are at the start."""
+        start = np.float64(AT_START)
+
+        def barrier(key: str, path: Callable[..., Any]) -> Rule:
+            return Rule(key, self.names, lambda *values: path(start, *values)[0], text=key)
+
+        return Rule("t", (), lambda: start), *(barrier(*pair) for pair in self.barriers)
 
 
 class Formulas(NamedTuple):
@@ -32,7 +60,13 @@ class Formulas(NamedTuple):
     has_steps: bool = False  # whether the volatility may jump
     is_closed: bool = False  # whether the volatility is linear, and y has a constant drift
     shifts: tuple[str, ...] = ()  # the values in which the drift is linear, and the noise constant
+    motion: Motion | None = None  # with it, the last of the values is t
     remarks: tuple[str, ...] = ()  # for an error about the parameters
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        """Those that freeze a model that depends on time. Only checks and guesses follow them."""
+        return self.motion.rules if self.motion else ()
 
 
 class Process(NamedTuple):

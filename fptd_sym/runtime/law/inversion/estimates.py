@@ -9,9 +9,9 @@ import numpy as np
 
 from ...arrays import Array
 from ..numerics.accuracy import EPSILON, LOG_ROUNDING, Work
-from ..numerics.duals import Dual, complex_log, plain, with_direction
+from ..numerics.duals import Dual, complex_log, plain, running_log_sum, with_direction
 from ..transform.mesher import Discretisation
-from ..transform.scale import Chances, running_log_sum
+from ..transform.scale import Chances
 from ..transform.sweep import PanelRange, Problem, transform_at
 from .contours import Contours, Integrals, contours, integrate
 from .survey import Saddles, Survey, are_sharp, rows_of, saddles

@@ -10,6 +10,7 @@ from ...errors import AccuracyError
 
 EPSILON = float(np.finfo(float).eps)
 TARGET = 2e-10  # the estimated relative error that a law works towards, unless it is told another
+MOVING_TARGET = 1e-6  # the same for a model that depends on time
 LEEWAY = 25  # a value whose estimated error is this many times that is refused
 LOG_ROUNDING = 2e-13  # far out in a tail, this share of the logarithm is allowed as well
 SPARE_NODES = 3  # for an interpolant's constant, and for the two terms that show its misfit

@@ -142,6 +142,18 @@ def stacked(rows: list[Any]) -> Any:
     return np.stack(rows) if Dual in map(type, rows) else np.array(rows)
 
 
+def running_log_sum(logs: Any) -> Any:
+    """Along the first axis."""
+    if type(logs) is not Dual:
+        return np.logaddexp.accumulate(logs, axis=0)
+    totals = np.logaddexp.accumulate(logs.value, axis=0)
+    shares = np.where(logs.value > -np.inf, np.exp(logs.value - totals), 0)
+    slopes = chained(shares, logs.slopes)
+    for k in range(1, len(totals)):
+        slopes[:, k] += chained(np.nan_to_num(np.exp(totals[k - 1] - totals[k])), slopes[:, k - 1])
+    return Dual(totals, slopes)
+
+
 def complex_log(z: Any) -> Any:
     """``np.log`` to an absolute accuracy, which takes a quarter of the time."""
     if type(z) is Dual:

@@ -126,7 +126,7 @@ class Whole:
         return self.mass + np.log(targets * work.target + LOG_ROUNDING * size)
 
     def rough_pieces(self, work: Work) -> Array:
-        is_rough = self.pieces.error > self.allowed(PIECE_ERROR, work)[:, self.owner]
+        is_rough: Any = self.pieces.error > self.allowed(PIECE_ERROR, work)[:, self.owner]
         if len(self.pieces.slopes):
             size = np.fmax(self.log_sum(self.pieces.slope_size) - self.mass, 0)
             allowed = self.allowed(PIECE_SLOPE_ERROR, work) + size
@@ -220,7 +220,9 @@ def mean_slopes(found: Dual, means: Means, to_terms: Array) -> tuple[Array, Arra
 
     A slope that is NaN at all nodes does not exist. One that is NaN at some is rough there.
     """
-    slopes, is_lacking, is_rough = found.slopes, False, False
+    slopes = found.slopes
+    is_lacking: Any = False
+    is_rough: Any = False
     if not np.isfinite(slopes.sum() + found.value.sum()):
         is_alive = found.value > -np.inf
         is_known = np.isfinite(slopes) & is_alive

@@ -34,11 +34,12 @@ def over_density(
     largest: Callable[[float, float, int], float],
     bounds: tuple[float, float],
     work: Work,
+    decays: bool = False,
 ) -> float:
     """The integral over log t of ``weight(t, log density of log t)``.
 
     ``largest(t, log mass beyond t, side)`` is about the logarithm of the most that the density is
-    multiplied by beyond t.
+    multiplied by beyond t. If that ``decays`` for certain, the law's own tail need not be known.
     """
     low, high = np.log(np.maximum(bounds, 0))
     if (centre := law.centre(work)) is None or not low < high:
@@ -50,7 +51,7 @@ def over_density(
     def rest(s: float, sign: int) -> float:
         if sign < 0:
             log_mass = law.answers(np.exp([s]), Request("masses", work))[0, 0]
-        elif high < np.inf:  # no more can arrive than has not yet
+        elif high < np.inf or decays:  # no more can arrive than has not yet
             log_mass = law.answers(np.exp([s]), Request("masses", work))[1, 0]
         else:
             log_mass = law.answers(np.exp([s]), Request("arrivals", work))[1, 0]
@@ -120,6 +121,6 @@ def discounted_mass(law: Density, s: complex, until: float, work: Work) -> compl
         def weight(t: Array, log: Array) -> Array:
             return np.exp(log - s.real * t) * wave(-s.imag * t)
 
-        return over_density(law, weight, largest, (0, until), work)
+        return over_density(law, weight, largest, (0, until), work, s.real > 0)
 
     return complex(part(np.cos), part(np.sin) if s.imag else 0)

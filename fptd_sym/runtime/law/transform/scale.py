@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ..numerics.duals import plain
+from ..numerics.duals import plain, running_log_sum
 from .series import Panels
 from .sweep import Problem
 from .transfer import transfer
@@ -39,15 +39,6 @@ def scale_steps(panels: Panels, origin: int) -> tuple[Any, Any]:
     # Taken from the edge at which S is steeper, as the other may be any number of e-folds below.
     top = np.where(panels.sign > 0, slopes[:-1], slopes[1:])
     return np.log(matrices.b[..., 0]) + matrices.excess[..., 0] + top, slopes
-
-
-def running_log_sum(logs: Any) -> Any:
-    if logs is plain(logs):
-        return np.logaddexp.accumulate(logs, axis=0)
-    totals = [logs[0]]
-    for k in range(1, len(logs)):
-        totals.append(np.logaddexp(totals[-1], logs[k]))
-    return np.stack(totals)
 
 
 def log_scale_beyond(panels: Panels, log_beyond: Any) -> tuple[Any, Array]:

@@ -50,7 +50,8 @@ class Mixture(Layer, Integrated):
     def answers(self, t: Array, request: Request) -> Any:
         window = self.distribution.window(window_reach(request.work.target))
         result = self.within(window, t, request)
-        if request.kind == "chances" and self.rule.make is Normal and self.sets.wall is None:
+        may_escape = self.sets.wall is None and not self.sets.formulas.motion
+        if request.kind == "chances" and self.rule.make is Normal and may_escape:
             self.seek_escapes(result, request)
         return result
 

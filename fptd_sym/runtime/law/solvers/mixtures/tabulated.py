@@ -1,5 +1,6 @@
 """A mixture at many times or for many sets, from its values at a few."""
 
+import math
 from contextlib import suppress
 from functools import partial
 from typing import Any, Self
@@ -96,10 +97,10 @@ class AnswerTable:
         values = self.at(self.table.nodes(starts, 1.0).ravel(), request)
         values = values.reshape(len(values), BULK_CELLS, len(CELL_NODES)).swapaxes(0, 1)
         tolerances = np.array([*map(partial(self.tolerances, work=request.work), values)])
-        self.table.seed(starts, 1.0, values, tolerances, np.isfinite(values).all(axis=(1, 2)))
+        self.table.seed(starts, 1.0, values, tolerances, np.isfinite(values.sum(axis=(1, 2))))
 
     def __call__(self, t: Array, request: Request) -> Any:
-        s, count = np.log(t) - self.origin, np.prod(self.shape)
+        s, count = np.log(t) - self.origin, math.prod(self.shape)
         is_outside = (s < 0) | (s >= BULK_CELLS * self.table.width)
         if 0 < is_outside.sum() <= FEW_TIMES:
             values = np.full((count, len(t)), np.nan)
