@@ -27,8 +27,8 @@ def model_of(drift: Formula, volatility: Formula | None, **barriers: Formula) ->
 @lru_cache(maxsize=_KEPT_MODELS)
 def formulas_of(model: Model) -> Formulas:
     source = formulas_source(model)
-    namespace = {"Any": Any, "Formulas": Formulas, "Guard": Guard, "Motion": Motion, "_side": _side}
-    namespace |= namespace_of(*source.expressions)
+    records = {"Any": Any, "Formulas": Formulas, "Guard": Guard, "Motion": Motion, "_side": _side}
+    namespace: dict[str, Any] = records | namespace_of(*source.expressions)
     # What is run is our own print of a parsed tree, never the user's text.
     exec(source.coefficients + source.record, namespace)
     return namespace["_FORMULAS"]

@@ -12,6 +12,9 @@ from .process import Formulas, Process
 from .rules import Rule, resolved
 
 PROBED_SHARES = np.array([0.13, 0.53, 0.89])  # of the way from the barrier to the start
+# An end that a unit of a parameter moves by so many times its distance comes in from infinity, as
+# that of s + b*x does at b = 0. No path gets there, and a mesh that followed it would lose digits.
+RACING = 1e6
 
 
 class ParameterSets(NamedTuple):
@@ -137,5 +140,8 @@ def moving_interval(
             steepness = function(seeded(x, 0, 1), *interval.process.values).slopes
             slopes = chained(change, -1 / steepness)[..., 0]
         marks.slopes += np.where(sources == source, slopes, 0)
+    if interval.singular[1]:
+        way = abs(marks.value[-1] - marks.value[0])
+        marks.slopes[:, -1] *= abs(marks.slopes[:, -1]) < RACING * way
     spans = with_value(spans_of(marks, interval.start, interval.is_bounded), interval.spans)
     return interval._replace(process=process, marks=marks, spans=spans)

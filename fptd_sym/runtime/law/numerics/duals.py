@@ -4,7 +4,7 @@ This is the one form in which derivatives pass from stage to stage. Code that is
 arrays carries them unchanged.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -137,7 +137,7 @@ def from_layers(layers: Array) -> Any:
     return Dual(layers[0], layers[1:]) if len(layers) > 1 else layers[0]
 
 
-def stacked(rows: list[Any]) -> Any:
+def stacked(rows: Sequence[Any]) -> Any:
     """``np.stack``, without its overhead."""
     return np.stack(rows) if Dual in map(type, rows) else np.array(rows)
 

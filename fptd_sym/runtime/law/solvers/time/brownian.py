@@ -1,5 +1,7 @@
-"""Brownian motion in z from 0 to 1, on its own clock τ. It is absorbed at 0, and at 1 it is absorbed
-too or else reflected. Images serve early, and modes late."""
+"""Brownian motion in z from 0 to 1, on its own clock, without the decay of its first mode.
+
+It is absorbed at 0, and at 1 absorbed or reflected. Images serve early, and modes late.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -24,12 +26,13 @@ def log_kernel(z: Any, start: Any, clock: Any, reflects: bool) -> tuple[Any, Any
         kept = -np.expm1(-2 * z / clock * images)  # by the image of each image behind 0
         total = (weights * kept).sum(0)
         slope = (weights * (2 * images - (images + z) * kept)).sum(0) / (clock * total)
-        return np.log(total / np.sqrt(2 * np.pi * clock)) - (z - start) ** 2 / (2 * clock), slope
+        exponent = first_rate(reflects) * clock - (z - start) ** 2 / (2 * clock)
+        return np.log(total / np.sqrt(2 * np.pi * clock)) + exponent, slope
 
     def by_modes() -> tuple[Any, Any]:
-        waves, weights, decay = modes_of(start, clock, reflects, along)
+        waves, weights = modes_of(start, clock, reflects, along)
         total = (weights * np.sin(waves * z)).sum(0)
-        return np.log(2 * total) - decay, (weights * waves * np.cos(waves * z)).sum(0) / total
+        return np.log(2 * total), (weights * waves * np.cos(waves * z)).sum(0) / total
 
     return early_or_late(clock, by_images, by_modes)
 
@@ -41,13 +44,12 @@ def log_outflow(start: Any, clock: Any, reflects: bool) -> Any:
     def by_images() -> tuple[Any]:
         images, signs = images_of(start, reflects, along)
         total = (signs * images * np.exp((start - images) * (start + images) / (2 * clock))).sum(0)
-        return (
-            np.log(total / np.sqrt(2 * np.pi)) - 1.5 * np.log(clock) - start * start / clock / 2,
-        )
+        exponent = first_rate(reflects) * clock - start * start / (2 * clock)
+        return (np.log(total / np.sqrt(2 * np.pi)) - 1.5 * np.log(clock) + exponent,)
 
     def by_modes() -> tuple[Any]:
-        waves, weights, decay = modes_of(start, clock, reflects, along)
-        return (np.log((weights * waves).sum(0)) - decay,)
+        waves, weights = modes_of(start, clock, reflects, along)
+        return (np.log((weights * waves).sum(0)),)
 
     return early_or_late(clock, by_images, by_modes)[0]
 
@@ -57,12 +59,15 @@ def images_of(start: Any, reflects: bool, along: Any) -> tuple[Any, Any]:
     return IMAGE_PLACES[along] + IMAGE_TURNS[along] * start, signs[along]
 
 
-def modes_of(start: Any, clock: Any, reflects: bool, along: Any) -> tuple[Any, Any, Any]:
-    """Their wave numbers, their weights against the decay of the first, and that decay."""
-    waves = np.pi * (MODE_NUMBERS - reflects / 2)
-    rates = (waves * waves - waves[0] ** 2)[along] / 2
-    weights = np.sin(waves[along] * start) * np.exp(-rates * clock)
-    return waves[along], weights, waves[0] ** 2 / 2 * clock
+def modes_of(start: Any, clock: Any, reflects: bool, along: Any) -> tuple[Any, Any]:
+    """Their wave numbers and their weights."""
+    waves = np.pi * (MODE_NUMBERS - reflects / 2)[along]
+    return waves, np.sin(waves * start) * np.exp((first_rate(reflects) - waves * waves / 2) * clock)
+
+
+def first_rate(reflects: bool) -> float:
+    """At which the first mode decays."""
+    return np.pi**2 / (8 if reflects else 2)
 
 
 def early_or_late(clock: Any, early: Callable[[], Any], late: Callable[[], Any]) -> Any:

@@ -44,23 +44,31 @@ class Course(NamedTuple):
     is_uniform: bool  # whether the volatility is free of the state
     extent: float = 1.0  # to a wall of our own: in the state, or in e-folds about the pole
 
+    @property
+    def is_even(self) -> bool:
+        """Whether y is in proportion to ξ."""
+        return self.is_uniform and self.pole is None
+
+    @property
+    def has_sliver(self) -> bool:
+        """Whether our wall is on the way to a singular end, of which it only cuts off a sliver."""
+        return self.far is None and self.pole is not None and self.extent < 0
+
     def coefficients(self, x: Any, t: Any) -> tuple[Any, Any, Any, Any]:
         return self.motion.coefficients(x, t, *self.values)
 
     def span(self, t: Any) -> tuple[Any, Any, Any, Any]:
         """The near end and the width, each with its speed; all in e-folds if there is a pole."""
-        (low, speed), far = self.near(t), self.far and self.far(t)
+        low, speed = self.near(t)
         if self.pole is not None:
             pole, drift = self.pole(t)
             low, speed = low - pole, (speed - drift) / (low - pole)
-            if far:
-                return (
-                    low,
-                    speed,
-                    np.log((far[0] - pole) / low),
-                    (far[1] - drift) / (far[0] - pole) - speed,
-                )
-        return (low, speed, far[0] - low, far[1] - speed) if far else (low, speed, self.extent, 0.0)
+        if self.far is None:
+            return low, speed, self.extent, 0.0
+        high, own = self.far(t)
+        if self.pole is None:
+            return low, speed, high - low, own - speed
+        return low, speed, np.log((high - pole) / low), (own - drift) / (high - pole) - speed
 
     def place(self, t: Any, share: Any, rate: Any = 0.0) -> Place:
         """At shares that move at this rate."""
@@ -81,18 +89,19 @@ class Course(NamedTuple):
         return share, (speed - there.speed) / there.stretch
 
 
+def with_values(function: Callable[..., Any], values: tuple[Any, ...]) -> Callable[[Any], Any]:
+    return lambda t: function(t, *values)
+
+
 def course_of(sets: ParameterSets, near: str, far: str | None) -> Course:
     """For a single set, whose columns may carry derivatives. The keywords are those of the ends."""
     motion, columns = sets.formulas.motion, sets.columns
     assert motion is not None
     values = tuple(columns[name] for name in motion.names)
 
-    def path(function: Callable[..., Any]) -> Path:
-        return lambda t: function(t, *values)
-
     def end(key: str) -> Path:
         moving = dict(motion.barriers)
-        return path(moving[key]) if key in moving else lambda t: (columns[key], 0.0)
+        return with_values(moving[key], values) if key in moving else lambda t: (columns[key], 0.0)
 
     course = Course(
         motion,
@@ -105,7 +114,8 @@ def course_of(sets: ParameterSets, near: str, far: str | None) -> Course:
         kinks=(),
         is_uniform=sets.formulas.is_uniform,
     )
-    return with_marks(course, [*map(path, motion.marks)], sets) if motion.marks else course
+    marks = [with_values(mark, values) for mark in motion.marks]
+    return with_marks(course, marks, sets) if marks else course
 
 
 def with_marks(course: Course, marks: list[Path], sets: ParameterSets) -> Course:
@@ -139,6 +149,8 @@ def typical_time(course: Course) -> float:
     for end in (course.near,) if course.reflects else (course.near, course.far):
         assert end is not None
         way = plain(end(SCALE_TIMES[:1])[0] - course.start)
+        if abs(end(SCALE_TIMES[:1] ** 1.5)[0] - course.start) < abs(way) / 2:
+            raise InputError("a barrier starts at x0; move one of them, by however little")
         drift, noise, *_ = map(
             plain, course.coefficients(plain(course.start) + way / 2, SCALE_TIMES)
         )

@@ -1,7 +1,7 @@
 """Spectral elements across the strip. Arrays on them are [element, stage, node].
 
-Neighbours share a node. An end of the strip has none. At a barrier the equation is singular, and that
-takes the place of a boundary condition; at a wall, the flux is balanced as between neighbours.
+Neighbours share a node. An end of the strip has none. At a barrier the equation is singular, and
+that takes the place of a boundary condition; at a wall, the flux is balanced as between neighbours.
 """
 
 from functools import cache, lru_cache
@@ -13,7 +13,7 @@ from scipy.special import roots_jacobi
 
 from ....arrays import Array
 from ....interpolation import LAST_TERMS
-from ...numerics.duals import Dual, mapped, plain, with_value
+from ...numerics.duals import Dual, plain, slopes_of, with_value
 
 GRADING = 0.2  # of an element at an end or a kink, where layers are: the part that is split off
 # Two elements are merged if they use less than the first share of their tolerance, and the merged
@@ -66,12 +66,12 @@ class Elements(NamedTuple):
 
     edges: Array
     pins: tuple[int, ...]  # those kinks, in order
-    count: int  # of nodes on each
+    node_count: int  # on each
     reflects: bool
 
     @property
     def basis(self) -> Basis:
-        return basis_of(len(self.edges) - 1, self.count, self.reflects)
+        return basis_of(len(self.edges) - 1, self.node_count, self.reflects)
 
     @property
     def places(self) -> Array:
@@ -134,7 +134,9 @@ def polynomial(series: Any, s: Any) -> Any:
     """Each Chebyshev series [..., term] at its own s."""
     count = series.shape[-1]
     terms = np.cos(np.arccos(plain(s).clip(-1, 1))[..., None] * np.arange(count))
-    value = mapped(lambda x: np.vecdot(x, terms), series)
+    value = np.vecdot(plain(series), terms)
+    if isinstance(series, Dual):
+        value = Dual(value, np.vecdot(slopes_of(series, terms.ndim), terms))
     if not isinstance(s, Dual):
         return value
     slope = np.vecdot(plain(series) @ derivative_map(count), terms)

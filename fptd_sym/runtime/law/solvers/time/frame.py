@@ -14,6 +14,7 @@ from .elements import Elements, piecewise_linear, primitive_map
 
 # A kink has an edge of its own from this share of the way between its neighbours and the ends.
 LEAST_SEGMENT = 1e-6
+INSIDE = 1e-12  # of the strip: how far from a kink its two sides are evaluated
 CROWDED = 0.2  # of its element: an edge so near to a new kink gives way to it
 
 
@@ -37,15 +38,20 @@ def frame_of(course: Course, elements: Elements, t: Any) -> Frame:
         node_rates = rates[:-1] + (rates[1:] - rates[:-1]) * basis.nodes
         swelling = (rates[1:] - rates[:-1]) / width
     place = course.place(t, shares, node_rates)
-    drift, noise, slope, change = course.coefficients(place.state, t)
-    zero = np.zeros((len(width), len(t), elements.count))
+    state = place.state
+    if elements.pins:  # a node on a kink belongs to its element's side of it
+        state = state + place.stretch * INSIDE * (1 - 2 * basis.nodes)
+    drift, noise, slope, change = course.coefficients(state, t)
+    zero = np.zeros((len(width), len(t), elements.node_count))
     scale = place.stretch / noise * (width / 2) + zero
     sign = np.sign(scale[0, :, :1])
     scale, passing = scale * sign, ((drift - place.speed) / noise - slope / 2) * sign + zero
     growth = place.swelling + swelling - (change + slope * place.speed) / noise  # of the scale
-    if course.is_uniform and course.pole is None and not elements.pins:
+    if course.is_even and not elements.pins:
         length = place.stretch / noise * sign + zero[0, :, :1]
-        return Frame(scale, length, shares + zero, passing, passing, length * growth)
+        return Frame(
+            scale, length, shares + zero, passing, passing, length * (growth + zero)[0, :, :1]
+        )
     (y, length), (speed, widening) = elements.integral(scale), elements.integral(scale * growth)
     z = y / length
     return Frame(scale, length, z, passing + speed - z * widening, passing, widening)
@@ -99,7 +105,7 @@ def repinned(course: Course, old: Elements, pins: tuple[int, ...], t: Any) -> tu
 
 def z_series(elements: Elements, scale: Any) -> Any:
     """[element, term], from dy/ds at [element, 1, node]. It is exactly 0 and 1 at the ends."""
-    series = (scale @ elements.basis.to_series)[:, 0] @ primitive_map(elements.count)
+    series = (scale @ elements.basis.to_series)[:, 0] @ primitive_map(elements.node_count)
     each = series.sum(-1)
     ends = each.cumsum(0)
-    return (series + (ends - each)[:, None] * np.eye(1, elements.count + 1)) / ends[-1:]
+    return (series + (ends - each)[:, None] * np.eye(1, elements.node_count + 1)) / ends[-1:]

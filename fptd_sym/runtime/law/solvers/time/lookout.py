@@ -10,8 +10,8 @@ from numpy.polynomial import chebyshev
 from ....arrays import Array
 from ...numerics.accuracy import EPSILON
 from ...numerics.duals import Dual, chained, plain, seeded
-from .course import Course
-from .step import radau
+from .collocation import radau
+from .course import Course, with_values
 
 PROBE_TIMES = np.append(1e-9, np.arange(1, 49) / 48)  # shares of a step
 PROBE_SHARES = np.array([0.04, 0.5, 0.96])  # of the strip
@@ -31,7 +31,7 @@ class Break(NamedTuple):
 
 def first_break(plain_course: Course, course: Course, begin: float, step: float) -> Break | None:
     """The courses differ only in that the second carries derivatives."""
-    functions = [lambda t, f=f: f(t, *plain_course.values) for f in course.motion.breaks]
+    functions = [with_values(f, plain_course.values) for f in course.motion.breaks]
     if course.far is not None and course.motion.barriers:
         way = np.sign(plain_course.span(np.array([begin + PROBE_TIMES[0] * step]))[2])
         functions.append(lambda t: (plain_course.span(t)[2] * way > 0) - 0.5)
@@ -92,7 +92,7 @@ def probe_rule(stages: int) -> tuple[Array, Array]:
 
 
 def hides_something(course: Course, begin: float, step: float, stages: int, allowed: float) -> bool:
-    """Whether the drift or the noise does something that matters, of which the stages show little."""
+    """Whether the drift or the noise does something that matters, and the stages hardly show."""
     shares, to_misfits = probe_rule(stages)
     t = (begin + step * shares).clip(begin * (1 + BESIDE), (begin + step) * (1 - BESIDE))
     place = course.place(t, PROBE_SHARES)

@@ -15,7 +15,7 @@ from ...numerics.accuracy import Work
 from ...numerics.duals import running_log_sum, stacked
 from ...numerics.grouping import distinct_columns, equal_columns
 from ..integrated import Integrated
-from ..interface import Never, Request, Solver
+from ..interface import Never, Request
 from ..layers import moving_time
 from ..patches import ARGUMENT_NODES, PATCH_CASES, interpolated
 from .course import course_of
@@ -33,7 +33,7 @@ class Histories:
     def __init__(self) -> None:
         self.known: OrderedDict[Any, History] = OrderedDict()
 
-    def __call__(self, sets: ParameterSets) -> Solver:
+    def __call__(self, sets: ParameterSets) -> "Moving":
         return Moving(sets, self)
 
     def of(self, sets: ParameterSets, ends: tuple[str, str | None], request: Request) -> History:
@@ -68,25 +68,19 @@ class Moving(Integrated):
 
     def history(self, request: Request) -> tuple[History | None, tuple[int, ...]]:
         """Of a single set; and the ends of its strip at which this law's paths arrive."""
-        sets, moving = self.sets, dict(self.sets.formulas.motion.barriers)
-        keys = (
-            sorted((sets.barrier, sets.wall))
-            if sets.far == "absorbing"
-            else (sets.barrier, sets.wall)
-        )
-        near, far = [
-            *(key for key in keys if key and (key in moving or np.isfinite(sets.columns[key][0]))),
-            None,
-        ][:2]
-        own = keys if sets.is_either else (sets.barrier,)
-        sides = tuple(k for k, key in enumerate((near, far)) if key and key in own)
-        return self.histories.of(sets, (near, far), request) if sides else None, sides
+        sets, moving = self.sets, {rule.key for rule in self.sets.formulas.rules}
+        keys = [sets.barrier, *filter(None, [sets.wall])]
+        own = keys if sets.is_either else keys[:1]
+        ordered = sorted(keys) if sets.far == "absorbing" else keys
+        ends = [key for key in ordered if key in moving or np.isfinite(sets.columns[key][0])]
+        if not (sides := tuple(k for k, key in enumerate(ends) if key in own)):
+            return None, sides
+        return self.histories.of(sets, (ends[0], ends[1] if ends[1:] else None), request), sides
 
     def answers(self, t: Array, request: Request) -> Any:
         result = request.blank(len(t))
-        if self.sets.size > 1 and len(
-            distinct_columns(self.sets.table)[0]
-        ) >= PATCH_CASES * request.work.nodes(ARGUMENT_NODES):
+        many = PATCH_CASES * request.work.nodes(ARGUMENT_NODES)
+        if self.sets.size > 1 and len(distinct_columns(self.sets.table)[0]) >= many:
             for cases in equal_columns(structure(self.sets.central(), False), len(t)):
                 result[:, cases] = interpolated(self.sets.take(cases), t[cases], request, self.grid)
         missing = np.flatnonzero(np.isnan(result[0]))
@@ -117,7 +111,7 @@ class Moving(Integrated):
 
     def centre(self, work: Work) -> tuple[Array, Array] | None:
         history = self.history(Request("density", work))[0] if self.sets.size == 1 else None
-        return history and (np.log([history.typical]), np.array([CENTRE_STEP]))
+        return (np.log([history.typical]), np.array([CENTRE_STEP])) if history else None
 
     def decay_rate(self, work: Work) -> Array:
         raise AccuracyError("a model that depends on time need not have one; ask for hazard(t)")
@@ -136,10 +130,10 @@ def at_times(history: History, sides: tuple[int, ...], t: Array, request: Reques
     if request.kind != "density" and len(over := np.flatnonzero(~is_reached)):
         final = chances(history, sides, work)
         result[: 1 + (request.kind == "masses"), over] = final[: 1 + (request.kind == "masses")]
-    curve, time = history.curve, moving_time(t[cases], request)
-    k = curve.step_of(t[cases])
+    outflow, time = history.outflow, moving_time(t[cases], request)
+    k = outflow.step_of(t[cases])
     if request.kind == "density":
-        result[0, cases] = log_sum(curve.log_density(side, k, time) for side in sides)
+        result[0, cases] = log_sum(outflow.log_density(side, k, time) for side in sides)
     elif len(cases):
         result[:, cases] = masses(history, sides, k, time, request)
     return result
@@ -147,7 +141,7 @@ def at_times(history: History, sides: tuple[int, ...], t: Array, request: Reques
 
 def masses(history: History, sides: tuple[int, ...], k: Array, t: Any, request: Request) -> Any:
     """At times within the steps k."""
-    edges, work, nothing = history.curve.edges, request.work, np.full(1, -np.inf)
+    edges, work, nothing = history.outflow.edges, request.work, np.full(1, -np.inf)
 
     def arrived(side: int) -> Any:
         before = np.concatenate([nothing, running_log_sum(history.step_masses(side, work))])

@@ -1,4 +1,4 @@
-"""The mass of the paths that are still under way at the ends of steps."""
+"""The paths that are still under way at the end of a step, and their mass."""
 
 from typing import Any, NamedTuple
 
@@ -7,34 +7,50 @@ from scipy.special import expit, logit
 
 from ....arrays import Array
 from ...numerics.accuracy import Work
+from ...numerics.duals import plain
 from ...numerics.log_integrals import Ranges, log_integrals
 from .brownian import log_kernel
-from .elements import derivative_map, polynomial
+from .elements import Elements, derivative_map, polynomial
+from .frame import z_series
 
 # The integral is taken over the log odds of the place, in which the density has no zero.
 FURTHEST_ODDS, SURVIVOR_NODES = 30.0, 41
+# It begins on the nodes within so many e-folds of the peak, and on so much of those odds beside.
+SURVIVOR_DROP, WINDOW_MARGIN = 40.0, 0.5
 
 
 class Survivors(NamedTuple):
-    """Their density at one time. The series are [element, term]."""
+    """Arrays on the elements are [element, 1, node]."""
 
-    edges: Array
+    elements: Elements
     phi: Any
-    z: Any
-    start: Any  # in z
+    scale: Any  # as in ``Frame``
     clock: Any
-    window: Array  # two places, between which most of them are
-    peak: float  # about, as a place
+    start: Any  # in z
+    logs: Array  # of the density in y
+    hidden: Array  # places at which it may have a peak that is too narrow for the nodes
+
+    @property
+    def rough_log_mass(self) -> float:
+        peak, weights = self.logs.max(), plain(self.scale) * self.elements.basis.weights
+        return min(float(peak + np.log((np.exp(self.logs - peak) * weights).sum())), 0)
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """Two places, between which most of them are."""
+        places = self.elements.places[self.logs >= self.logs.max() - SURVIVOR_DROP]
+        return min([places[0], *self.hidden]), max([places[-1], *self.hidden])
 
 
-def log_masses(each: list[Survivors], reflects: bool, blank: Any, work: Work) -> Any:
+def log_masses(each: list[Survivors], blank: Any, work: Work) -> Any:
     """Put into ``blank`` at [1, time]."""
-    phi, z, start, clock = (
-        np.concatenate([getattr(x, name) for x in each]) for name in ("phi", "z", "start", "clock")
-    )
-    low, high = np.hstack([(x.edges[:-1], x.edges[1:]) for x in each])
-    owners = np.arange(len(each)).repeat([len(x.edges) - 1 for x in each])
-    keys, stretch = owners + 1j * low, z @ derivative_map(z.shape[-1])
+    phi = np.concatenate([(x.phi @ x.elements.basis.to_series)[:, 0] for x in each])
+    z = np.concatenate([z_series(x.elements, x.scale) for x in each])
+    start, clock = np.concatenate([x.start for x in each]), np.concatenate([x.clock for x in each])
+    edges = [x.elements.edges for x in each]
+    low, high = np.hstack([(x[:-1], x[1:]) for x in edges])
+    keys = np.arange(len(each)).repeat([len(x) - 1 for x in edges]) + 1j * low  # in their order
+    stretch, reflects = z @ derivative_map(z.shape[-1]), each[0].elements.reflects
 
     def g(cases: Array, odds: Array) -> Any:
         places = expit(odds)
@@ -43,9 +59,10 @@ def log_masses(each: list[Survivors], reflects: bool, blank: Any, work: Work) ->
         s = (places - low[k]) / half - 1
         log = log_kernel(polynomial(z[k], s), start[cases], clock[cases], reflects)[0]
         log = log + polynomial(phi[k], s) + np.log(polynomial(stretch[k], s) / half)
+        # Within rounding of an end, z may be beyond it.
         return np.where(np.isnan(log), -np.inf, log + np.log(places * (1 - places)))[None]
 
     limits = np.full(len(each), FURTHEST_ODDS)
-    first, last = logit([x.window for x in each]).clip(1 - FURTHEST_ODDS, FURTHEST_ODDS - 1).T
-    ranges = Ranges(-limits, limits, first - 0.5, last + 0.5)
+    windows = logit([x.window for x in each]) + np.array([-WINDOW_MARGIN, WINDOW_MARGIN])
+    ranges = Ranges(-limits, limits, *windows.clip(-FURTHEST_ODDS, FURTHEST_ODDS).T)
     return log_integrals(g, ranges, work.nodes(SURVIVOR_NODES), blank, work)

@@ -1,4 +1,4 @@
-"""With one barrier the strip ends at a wall of our own. Place it, and watch that it does not matter.
+"""With one barrier the strip ends at a wall of our own. Place it, and see that it does not matter.
 
 It does not while the paths that have touched it are a negligible share of the survivors; nor while
 the drift carries them away so strongly that too few could have come back.
@@ -12,9 +12,11 @@ import numpy as np
 from ....arrays import Array
 from ....errors import AccuracyError
 from ...domain.process import AT_START
-from ...numerics.duals import plain
+from ...numerics.duals import plain, plain_record
 from .course import Course
-from .march import Trial
+from .outflow import outflow_of
+from .setting import Setting
+from .trial import Trial
 
 # Where a wall is tried: behind the start, in distances to cross; and at these shares of the time.
 WALL_PLACES = np.append(np.linspace(0, 1, 9), 1 + np.geomspace(0.02, 1e18, 420))[:, None]
@@ -24,6 +26,7 @@ NEAREST_WALL = 1.3
 MAX_FOLDS = 300.0
 LATER_WALL = 16.0  # times the time at which a wall has mattered: what the next one serves
 NEGLIGIBLE_WALL = 0.1  # in targets: the share of the law that the wall may spoil
+SOME_ARRIVED = math.log(0.1)  # until then the survivors count as all, as their peak may be narrow
 SPARE_DEPTH = 14.0  # e-folds by which the survivors may dwindle before a wall has to be moved
 
 
@@ -59,7 +62,7 @@ def wall_extent(course: Course, needs: Needs, before: float) -> float:
     is_far = (rises * is_behind).cumsum() > needs.depth
     is_far &= rises.cumsum() > needs.return_depth
     is_far |= against_touching > needs.depth
-    if ends_nearby(course, way):
+    if course._replace(extent=way).has_sliver:
         slivers = against_touching - np.log(length / widths / lengths[~is_behind].min(axis=1).sum())
         is_far |= is_behind & (slivers > needs.depth - SPARE_DEPTH / 2)
     is_known = np.logical_and.accumulate(np.isfinite(outwards) & (lengths > 0).all(axis=1))
@@ -75,11 +78,6 @@ def wall_extent(course: Course, needs: Needs, before: float) -> float:
     return way * float(WALL_PLACES[best[0] if len(best) else np.flatnonzero(is_new)[-1], 0])
 
 
-def ends_nearby(course: Course, extent: float) -> bool:
-    """Whether the wall is on the way to a singular end. It then only cuts off a sliver."""
-    return course.pole is not None and extent < 0
-
-
 class Watch(NamedTuple):
     """Logarithms, over the steps so far."""
 
@@ -88,37 +86,45 @@ class Watch(NamedTuple):
     pile: float = -math.inf  # the highest density at the wall
     rise: float = math.inf  # the least potential from the wall to the barrier, since it mattered
 
-    def after(
-        self, trial: Trial, outflow: Array, course: Course, needs: Needs, target: float
-    ) -> "Watch | Needs":
-        """Given the log outflow at the stages. If the wall has mattered, what the next must serve."""
+
+def watched(watch: Watch, trials: list[Trial], setting: Setting, needs: Needs) -> Watch | Needs:
+    """After these steps. If the wall has mattered in one, what the next wall has to serve."""
+    allowed = math.log(NEGLIGIBLE_WALL * setting.target)
+    for trial in trials:
         frame, step = trial.frame, float(plain(trial.step.length)[0])
-        arrived = float(np.logaddexp(self.arrived, outflow.max() + math.log(step / 2)))
-        alive = trial.step.log_mass if arrived > math.log(0.1) else 0.0
-        density, allowed = trial.logs[-1, :, -1].max(), math.log(NEGLIGIBLE_WALL * target)
+        outflow = stage_outflow(trial, setting)
+        arrived = float(np.logaddexp(watch.arrived, outflow.max() + math.log(step / 2)))
+        alive = trial.step.survivors.rough_log_mass if arrived > SOME_ARRIVED else 0.0
+        density = trial.logs[-1, :, -1].max()
         touches = density + math.log(abs(frame.drift[-1, :, -1]).max() * step + math.sqrt(step))
-        touched = float(np.logaddexp(self.touched, touches))
-        spoiled = touched - alive
-        if (sliver := sliver_length(trial, course)) < math.inf:
-            spoiled = min(spoiled, density + math.log(sliver * (1 - alive)) - alive)
-        watch = Watch(arrived, touched, max(self.pile, density), self.rise)
-        if spoiled > allowed:
-            rises = 2 * (frame.drift * frame.scale * trial.weights).sum(axis=(0, 2))
-            watch = watch._replace(rise=min(self.rise, rises.min()))
+        touched = float(np.logaddexp(watch.touched, touches))
+        watch, spoiled = Watch(arrived, touched, max(watch.pile, density), watch.rise), touched
+        if setting.plain.has_sliver:  # it spoils the decay rate by its share of the survivors
+            spoiled = min(spoiled, density + math.log(sliver_length(trial) * (1 - alive)))
+        if (spoiled := spoiled - alive) > allowed:
+            rises = 2 * (frame.drift * frame.scale * trial.state.elements.basis.weights).sum((0, 2))
+            watch = watch._replace(rise=min(watch.rise, rises.min()))
             speed = abs(frame.drift).max() + 1 / frame.length.min()
             spoiled = watch.pile - watch.rise + math.log(speed) - outflow.min()
-        if spoiled <= allowed and -needs.depth - alive <= allowed:
-            return watch
-        time = float(plain(trial.state.time)[0])
-        usual = first_needs(max(LATER_WALL * time, needs.time), target)
-        depth = max(usual.depth - 2 * alive, needs.depth + SPARE_DEPTH / 2)
-        return Needs(usual.time, depth, usual.depth - 2 * outflow.min())
+        if not (spoiled <= allowed and -needs.depth - alive <= allowed):
+            now = float(plain(trial.state.time)[0])
+            time = needs.time if now < needs.time / LATER_WALL else now * LATER_WALL
+            usual = first_needs(time, setting.target).depth
+            depth = max(usual - 2 * alive, needs.depth + SPARE_DEPTH / 2)
+            return Needs(time, depth, usual - 2 * outflow.min())
+    return watch
 
 
-def sliver_length(trial: Trial, course: Course) -> float:
-    """In y, from the wall to a singular end; infinite if there is none that near."""
-    if not ends_nearby(course, course.extent):
-        return math.inf
+def stage_outflow(trial: Trial, setting: Setting) -> Array:
+    """The log density of arriving, at the stages."""
+    outflow, shares = plain_record(outflow_of([trial.step])), setting.rule.times[:, 0]
+    return outflow.log_density(
+        0, np.zeros(len(shares), int), outflow.begin + outflow.length * shares
+    )
+
+
+def sliver_length(trial: Trial) -> float:
+    """In y, from the wall to the singular end; infinite if y does not converge."""
     scale = trial.frame.scale[-1, -1]
     folds = math.log(scale[0] / scale[-1])  # by which dy shrinks across the last element
-    return 2 * scale[-1] / folds if folds > 1e-3 else math.inf
+    return 2 * scale[-1] / folds if folds > 0 else math.inf

@@ -1,9 +1,9 @@
-"""One implicit step in time, by Radau collocation, with its errors in time and on each element.
+"""Solve one implicit step in time, by Radau collocation and Newton's method.
 
 With g the derivative in y of the logarithm of Brownian motion's density, and w and u the drift
 against constant z and against the nodes,
 
-    φ_t = (φ_y/2 - w)_y + φ_y (φ_y/2 + g - u) - w g.
+    φ_t = (φ_y/2 - w)_y + φ_y (φ_y/2 + g - u) - w g - loss.
 """
 
 import math
@@ -25,7 +25,7 @@ from .frame import Frame
 # more than this share of the last.
 CONVERGED, SLOW_NEWTON = 0.03, 0.2
 MAX_JACOBIANS, MAX_ITERATIONS = 3, 14
-UPWINDING = 6.0  # over the speed times a node's share of y: about where the flow takes over
+UPWINDING = 3.0  # over the speed times a node's share of y: about where the flow takes over
 JACOBIAN_WORK = 12  # for each unknown, in transfer matrices
 
 
@@ -37,6 +37,8 @@ class Radau(NamedTuple):
     derivative: Array  # of values that are 0 there
     to_series: Array  # of the values at the stages
     to_longer_series: Array  # of values that are 0 at the beginning
+    to_padded: Array  # as ``to_series``, with as many terms as that
+    constant: Array  # [term, 1]: that longer series of 1
     to_mean_series: Array  # of their mean from the beginning on
     to_beginning: Array  # [1, stage]
 
@@ -53,6 +55,8 @@ def radau(stages: int) -> Radau:
         np.linalg.inv(integral),
         to_series,
         np.linalg.inv(chebyshev.chebvander(np.append(-1, s), stages))[:, 1:],
+        np.pad(to_series, [(0, 1), (0, 0)]),
+        np.eye(stages + 1, 1),
         to_series @ (integral / times),
         chebyshev.chebvander([-1], stages - 1) @ to_series,
     )
@@ -63,11 +67,16 @@ class Equation(NamedTuple):
 
     frame: Frame
     pull: Any  # g
+    loss: Any  # [stage, 1]: the rate at which Brownian motion decays, if that is left out of it
     before: Any  # φ at the beginning, [element, 1, node]
     step: Any
     basis: Basis
     rule: Radau
     weights: Array  # of the nodes' equations; see ``upwind_weights``
+
+    @property
+    def plain(self) -> "Equation":
+        return plain_record(self)._replace(frame=plain_record(self.frame))
 
     def residual(self, phi: Any) -> Any:
         """Weighted for a sum over the elements, in which their shared nodes balance the flux."""
@@ -75,7 +84,7 @@ class Equation(NamedTuple):
         slope = phi @ basis.slope / frame.scale
         flux = slope / 2 - frame.drift
         change = slope * (slope / 2 + self.pull - frame.passing) - frame.drift * self.pull
-        lack = self.rule.derivative @ (phi - self.before) / self.step - change
+        lack = self.rule.derivative @ (phi - self.before) / self.step + self.loss - change
         return (lack * frame.scale - flux @ basis.slope) * self.weights + flux @ basis.outflow
 
     def jacobian(self, phi: Array) -> Array:
@@ -90,12 +99,13 @@ class Equation(NamedTuple):
         return np.concatenate([in_space.ravel(), in_time.ravel()])
 
 
-def upwind_weights(frame: Frame, pull: Array, phi: Array, basis: Basis) -> Array:
+def upwind_weights(frame: Frame, slopes: Array, basis: Basis) -> Array:
     """Gauss's; but at a shared node that the flow dominates, the element upstream decides.
 
     Else an error would travel against the flow, to the start, from where it spreads everywhere.
+    ``slopes`` are those of the log density.
     """
-    speed = frame.passing - pull - phi @ basis.slope / frame.scale
+    speed = frame.passing - slopes
     masses = basis.weights * frame.scale
     bias = np.tanh(UPWINDING * speed[1:, :, 0] * np.maximum(masses[:-1, :, -1], masses[1:, :, 0]))
     weights = basis.weights + np.zeros(speed.shape)
@@ -147,7 +157,7 @@ class Factors:
 
 def collocated(equation: Equation, guess: Array, allowed: Array, work: Work) -> Any:
     """φ at the stages, with the derivatives of this very method; None if Newton's method fails."""
-    own = plain_record(equation)._replace(frame=plain_record(equation.frame))
+    own = equation.plain
     phi, last, jacobians = guess.copy(), math.inf, 1
     factors = Factors(own, phi, work)
     for _ in range(MAX_ITERATIONS):
@@ -163,10 +173,6 @@ def collocated(equation: Equation, guess: Array, allowed: Array, work: Work) -> 
         last = size
     else:
         return None
-    if not isinstance(residual := equation.residual(phi) if is_moving(equation) else None, Dual):
+    if not any(isinstance(x, Dual) for x in (*equation, *equation.frame)):
         return phi
-    return Dual(phi, -Factors(own, phi, work).solve(residual.slopes))
-
-
-def is_moving(equation: Equation) -> bool:
-    return any(isinstance(x, Dual) for x in (*equation, *equation.frame))
+    return Dual(phi, -Factors(own, phi, work).solve(equation.residual(phi).slopes))
