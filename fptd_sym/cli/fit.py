@@ -91,11 +91,11 @@ def _report(options: argparse.Namespace, fitted: Callable[[], "FitResult"]) -> s
     if (path := options.plot) is not None:
         # Imported here, so that --help does not wait for SymPy.
         from ..emit.files import write_files
-        from ..fitting.plot import check_file, figure_of, picture
+        from ..fitting.report.plot import check_file, figure_of, picture
 
         check_file(path)
         write_files(
-            {path: lambda: picture(figure_of(fitted()), path, _PROGRAM)},
+            {path: lambda: picture(figure_of(fitted()._subject()), path, _PROGRAM)},
             lambda _: options.force or is_picture_by(_PROGRAM, path),
         )
     if options.json:

@@ -16,15 +16,15 @@ import numpy as np
 from ..errors import InputError
 from ..model.diffusion import Formula
 from ..model.names import X
-from .diagnosis import diagnose
-from .family import Texts, expressions_of, family_of, names_as_written, texts_of
-from .files import read_table
-from .likelihood import Likelihood
-from .observations import Observations, Roles, observe, roles_in
-from .parameters import bounds_of, by_name, guess_of, parameters_of, sort_names
+from .data.files import read_table
+from .data.observations import Observations, Roles, observe, roles_in
+from .data.table import Table, listed, table_in_memory
+from .model.family import Texts, expressions_of, family_of, names_as_written, texts_of
+from .model.likelihood import Likelihood
+from .model.parameters import bounds_of, by_name, guess_of, parameters_of, sort_names
+from .report.diagnosis import diagnose
 from .result import FitResult
-from .search import maximise
-from .table import Table, listed, table_in_memory
+from .search.search import maximise
 
 _QUIET_SECONDS = 2.0  # before a fit shows its progress
 

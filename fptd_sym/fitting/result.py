@@ -9,13 +9,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError
-from .cells import Array, label
-from .family import OWN, expressions_of, names_in, written_law
-from .selection import matching
-from .table import identifier, listed, loosely
+from .data.cells import Array, label
+from .data.observations import Observations
+from .data.selection import matching
+from .data.table import identifier, listed, loosely
+from .model.family import OWN, expressions_of, family_of, names_in, written_law
+from .model.likelihood import Likelihood
+from .model.parameters import parameters_of
+from .report.plot import Subject, draw
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_TITLED = 6  # estimates that the title of a plot has room for
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -69,9 +75,22 @@ class FitResult:
 
     def plot(self, file: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the fit over the data: into a .png, .pdf or .svg file, or else with pyplot."""
-        from .plot import draw
+        return draw(self._subject(), file)
 
-        return draw(self, file)
+    def _subject(self) -> Subject:
+        model, data = self._model, Observations(**self._data)
+        varying = frozenset([*data.covariates, *model["per"]])
+        likelihood = Likelihood(
+            family_of(tuple(model["texts"].items()), tuple(model["fitted"]), varying),
+            parameters_of(model["fitted"], model["per"], data.levels),
+            data,
+            model["window"],
+        )
+        values = [f"{name} = {value:.4g}" for name, value in self.params.items()]
+        shown = ", ".join(values) if len(values) <= _TITLED else f"{len(values)} parameters"
+        title = self._facts["Model"], shown + " (not converged)" * (not self.converged)
+        point = np.array(list(self.params.values()))
+        return Subject(likelihood, point, title, model["time"], model["covariates"])
 
     def _cells(self) -> list[list[str]]:
         lines = [["parameter", "estimate", "std. error", ""]]

@@ -10,8 +10,8 @@ from scipy import stats
 from support import close
 
 from fptd_sym import FirstExit, InputError, fit
-from fptd_sym.fitting.empirical import empirical_masses
-from fptd_sym.fitting.observations import Observations
+from fptd_sym.fitting.data.observations import Observations
+from fptd_sym.fitting.report.empirical import empirical_masses
 
 RANDOM = np.random.default_rng(0)
 LOAD, WATCH = RANDOM.uniform(0, 1, (2, 400))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ...errors import InputError
 from .cells import Array, label, number
 from .selection import comparisons, holds, matching
 from .table import Table, listed

@@ -11,9 +11,9 @@ That straightens the valley, and changes nothing for formulas that are linear in
 
 import numpy as np
 
-from .cells import Array
-from .family import NODES, span_of
-from .likelihood import Likelihood
+from ..data.cells import Array
+from ..model.family import NODES, span_of
+from ..model.likelihood import Likelihood
 
 _UNSEEN = 1e-6  # singular values below this share are directions that F says nothing about
 _BEND = 3.0  # sizes, by which the values may differ from those of the straight step

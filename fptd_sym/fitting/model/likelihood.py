@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..errors import InputError
-from .cells import Array
+from ...errors import InputError
+from ..data.cells import Array
+from ..data.observations import Observations
 from .family import OWN, Family, Values
-from .observations import Observations
 from .parameters import Parameters
 
 _BLOCK = 65_536  # rows at a time, so that temporaries stay small

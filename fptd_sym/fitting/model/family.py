@@ -14,15 +14,15 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ..errors import InputError
-from ..exact.compiled import model_of
-from ..exact.law import FirstExit, FirstPassage
-from ..model.names import RESERVED, SIGMA, X
-from ..model.parser import parse
-from ..model.printing import formula
-from ..model.reals import derivative
-from ..model.tokens import tokenize
-from .table import identifier
+from ...errors import InputError
+from ...exact.compiled import model_of
+from ...exact.law import FirstExit, FirstPassage
+from ...model.names import RESERVED, SIGMA, X
+from ...model.parser import parse
+from ...model.printing import formula
+from ...model.reals import derivative
+from ...model.tokens import tokenize
+from ..data.table import identifier
 
 Texts = Mapping[str, str | float]  # by the keyword of ``fit``
 Values = Mapping[str, Any]  # numbers or arrays, by name

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..model.names import greek_name
+from ...errors import InputError
+from ...model.names import greek_name
 from .cells import EMPTY, TEXT, Array, is_word, label, marks_in, number
 
 MAX_ROWS = 10_000_000

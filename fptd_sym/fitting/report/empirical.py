@@ -7,8 +7,8 @@ Meier, and for two sides that of Aalen and Johansen.
 
 import numpy as np
 
-from .cells import Array
-from .observations import Observations
+from ..data.cells import Array
+from ..data.observations import Observations
 
 _MAX_STEPS = 5000
 _SETTLED = 1e-8  # the change of a mass in one step

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ...errors import InputError
 from .cells import TEXT, Array, is_word, marks_in
 from .table import UNNAMED, Table, check_length, loosely
 

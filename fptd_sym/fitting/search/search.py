@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import AccuracyError, InputError
-from .cells import Array
+from ...errors import AccuracyError, InputError
+from ..data.cells import Array
+from ..model.likelihood import Likelihood
 from .curvature import Curvature, curvature_at, unbounded
-from .likelihood import Likelihood
 from .starts import Starts
 from .surface import Point, Surface, whitening
 

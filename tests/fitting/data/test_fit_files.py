@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fptd_sym import InputError, fit
-from fptd_sym.fitting import files, table
+from fptd_sym.fitting.data import files, table
 
 CLEAN = """\
 hours,failed,Größe

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .cells import Array
+from ..data.cells import Array
 from .surface import Point, Surface
 
 # A direction is flat if no row's likelihood moves along it, and the total does not bend either.

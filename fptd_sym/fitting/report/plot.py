@@ -9,16 +9,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..emit.files import write_files
-from ..emit.pictures import FORMATS, signed_picture
-from ..errors import InputError
-from .cells import Array
+from ...emit.files import write_files
+from ...emit.pictures import FORMATS, signed_picture
+from ...errors import InputError
+from ..data.cells import Array
+from ..data.observations import Observations
+from ..model.likelihood import Likelihood
 from .empirical import empirical_masses
-from .family import family_of
-from .likelihood import Likelihood
-from .observations import Observations
-from .parameters import parameters_of
-from .result import FitResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,6 +30,16 @@ _HEADROOM = 0.25  # above a histogram, for its label
 _TITLE_WIDTH = 115  # characters
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#555555")  # Okabe and Ito's
 _TEXT = {"parse_math": False, "usetex": False}  # a $ in a header is a $
+
+
+class Subject(NamedTuple):
+    """What is drawn."""
+
+    likelihood: Likelihood
+    point: Array  # the estimates
+    title: tuple[str, ...]  # its lines
+    time: str  # the name of the axis
+    headers: dict[str, str]  # of the covariates
 
 
 class Group(NamedTuple):
@@ -51,38 +58,30 @@ def check_file(path: Path | None) -> None:
         raise InputError("a plot needs matplotlib; install it with: pip install matplotlib")
 
 
-def draw(result: FitResult, file: str | os.PathLike[str] | None) -> "Figure":
+def draw(subject: Subject, file: str | os.PathLike[str] | None) -> "Figure":
     check_file(path := None if file is None else Path(file))
     if path is None:
         from matplotlib import pyplot
 
-        return _drawn(result, pyplot.figure)
-    figure = figure_of(result)
+        return _drawn(subject, pyplot.figure)
+    figure = figure_of(subject)
     write_files({path: lambda: picture(figure, path, "fptd-sym")}, lambda _: True)
     return figure
 
 
-def figure_of(result: FitResult) -> "Figure":
+def figure_of(subject: Subject) -> "Figure":
     from matplotlib.figure import Figure
 
-    return _drawn(result, Figure)
+    return _drawn(subject, Figure)
 
 
 def picture(figure: "Figure", path: Path, creator: str) -> bytes:
     return signed_picture(figure, path.suffix[1:].lower(), creator, dpi=110)
 
 
-def _drawn(result: FitResult, new_figure: Any) -> "Figure":
-    model, data = result._model, Observations(**result._data)
-    varying = frozenset([*data.covariates, *model["per"]])
-    likelihood = Likelihood(
-        family_of(tuple(model["texts"].items()), tuple(model["fitted"]), varying),
-        parameters_of(model["fitted"], model["per"], data.levels),
-        data,
-        model["window"],
-    )
+def _drawn(subject: Subject, new_figure: Any) -> "Figure":
+    likelihood, point, data = subject.likelihood, subject.point, subject.likelihood.data
     edges, sides = _edges(data), (1, -1) if data.side.any() else (0,)
-    point = np.array(list(result.params.values()))
     groups = [
         Group(
             name,
@@ -90,26 +89,20 @@ def _drawn(result: FitResult, new_figure: Any) -> "Figure":
             empirical_masses(some, edges, sides)[:, :-1],
             _fitted_masses(replace(likelihood, data=some), point, edges, sides),
         )
-        for name, some in _split(data, model["covariates"])
+        for name, some in _split(data, subject.headers)
     ]
     height = max(3.6, 0.9 + len(groups) * (0.75 + 0.2 * len(sides)), 2.4 * len(sides))
     figure: Figure = new_figure(figsize=(9, height), layout="constrained")
     halves = figure.add_gridspec(1, 2)
-    histograms = _column(halves[0], len(groups), model["time"])
+    histograms = _column(halves[0], len(groups), subject.time)
     for axes, group, colour in zip(histograms, groups, _COLOURS, strict=False):
         _histogram(axes, group, edges, colour, sides)
     histograms[0].set_title("Density" + ": upper above, lower below" * (len(sides) - 1), size=10)
-    for k, axes in enumerate(_column(halves[1], len(sides), model["time"])):
+    for k, axes in enumerate(_column(halves[1], len(sides), subject.time)):
         _curves(axes, groups, edges, k, sides[k])
-    figure.suptitle(_title(result), size=10, **_TEXT)
+    lines = (textwrap.shorten(line, _TITLE_WIDTH, placeholder=" ...") for line in subject.title)
+    figure.suptitle("\n".join(lines), size=10, **_TEXT)
     return figure
-
-
-def _title(result: FitResult) -> str:
-    values = [f"{name} = {value:.4g}" for name, value in result.params.items()]
-    shown = ", ".join(values) if len(values) <= _MAX_GROUPS else f"{len(values)} parameters"
-    lines = result._facts["Model"], shown + " (not converged)" * (not result.converged)
-    return "\n".join(textwrap.shorten(line, _TITLE_WIDTH, placeholder=" ...") for line in lines)
 
 
 def _column(place: Any, count: int, time: str) -> list[Any]:

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from .cells import Array
-from .family import NODES, span_of
-from .likelihood import Likelihood
+from ..data.cells import Array
+from ..model.family import NODES, span_of
+from ..model.likelihood import Likelihood
 
 
 class Aim(NamedTuple):

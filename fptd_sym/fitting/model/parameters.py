@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ..errors import InputError
-from ..model.tokens import tokenize
-from .cells import Array
+from ...errors import InputError
+from ...model.tokens import tokenize
+from ..data.cells import Array
+from ..data.observations import Observations
+from ..data.table import Table, identifier, listed
 from .family import names_in
-from .observations import Observations
-from .table import Table, identifier, listed
 
 MAX_PARAMETERS = 500
 _RANGES = {"delay": (0, math.inf), "lapse": (0, 1)}  # whose ends a fit may rest on

@@ -8,7 +8,7 @@ from support import close
 
 from fptd_sym import AccuracyError, FirstExit, FirstPassage, fit
 from fptd_sym.fitting import driver
-from fptd_sym.fitting.likelihood import Likelihood
+from fptd_sym.fitting.model.likelihood import Likelihood
 
 WALD = {"x0": 0, "barrier": 1, "sigma": "s"}
 TIMES = np.random.default_rng(0).wald(1, 4, 300)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cells import Array
-from .likelihood import Likelihood
-from .search import Optimum
-from .table import Table, listed
+from ..data.cells import Array
+from ..data.table import Table, listed
+from ..model.likelihood import Likelihood
+from ..search.search import Optimum
 
 
 class Diagnosis(NamedTuple):

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from ..errors import AccuracyError, InputError
-from .cells import Array
+from ...errors import AccuracyError, InputError
+from ..data.cells import Array
+from ..model.likelihood import Likelihood
 from .chart import Chart
-from .likelihood import Likelihood
 
 _FLOOR = 0.01  # information, in observations, that a parameter has at least over its own scale
 _REACH = 3.0  # scales that one step may go: far away the law is slow, and seldom better

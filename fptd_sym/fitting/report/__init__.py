@@ -1,0 +1,1 @@
+"""From an optimum and its observations to notes and a picture."""

@@ -1,0 +1,1 @@
+"""From a likelihood and bounds to its `Optimum`, with the curvature there."""
