@@ -326,7 +326,7 @@ LOG_ROUNDING = 2e-13  # far out in a tail, this share of the logarithm is allowe
 BLOCK = 16384  # cases at a time, so that temporaries stay in the cache
 # Work is counted in transfer matrices, of which about five million take a second.
 CALL_WORK = 150_000_000
-MEMBER_WORK = 2_000_000  # on top of that, for each parameter set
+SET_WORK = 2_000_000  # on top of that, for each parameter set
 CELL_WORK = 20_000_000  # one cell of a table gives up much sooner than a whole call
 
 Kept = TypeVar("Kept")
@@ -347,7 +347,7 @@ class Work:
             raise AccuracyError("the work that it takes is beyond the limit")
 
 
-class UnlikeMembers(AccuracyError):
+class UnlikeSets(AccuracyError):
     """Parameter sets that differ too much to be solved on one mesh."""
 
     def __init__(self) -> None:
@@ -355,9 +355,9 @@ class UnlikeMembers(AccuracyError):
 
 
 def common(values: Any) -> Any:
-    """The value that all members share along the last axis."""
+    """The value that all sets share along the last axis."""
     if values.shape[-1] > 1 and (values != values[..., :1]).any():
-        raise UnlikeMembers
+        raise UnlikeSets
     return values[..., 0]
 
 
@@ -375,6 +375,121 @@ class kept(Generic[Kept]):
         if instance is None:
             return self  # type: ignore[return-value]
         return vars(instance).setdefault(self.function.__name__, self.function(instance))
+
+
+# ------------------------------------------------------------------------------------------------
+# Arrays that carry their derivatives in several directions.
+#
+# Stages that are real take derivatives as infinitesimal imaginary parts. From the transfer matrices
+# on, β needs the imaginary part, and these take over.
+
+
+class Dual(NDArrayOperatorsMixin):
+    """``slopes`` has the shape of ``value``, after a first axis for the directions."""
+
+    def __init__(self, value: Array, slopes: Array) -> None:
+        self.value = value
+        self.slopes = slopes
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __iter__(self) -> Iterator["Dual"]:
+        return map(Dual, self.value, self.slopes.swapaxes(0, 1))
+
+    def __getitem__(self, index: Any) -> "Dual":
+        index = index if isinstance(index, tuple) else (index,)
+        return Dual(self.value[index], self.slopes[(slice(None), *index)])
+
+    def sum(self, axis: int) -> "Dual":
+        return Dual(self.value.sum(axis), self.slopes.sum(axis + (axis >= 0)))
+
+    def cumsum(self, axis: int) -> "Dual":
+        return Dual(self.value.cumsum(axis), self.slopes.cumsum(axis + 1))
+
+    def cumprod(self, axis: int) -> "Dual":
+        product = self.value.cumprod(axis)
+        shares = np.where(self.value == 0, 0, self.slopes / self.value)
+        return Dual(product, product * shares.cumsum(axis + 1))
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> "Dual":
+        values = [plain(x) for x in inputs]
+        result, total = ufunc(*values), None
+        for x, rule in zip(inputs, SLOPE_RULES[ufunc], strict=True):
+            if isinstance(x, Dual):
+                slopes = x.slopes if ufunc is np.matmul else x.widened(result.ndim)
+                term = rule(slopes, result, *values)
+                total = term if total is None else total + term
+        assert total is not None
+        if total.shape[1:] != result.shape:
+            total = np.broadcast_to(total, (len(total), *result.shape))
+        return Dual(result, total)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> "Dual":
+        if function is np.where:
+            result = np.where(args[0], plain(args[1]), plain(args[2]))
+            both = (x.widened(result.ndim) if isinstance(x, Dual) else 0 for x in args[1:])
+            slopes = np.where(args[0], *both)
+            return Dual(result, np.broadcast_to(slopes, (len(slopes), *result.shape)))
+        if function not in (np.stack, np.concatenate):
+            return NotImplemented
+        shape = (len(self.slopes),)
+        each = [x.slopes if isinstance(x, Dual) else np.zeros(shape + x.shape) for x in args[0]]
+        return Dual(function([plain(x) for x in args[0]]), function(each, axis=1))
+
+    def widened(self, dimensions: int) -> Array:
+        return self.slopes[(slice(None), *[None] * (dimensions - self.value.ndim))]
+
+
+def plain(x: Any) -> Any:
+    """The value without its derivatives."""
+    return x.value if isinstance(x, Dual) else x
+
+
+def stacked(rows: list[Any]) -> Any:
+    """``np.stack``, without its overhead."""
+    return np.stack(rows) if isinstance(rows[-1], Dual) else np.array(rows)
+
+
+def complex_log(z: Any) -> Any:
+    """``np.log`` to an absolute accuracy, which takes a quarter of the time."""
+    if isinstance(z, Dual):
+        return Dual(complex_log(z.value), np.where(z.value == 0, 0, z.slopes * (1 / z.value)))
+    result = np.empty(z.shape, z.dtype)
+    result.real, result.imag = np.log(abs(z)), np.arctan2(z.imag, z.real)
+    return result
+
+
+def plain_record(record: Any) -> Any:
+    """A named tuple, and those in it, without derivatives."""
+    return record._make(plain_record(x) if isinstance(x, tuple) else plain(x) for x in record)
+
+
+def with_direction(x: Any, slope: Any) -> Any:
+    """With one more direction, if x has any."""
+    if not isinstance(x, Dual):
+        return x
+    return Dual(x.value, np.concatenate([x.slopes, [np.zeros(x.value.shape) + slope]]))
+
+
+# For each operand: its share of the result's slopes, from its slopes, the result and the operands.
+SLOPE_RULES: dict[np.ufunc, tuple[Callable[..., Array], ...]] = {
+    np.add: (lambda d, *_: d, lambda d, *_: d),
+    np.subtract: (lambda d, *_: d, lambda d, *_: -d),
+    np.negative: (lambda d, *_: -d,),
+    np.multiply: (lambda d, z, x, y: d * y, lambda d, z, x, y: d * x),
+    np.divide: (lambda d, z, x, y: d * (1 / y), lambda d, z, x, y: d * (-z / y)),
+    np.matmul: (lambda d, z, x, y: d @ y, lambda d, z, x, y: x @ d),
+    np.sqrt: (lambda d, z, x: d * (0.5 / z),),
+    np.exp: (lambda d, z, x: np.where(z == 0, 0, d * z),),
+    np.log: (lambda d, z, x: np.where(x == 0, 0, d * (1 / x)),),
+    np.log1p: (lambda d, z, x: d / (1 + x),),
+    np.expm1: (lambda d, z, x: d * np.exp(x),),
+    np.logaddexp: (
+        lambda d, z, x, y: np.where(x > -np.inf, d * np.exp(x - z), 0),
+        lambda d, z, x, y: np.where(y > -np.inf, d * np.exp(y - z), 0),
+    ),
+}
 
 
 # ------------------------------------------------------------------------------------------------
@@ -517,7 +632,7 @@ class Formulas(NamedTuple):
 
 
 class Process(NamedTuple):
-    """Each value is a column, with a row for each member: a parameter set that is being solved.
+    """Each value is a column, with a row for each set: a parameter set that is being solved.
 
     Values may have infinitesimal imaginary parts, which carry derivatives.
     """
@@ -548,7 +663,7 @@ NOISE = 1e-9  # smaller relative changes along that approach are taken for round
 
 
 class Zeros(NamedTuple):
-    """Arrays are [zero, member], with NaN where a member has fewer zeros."""
+    """Arrays are [zero, set], with NaN where a set has fewer zeros."""
 
     states: Array
     is_singular: Array
@@ -574,7 +689,7 @@ def find_zeros(process: Process, barrier: Array, start: Array) -> Zeros:
 
 
 def sizes_beside(process: Process, states: Array, distance: Array) -> Array:
-    """The drift and 1/volatility, at [which, zero, member, side, step towards the zero]."""
+    """The drift and 1/volatility, at [which, zero, set, side, step towards the zero]."""
     offsets = np.maximum(distance, abs(states))[..., None] * APPROACH.ravel()
     drift, noise, _ = process.near(states[..., None], offsets, np.array(True))
     sizes = np.array([drift + 0 * offsets, 1 / noise + 0 * offsets])
@@ -582,7 +697,7 @@ def sizes_beside(process: Process, states: Array, distance: Array) -> Array:
 
 
 def grows(sizes: Array, floor: Array | float = 0.0) -> Array:
-    """[zero, member]: whether these fail to converge."""
+    """[zero, set]: whether these fail to converge."""
     first, second = abs(sizes[..., 1] - sizes[..., 0]), abs(sizes[..., 2] - sizes[..., 1])
     noise = (NOISE * abs(sizes) + abs(floor))[..., 1]
     return ~((second <= first / 2) | (second <= noise)).min(axis=(0, -1))
@@ -672,7 +787,7 @@ BARRIER_MARK, START_MARK, WALL_MARK, FIRST_ZERO = range(4)
 
 
 class Ends(NamedTuple):
-    """States for each member, and the keywords by which the user gave them."""
+    """States for each set, and the keywords by which the user gave them."""
 
     barrier: Array
     start: Array
@@ -689,9 +804,9 @@ class Interval(NamedTuple):
     """
 
     process: Process
-    marks: Array  # [mark, member]
-    spans: Array  # [segment, member], with the sign of the outward direction
-    sources: Array  # [mark, member]: one of the three ends, or FIRST_ZERO + the index of a guard
+    marks: Array  # [mark, set]
+    spans: Array  # [segment, set], with the sign of the outward direction
+    sources: Array  # [mark, set]: one of the three ends, or FIRST_ZERO + the index of a guard
     is_zero: Array  # [mark]: whether a guard vanishes there
     gaps: Array  # [segment, 2]: to a singular point before and behind it, in spans
     is_step: Array  # [segment]: whether it has no width, and stands for a jump of the volatility
@@ -701,7 +816,7 @@ class Interval(NamedTuple):
     singular: tuple[bool, bool]  # whether the barrier and the far end are singular points
 
     def state(self, segment: int, share: float) -> str:
-        """A point of the first member, for a message."""
+        """A point of the first set, for a message."""
         x = self.marks[segment + (share < 0), 0] + share * self.spans[segment, 0]
         return f"{x.real + 0.0:.10g}"
 
@@ -825,121 +940,6 @@ def singular_between(state: str, one: str = "x0", other: str = "barrier") -> Inp
 
 
 # ------------------------------------------------------------------------------------------------
-# Arrays that carry their derivatives in several directions.
-#
-# Stages that are real take derivatives as infinitesimal imaginary parts. From the transfer matrices
-# on, β needs the imaginary part, and these take over.
-
-
-class Dual(NDArrayOperatorsMixin):
-    """``slopes`` has the shape of ``value``, after a first axis for the directions."""
-
-    def __init__(self, value: Array, slopes: Array) -> None:
-        self.value = value
-        self.slopes = slopes
-
-    def __len__(self) -> int:
-        return len(self.value)
-
-    def __iter__(self) -> Iterator["Dual"]:
-        return map(Dual, self.value, self.slopes.swapaxes(0, 1))
-
-    def __getitem__(self, index: Any) -> "Dual":
-        index = index if isinstance(index, tuple) else (index,)
-        return Dual(self.value[index], self.slopes[(slice(None), *index)])
-
-    def sum(self, axis: int) -> "Dual":
-        return Dual(self.value.sum(axis), self.slopes.sum(axis + (axis >= 0)))
-
-    def cumsum(self, axis: int) -> "Dual":
-        return Dual(self.value.cumsum(axis), self.slopes.cumsum(axis + 1))
-
-    def cumprod(self, axis: int) -> "Dual":
-        product = self.value.cumprod(axis)
-        shares = np.where(self.value == 0, 0, self.slopes / self.value)
-        return Dual(product, product * shares.cumsum(axis + 1))
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> "Dual":
-        values = [plain(x) for x in inputs]
-        result, total = ufunc(*values), None
-        for x, rule in zip(inputs, SLOPE_RULES[ufunc], strict=True):
-            if isinstance(x, Dual):
-                slopes = x.slopes if ufunc is np.matmul else x.widened(result.ndim)
-                term = rule(slopes, result, *values)
-                total = term if total is None else total + term
-        assert total is not None
-        if total.shape[1:] != result.shape:
-            total = np.broadcast_to(total, (len(total), *result.shape))
-        return Dual(result, total)
-
-    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> "Dual":
-        if function is np.where:
-            result = np.where(args[0], plain(args[1]), plain(args[2]))
-            both = (x.widened(result.ndim) if isinstance(x, Dual) else 0 for x in args[1:])
-            slopes = np.where(args[0], *both)
-            return Dual(result, np.broadcast_to(slopes, (len(slopes), *result.shape)))
-        if function not in (np.stack, np.concatenate):
-            return NotImplemented
-        shape = (len(self.slopes),)
-        each = [x.slopes if isinstance(x, Dual) else np.zeros(shape + x.shape) for x in args[0]]
-        return Dual(function([plain(x) for x in args[0]]), function(each, axis=1))
-
-    def widened(self, dimensions: int) -> Array:
-        return self.slopes[(slice(None), *[None] * (dimensions - self.value.ndim))]
-
-
-def plain(x: Any) -> Any:
-    """The value without its derivatives."""
-    return x.value if isinstance(x, Dual) else x
-
-
-def stacked(rows: list[Any]) -> Any:
-    """``np.stack``, without its overhead."""
-    return np.stack(rows) if isinstance(rows[-1], Dual) else np.array(rows)
-
-
-def complex_log(z: Any) -> Any:
-    """``np.log`` to an absolute accuracy, which takes a quarter of the time."""
-    if isinstance(z, Dual):
-        return Dual(complex_log(z.value), np.where(z.value == 0, 0, z.slopes * (1 / z.value)))
-    result = np.empty(z.shape, z.dtype)
-    result.real, result.imag = np.log(abs(z)), np.arctan2(z.imag, z.real)
-    return result
-
-
-def plain_record(record: Any) -> Any:
-    """A named tuple, and those in it, without derivatives."""
-    return record._make(plain_record(x) if isinstance(x, tuple) else plain(x) for x in record)
-
-
-def with_direction(x: Any, slope: Any) -> Any:
-    """With one more direction, if x has any."""
-    if not isinstance(x, Dual):
-        return x
-    return Dual(x.value, np.concatenate([x.slopes, [np.zeros(x.value.shape) + slope]]))
-
-
-# For each operand: its share of the result's slopes, from its slopes, the result and the operands.
-SLOPE_RULES: dict[np.ufunc, tuple[Callable[..., Array], ...]] = {
-    np.add: (lambda d, *_: d, lambda d, *_: d),
-    np.subtract: (lambda d, *_: d, lambda d, *_: -d),
-    np.negative: (lambda d, *_: -d,),
-    np.multiply: (lambda d, z, x, y: d * y, lambda d, z, x, y: d * x),
-    np.divide: (lambda d, z, x, y: d * (1 / y), lambda d, z, x, y: d * (-z / y)),
-    np.matmul: (lambda d, z, x, y: d @ y, lambda d, z, x, y: x @ d),
-    np.sqrt: (lambda d, z, x: d * (0.5 / z),),
-    np.exp: (lambda d, z, x: np.where(z == 0, 0, d * z),),
-    np.log: (lambda d, z, x: np.where(x == 0, 0, d * (1 / x)),),
-    np.log1p: (lambda d, z, x: d / (1 + x),),
-    np.expm1: (lambda d, z, x: d * np.exp(x),),
-    np.logaddexp: (
-        lambda d, z, x, y: np.where(x > -np.inf, d * np.exp(x - z), 0),
-        lambda d, z, x, y: np.where(y > -np.inf, d * np.exp(y - z), 0),
-    ),
-}
-
-
-# ------------------------------------------------------------------------------------------------
 # The parameter sets of a law, and how they move when derivatives are wanted.
 #
 # A derivative is taken by giving an argument an infinitesimal imaginary part, which every real stage
@@ -950,8 +950,8 @@ APART = 1e-9  # of a step: two points whose motions differ by less move together
 Record = TypeVar("Record")
 
 
-class Members(NamedTuple):
-    """Each column has an entry for each member, or one that all share."""
+class ParameterSets(NamedTuple):
+    """Each column has an entry for each set, or one that all share."""
 
     formulas: Formulas
     columns: dict[str, Array]
@@ -963,7 +963,7 @@ class Members(NamedTuple):
     def size(self) -> int:
         return max(map(len, self.columns.values()))
 
-    def take(self, which: Any) -> "Members":
+    def take(self, which: Any) -> "ParameterSets":
         columns = {key: x[which] if len(x) > 1 else x for key, x in self.columns.items()}
         return self._replace(columns=columns)
 
@@ -985,7 +985,7 @@ class Members(NamedTuple):
         return Ends(barrier, start, wall, self.far, (self.barrier, "x0", self.wall or ""))
 
     def steps(self, keys: tuple[str, ...]) -> Array:
-        """[key, member]: infinitesimal against the argument; for a state, against the span."""
+        """[key, set]: infinitesimal against the argument; for a state, against the span."""
         distance = abs(self.columns["x0"] - self.columns[self.barrier]) + np.zeros(self.size)
         sizes = [
             abs(self.columns[key]) + 0 * distance if key in self.formulas.names else distance
@@ -993,8 +993,8 @@ class Members(NamedTuple):
         ]
         return INFINITESIMAL * np.where(np.equal(sizes, 0), 1, sizes).reshape(len(keys), self.size)
 
-    def moved(self, keys: tuple[str, ...], steps: Array) -> "Members":
-        """All members again for each key, with that argument moved by i times its step."""
+    def moved(self, keys: tuple[str, ...], steps: Array) -> "ParameterSets":
+        """All sets again for each key, with that argument moved by i times its step."""
         columns = {
             name: np.broadcast_to(x, steps.shape).astype(complex)
             for name, x in self.columns.items()
@@ -1005,7 +1005,7 @@ class Members(NamedTuple):
 
 
 def zero_motion(process: Process, moved: Process, guard: int, states: Array) -> Array:
-    """The imaginary part that a zero of a guard gets, at [key, member]."""
+    """The imaginary part that a zero of a guard gets, at [key, set]."""
     function, x = process.formulas.guards[guard].function, states[:, None]
     step = INFINITESIMAL * (abs(x) + (x == 0))
     slope = (function(x + 1j * step, *process.values).imag / step)[:, 0]
@@ -1014,18 +1014,18 @@ def zero_motion(process: Process, moved: Process, guard: int, states: Array) -> 
     return np.where(change == 0, 0, -change / slope)
 
 
-def lacking_derivatives(members: Members, keys: tuple[str, ...]) -> Array:
-    """[key, member]: where the law has a corner, or ends, as a function of that argument."""
-    formulas, steps = members.formulas, members.steps(keys)
+def lacking_derivatives(sets: ParameterSets, keys: tuple[str, ...]) -> Array:
+    """[key, set]: where the law has a corner, or ends, as a function of that argument."""
+    formulas, steps = sets.formulas, sets.steps(keys)
     lacking = np.zeros(steps.shape, bool)
     if not keys or not (formulas.guards or formulas.switches):
         return lacking
-    if (is_far := np.isinf(members.columns[members.barrier] + np.zeros(members.size))).any():
+    if (is_far := np.isinf(sets.columns[sets.barrier] + np.zeros(sets.size))).any():
         if not is_far.all():
-            lacking[:, ~is_far] = lacking_derivatives(members.take(~is_far), keys)
+            lacking[:, ~is_far] = lacking_derivatives(sets.take(~is_far), keys)
         return lacking
-    moved = members.moved(keys, steps)
-    process, ends, moved_process = members.process(), members.ends(), moved.process()
+    moved = sets.moved(keys, steps)
+    process, ends, moved_process = sets.process(), sets.ends(), moved.process()
     for switch in formulas.switches:
         at_zero = switch(*process.values)[:, 0] == 0
         lacking |= at_zero & (switch(*moved_process.values) != 0).reshape(steps.shape)
@@ -1050,13 +1050,13 @@ def lacking_derivatives(members: Members, keys: tuple[str, ...]) -> Array:
 
 
 class Motion(NamedTuple):
-    """An interval with its members once for each key, and their imaginary steps."""
+    """An interval with its sets once for each key, and their imaginary steps."""
 
     interval: Interval
     steps: Array
 
     def lifted(self, record: Record, axis: int) -> Record:
-        """A record of that interval, with ``Dual`` arrays over the members in place of its own."""
+        """A record of that interval, with ``Dual`` arrays over the sets in place of its own."""
         fields: Any = record
 
         def lift(x: Any) -> Any:
@@ -1073,9 +1073,9 @@ class Motion(NamedTuple):
         return fields._make(map(lift, fields))
 
 
-def motion_of(members: Members, interval: Interval, keys: tuple[str, ...]) -> Motion:
-    steps = members.steps(keys)
-    moved = members.moved(keys, steps * ~lacking_derivatives(members, keys))
+def motion_of(sets: ParameterSets, interval: Interval, keys: tuple[str, ...]) -> Motion:
+    steps = sets.steps(keys)
+    moved = sets.moved(keys, steps * ~lacking_derivatives(sets, keys))
     process, shape = moved.process(), (len(interval.marks), *steps.shape)
     shifts, sources = np.zeros(shape), interval.sources
     for source, point in enumerate(moved.ends()[:3]):
@@ -1089,212 +1089,6 @@ def motion_of(members: Members, interval: Interval, keys: tuple[str, ...]) -> Mo
     marks, spans = np.tile(interval.marks, len(keys)), np.tile(interval.spans, len(keys))
     spans = spans + 1j * spans_of(shifts, interval.start, interval.is_bounded)
     return Motion(interval._replace(process=process, marks=marks + 1j * shifts, spans=spans), steps)
-
-
-# ------------------------------------------------------------------------------------------------
-# Check the numbers that complete a law, and say which element of an array is wrong.
-
-CHECK_BLOCK = 8192  # members whose state spaces are found at a time
-
-
-def checked_arguments(
-    formulas: Formulas, states: Mapping[str, Any], given: Mapping[str, Any]
-) -> dict[str, Any]:
-    """The states, and the values that the formulas take, as floats or read-only arrays.
-
-    A ``sigma`` of None stands for its default.
-    """
-    given = {name + "_" * keyword.iskeyword(name): value for name, value in given.items()}
-    if given.get("sigma") is None:
-        given.pop("sigma", None)
-    elif "sigma" not in formulas.names:
-        raise InputError("sigma has no effect, as the volatility formula replaces it; leave it out")
-    for name in sorted(given.keys() - set(formulas.names)):
-        close = difflib.get_close_matches(name, [*states, *formulas.names], 1)
-        guess = "".join(f" (did you mean {other}?)" for other in close)
-        raise InputError(f"unknown parameter {name}{guess}; {expected(formulas)}")
-    given = {"eps": 1.0, "sigma": 1.0} | given
-    if missing := [name for name in formulas.names if name not in given]:
-        raise InputError(f"no value for {', '.join(missing)}; {expected(formulas)}")
-    arguments = {name: real_numbers(name, value) for name, value in states.items()}
-    arguments |= {name: real_numbers(name, given[name]) for name in formulas.names}
-    shape_of(arguments)
-    for name, value in arguments.items():
-        refuse_where(value != value, f"{name} must be finite, not nan")
-    # A wall, or one of two barriers, may be infinitely far away.
-    bounded = {k: x for k, x in arguments.items() if k in ("x0", "barrier") or k not in states}
-    for wrong, rule, name in model_rules(bounded):
-        refuse_where(wrong, f"{rule}, but {name} = {{}}", bounded.get(name))
-    return arguments
-
-
-def expected(formulas: Formulas) -> str:
-    names = ", ".join(name for name in formulas.names if name not in ("eps", "sigma"))
-    return ". ".join(
-        [f"the parameters of {formulas.equation} are: {names or 'none'}", *formulas.remarks]
-    )
-
-
-def real_numbers(name: str, value: Any) -> Any:
-    if isinstance(value, str):
-        hint = "; a formula for the noise goes into volatility=" * (name == "sigma")
-        raise InputError(f"{name} must be a real number, not the text {value!r:.60}{hint}")
-    array = numeric(name, value)
-    if not array.ndim:
-        return float(array)
-    array = array.astype(float)  # a copy, since the law must not change with the user's array
-    array.flags.writeable = False
-    return array
-
-
-def refuse_where(wrong: Any, message: str, *values: Any) -> None:
-    """Raise an error for the first wrong element, whose values go into the message."""
-    if holds(wrong):
-        wrong, *arrays = np.broadcast_arrays(wrong, *values)
-        index = int(wrong.argmax())
-        raise InputError(
-            message.format(*(x.flat[index] for x in arrays)) + at_index(index, wrong.shape)
-        )
-
-
-def at_index(flat: int, shape: tuple[int, ...]) -> str:
-    index = tuple(map(int, np.unravel_index(flat, shape))) if shape else ()
-    return f" (at index {index[0] if len(index) == 1 else index})" if shape else ""
-
-
-def check_wall(arguments: Mapping[str, Any]) -> None:
-    start, barrier, wall = (arguments[name] for name in ("x0", "barrier", "reflect_at"))
-    refuse_where(
-        np.sign(wall - start) * np.sign(barrier - start) > 0,
-        "reflect_at = {} is on the barrier's side of x0 = {}; the wall must stand at x0 or "
-        "behind it, seen from barrier = {}",
-        *(wall, start, barrier),
-    )
-
-
-def check_exit(arguments: Mapping[str, Any]) -> None:
-    start, lower, upper = (arguments[name] for name in ("x0", "lower", "upper"))
-    refuse_where(
-        np.greater_equal(lower, upper), "lower = {} must be below upper = {}", lower, upper
-    )
-    refuse_where(
-        np.less_equal(start, lower) | np.greater_equal(start, upper),
-        "x0 = {} must lie strictly between lower = {} and upper = {}",
-        *(start, lower, upper),
-    )
-    refuse_where(
-        np.isinf(lower) & np.isinf(upper), "at least one of lower and upper must be finite"
-    )
-
-
-def columns_of(arguments: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
-    return {
-        name: np.array([x]).ravel()
-        if not shape or np.size(x) == 1
-        else np.broadcast_to(x, shape).ravel()
-        for name, x in arguments.items()
-    }
-
-
-def check_spaces(members: Members, shape: tuple[int, ...]) -> None:
-    """Refuse the first member that is singular where it must not be."""
-
-    def problem_in(cases: Array) -> InputError | None:
-        some = members.take(cases)
-        try:
-            find_space(some.process(), some.ends())
-        except InputError as problem:
-            return problem
-        return None
-
-    formulas, columns = members.formulas, members.columns
-    if not formulas.guards:  # as in ``check_ends``, but without spreading the shared columns
-        drift, noise, _ = formulas.coefficients(columns["x0"], *map(columns.get, formulas.names))
-        if np.isfinite(drift / noise).all():
-            return
-    cases = np.flatnonzero(np.isfinite(members.columns[members.barrier] + np.zeros(members.size)))
-    for first in range(0, len(cases), CHECK_BLOCK):
-        block = cases[first : first + CHECK_BLOCK]
-        if problem_in(block):
-            while len(block) > 1:
-                left, right = np.array_split(block, 2)
-                block = left if problem_in(left) else right
-            raise InputError(f"{problem_in(block)}{at_index(int(block[0]), shape)}")
-
-
-# ------------------------------------------------------------------------------------------------
-# Invert the log odds of arrival, exactly for quantiles and by a checked table for samples.
-
-# The log odds of having arrived against arriving later: at log times, each for the case given.
-Odds = Callable[[Array, Array], Array]
-
-LOG_RANGE = 650.0  # of log t; a quantile beyond it counts as 0 or infinite
-STEP_GROWTH = 1.4  # steps away from the bulk grow slowly, as far times cost more
-MAX_ROOT_STEPS = 100
-ROOT_MISS = 1e-7  # of the log odds, beyond which a quantile is refused
-SAMPLE_REACH, SAMPLE_CELLS = 12.0, 3072  # the table covers odds from exp(-12) to exp(12)
-SAMPLE_MISS = 1e-9  # of the log odds, in the middle of a cell
-CUBIC = np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True))
-
-
-def quantiles(odds: Odds, targets: Array, centre: Array, step: Array) -> Array:
-    """The times at which the log odds have these finite values. The search starts at ``centre``."""
-    cases = np.arange(len(targets))
-    near, step = centre + np.zeros(len(targets)), step + np.zeros(len(targets))
-    near_miss = odds(near, cases) - targets
-    far, far_miss, sign = near.copy(), near_miss.copy(), -np.sign(near_miss)
-    while len(cases := cases[(sign * far_miss < 0)[cases] & (abs(far[cases]) < LOG_RANGE)]):
-        near[cases], near_miss[cases] = far[cases], far_miss[cases]
-        far[cases] = (far + sign * step)[cases].clip(-LOG_RANGE, LOG_RANGE)
-        far_miss[cases] = odds(far[cases], cases) - targets[cases]
-        step *= STEP_GROWTH
-    beyond = sign * far_miss < 0
-    cases = np.flatnonzero(~beyond & (far_miss != 0))
-    # The Anderson-Björck rule: secants within a bracket, whose stale end loses weight.
-    for _ in range(MAX_ROOT_STEPS):
-        if not len(cases):
-            break
-        a, b, fa, fb = near[cases], far[cases], near_miss[cases], far_miss[cases]
-        share = fb / (fb - fa)
-        s = b + (a - b) * np.where((share > 0) & (share < 1), share, 0.5)
-        fs = odds(s, cases) - targets[cases]
-        weight = np.where(fs / fb < 1, 1 - fs / fb, 0.5)
-        crosses = fs * fb < 0
-        near[cases], near_miss[cases] = np.where(crosses, b, a), np.where(crosses, fb, fa * weight)
-        far[cases], far_miss[cases] = s, fs
-        is_near = abs(fs) <= 50 * EPSILON * (1 + abs(targets[cases]))
-        cases = cases[~is_near & (abs(s - near[cases]) > 4 * EPSILON * (1 + abs(s)))]
-    if not np.all(beyond | (abs(far_miss) <= ROOT_MISS * (1 + abs(targets)))):
-        raise AccuracyError("a quantile cannot be computed accurately; use cdf instead")
-    return np.where(beyond, np.where(sign > 0, np.inf, 0), np.exp(far))
-
-
-def sample_table(odds: Odds, exact: Callable[[Array], Array]) -> Array:
-    """[power, cell] of cubics for log t. Cells that miss, and one at either end, hold NaN."""
-    step = 2 * SAMPLE_REACH / SAMPLE_CELLS
-    targets = step * np.arange(-1, SAMPLE_CELLS + 2) - SAMPLE_REACH
-    log_t = np.log(exact(targets))
-    table = CUBIC @ np.lib.stride_tricks.sliding_window_view(log_t, 4).T
-    middle = np.nan_to_num(0.5 ** np.arange(4) @ table).clip(log_t[0], min(log_t[-1], LOG_RANGE))
-    miss = odds(middle, np.arange(len(middle))) - targets[1:-2] - step / 2
-    table[:, ~(abs(miss) <= SAMPLE_MISS)] = np.nan
-    return np.pad(table, [(0, 0), (1, 1)], constant_values=np.nan)
-
-
-def sampled(table: Array, exact: Callable[[Array], Array], targets: Array) -> Array:
-    """Like ``exact``, but from the table wherever that is accurate."""
-    position = (targets + SAMPLE_REACH) * (SAMPLE_CELLS / (2 * SAMPLE_REACH)) + 1
-    cell = position.clip(0, SAMPLE_CELLS + 1).astype(np.intp)
-    position -= cell
-    total = table[3].take(cell)
-    for coefficients in table[2::-1]:
-        total *= position
-        total += coefficients.take(cell)
-    times = np.exp(total)
-    if np.isnan(total.sum()):
-        missing = np.isnan(total)
-        times[missing] = exact(targets[missing])
-    return times
 
 
 # ------------------------------------------------------------------------------------------------
@@ -1334,6 +1128,1440 @@ class Request(NamedTuple):
 
     def unpacked(self, layers: Array) -> Any:
         return layers[0] if self.keys is None else Dual(layers[0], layers[1:])
+
+
+# ------------------------------------------------------------------------------------------------
+# What happens at either end of a mesh.
+#
+# A sweep begins at the barrier with the solution ψ that vanishes there. The far boundary then says
+# what the paths add that get as far as the last edge: ``1/(p + w)``, where p is ψ'/ψ there, and w is
+# ``-f'/f`` of the solution that the boundary asks for.
+
+
+class Barrier(NamedTuple):
+    """Arrays are [set]. The mesh stops a sliver short of a barrier on a singular point."""
+
+    gap: Any  # ψ/ψ' at the first edge
+    delay: Any  # about how long the sliver takes, which the law leaves out
+
+
+class Boundary(Protocol):
+    """A far boundary. Arrays are [set], and β is [set, β]."""
+
+    @property
+    def escape(self) -> Any:
+        """w at β = 0, which is 0 if every path returns."""
+
+    @property
+    def doubt(self) -> Any:
+        """The relative error of that."""
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        """``1/(p + w)``, and its relative error."""
+
+    def hold(self, n: int) -> Any:
+        """Among the paths that return, source over value of the n-th cumulant's density; 0 where
+        the n-th moment is infinite."""
+
+
+class Absorbing(NamedTuple):
+    """A second barrier: f vanishes."""
+
+    escape: float = np.inf
+    doubt: float = 0.0
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        return np.zeros(betas.shape), 0.0
+
+    def hold(self, n: int) -> Any:
+        return np.inf
+
+
+class Reflecting(NamedTuple):
+    """A wall: f' vanishes."""
+
+    escape: float = 0.0
+    doubt: float = 0.0
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        return 1 / p, 0.0
+
+    def hold(self, n: int) -> Any:
+        return np.inf
+
+
+class Cut(Reflecting):
+    """The mesh stops where too few paths get. A wall there bounds what they add, for β > 0."""
+
+
+class Singular(NamedTuple):
+    """An end at a finite distance in y, just beyond the last edge. f is its Frobenius solution.
+
+    The drift goes like ``1/y`` there, and ``inverse`` is that 1/y, which is negative.
+    """
+
+    escape: Any
+    restoring: Any  # hold(1)
+    inverse: Any
+    doubt: Any
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        escapes = plain(self.escape)[:, None] > 0
+        w = np.where(escapes, self.escape[:, None], 2 * betas / self.restoring[:, None])
+        doubt = self.doubt[:, None] + abs(betas) / plain(self.inverse)[:, None] ** 2
+        closing = 1 / (p + w)
+        return closing, np.minimum(doubt, 1) * abs(plain(w) * plain(closing))
+
+    def hold(self, n: int) -> Any:
+        return power_law_hold(self.restoring, self.inverse, n)
+
+
+class Infinite(NamedTuple):
+    """An end infinitely far away. f follows the local rate of the last drift, ``mu``.
+
+    If the drift fades like ``1/y``, then ``inverse`` is that 1/y, and else it is 0.
+    """
+
+    escape: Any
+    restoring: Any  # hold(1)
+    inverse: Any
+    doubt: Any  # how much the drift still changes, as a share of itself
+    mu: Any
+    fades: bool  # whether the drift tends to zero
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        mu = self.mu[:, None]
+        root = np.sqrt(mu * mu + 2 * betas)
+        w = np.where(plain(mu) < 0, 2 * betas / (root - mu), mu + root)
+        change = (self.doubt * abs(plain(self.mu)) + plain(self.inverse))[:, None]
+        closing = 1 / (p + w)
+        return closing, change * abs(plain(w) / plain(root) * plain(closing))
+
+    def hold(self, n: int) -> Any:
+        return power_law_hold(self.restoring, self.inverse, n)
+
+
+MARGINAL = 1e-9  # a power this close to the one at which a moment diverges counts as that one
+
+
+def power_law_hold(restoring: Array, inverse: Array, n: int) -> Array:
+    hold = restoring - 2 * (n - 1) * inverse
+    return np.where(hold > MARGINAL * np.maximum(inverse, 0), hold, 0)
+
+
+# ------------------------------------------------------------------------------------------------
+# Polynomials on a panel, from 0 to 1: as values at Gauss nodes, and as Chebyshev series.
+
+GAUSS_COUNT = 16
+GAUSS_NODES = (legendre.leggauss(GAUSS_COUNT)[0] + 1) / 2
+GAUSS_WEIGHTS = legendre.leggauss(GAUSS_COUNT)[1] / 2
+
+
+def from_series(s: Array, count: int = GAUSS_COUNT) -> Array:
+    """``series @ from_series(s)`` are a series' values at the points s."""
+    return np.swapaxes(chebyshev.chebvander(2 * s - 1, count - 1), -1, -2)
+
+
+def series_slope(count: int) -> Array:
+    """``series @ series_slope(count)`` is the series of the derivative."""
+    return np.pad(chebyshev.chebder(np.eye(count), scl=2), [(0, 1), (0, 0)]).T
+
+
+# Each of these multiplies values, or a series, from the right.
+TO_VALUES = from_series(GAUSS_NODES)
+TO_SERIES = np.linalg.inv(TO_VALUES)
+SERIES_SLOPE = series_slope(GAUSS_COUNT)
+VALUES_SLOPE = TO_SERIES @ SERIES_SLOPE @ TO_VALUES
+VALUES_AREA = (
+    TO_SERIES
+    @ chebyshev.chebint(np.eye(GAUSS_COUNT), lbnd=-1, scl=0.5).T
+    @ from_series(GAUSS_NODES, GAUSS_COUNT + 1)
+)
+SERIES_EDGES = from_series(np.array([0.0, 1.0]))
+SERIES_MEAN = TO_VALUES @ GAUSS_WEIGHTS
+
+
+# ------------------------------------------------------------------------------------------------
+# Meshes: where the panels lie, and the process at points inside them.
+
+PLAIN_ANCHOR = 1e3  # in panel widths; a state that is larger has too few digits to be rounded
+STEP_SIDES = np.array([-1e-40, 1e-40])  # beside a jump of the volatility, in distances to cross
+
+
+class Mesh(NamedTuple):
+    """Consecutive panels, outwards. All sets share them.
+
+    Edges are shares of a segment's span. They count from its first mark, or, if the panel's
+    ``low`` is negative, from its last, so that they keep their digits close to either.
+    """
+
+    segment: Array
+    low: Array
+    high: Array
+
+    def part(self, which: slice | Array) -> "Mesh":
+        return Mesh(self.segment[which], self.low[which], self.high[which])
+
+
+class Densities(NamedTuple):
+    """Arrays are [panel, set, point], for each unit of the share of a span.
+
+    With ``y = ∫ dx/volatility``, the drift of y outwards times dy is ``pull - stretch/2``.
+    """
+
+    length: Array  # dy
+    pull: Array  # drift dx/volatility²
+    stretch: Array  # d log(volatility)
+
+
+def place(interval: Interval, mesh: Mesh, shares: Array) -> tuple[Array, Array]:
+    """Points [panel, point] at shares of each panel, and their derivative by those shares.
+
+    Spacing is geometric about the nearer singular point, so that power laws are smooth.
+    """
+    from_last, width = mesh.low < 0, mesh.high - mesh.low
+    before, behind = interval.gaps[mesh.segment].T
+    before, behind = before + (from_last + mesh.low), behind + (~from_last - mesh.high)
+    turned = (behind < before)[:, None]
+    gap = np.minimum(before, behind)[:, None]
+    growth = np.log1p(width[:, None] / gap)
+    steps = gap * np.expm1(growth * np.where(turned, 1 - shares, shares))
+    points = np.where(turned, mesh.high[:, None] - steps, mesh.low[:, None] + steps)
+    return points, (gap + steps) * growth
+
+
+def split(interval: Interval, mesh: Mesh, pieces: Array) -> Mesh:
+    """Cut each panel into its number of pieces."""
+    parent = np.arange(len(pieces)).repeat(pieces)
+    index = np.arange(1, len(parent) + 1) - (pieces.cumsum() - pieces)[parent]
+    whole, count = mesh.part(parent), pieces[parent]
+    high = place(interval, whole, (index / count)[:, None])[0][:, 0]
+    high = np.where(index == count, whole.high, high)
+    low = whole.low.copy()
+    low[1:][index[1:] > 1] = high[:-1][index[1:] > 1]
+    is_late = (low >= 0.5) & (interval.is_bounded | (whole.segment < len(interval.spans) - 1))
+    return Mesh(whole.segment, low - is_late, high - is_late)
+
+
+def densities(interval: Interval, mesh: Mesh, points: Array) -> Densities:
+    """The process at [panel, point], given like the edges of these panels."""
+    mark = mesh.segment + (mesh.low < 0)
+    anchor, span = interval.marks[mark, :, None], interval.spans[mesh.segment, :, None]
+    offset, is_zero = span * points[:, None], interval.is_zero[mark, None, None]
+    size = abs(anchor) / abs(span) + is_zero
+    if (size[..., 0] > PLAIN_ANCHOR * (mesh.high - mesh.low)[:, None]).any():
+        drift, noise, slope = interval.process.near(anchor, offset, is_zero)
+    else:
+        drift, noise, slope = interval.process.at(anchor + offset)
+    length, zero = span / noise, np.zeros(offset.shape)
+    return Densities(
+        length * np.sign(length.real) + zero, drift / noise * length + zero, slope * length + zero
+    )
+
+
+def step_drifts(interval: Interval, segments: Array) -> Array:
+    """A jump of the volatility acts as a panel without length, with this drift times length."""
+    across = interval.marks[interval.start] - interval.marks[0]
+    offset = across[:, None] * STEP_SIDES + np.zeros((len(segments), 1, 1))
+    noise = interval.process.near(interval.marks[segments, :, None], offset, np.array(True))[1]
+    return -np.log((noise[..., 1] / noise[..., 0]) ** 2) / 4
+
+
+# ------------------------------------------------------------------------------------------------
+# Split panels until each is gentle or steep, and resolves the drift and the volatility.
+#
+# On a panel of length h, the drift times h is m(s), for s from 0 to 1 in proportion to y.
+
+PROBE_COUNT = 80  # further points on each panel, so that a narrow spike does not pass unseen
+PROBES = (np.arange(PROBE_COUNT) + 0.5) / PROBE_COUNT
+SAMPLED = np.concatenate([GAUSS_NODES, PROBES])
+TO_PROBES = TO_SERIES @ from_series(PROBES)
+MISFIT = 2e-11  # of m at the probes. At Gauss nodes, its effect is some hundred times smaller
+STEEP_MISFIT = 2e-13  # the same, as a share of a large m
+SLOPE_MISFIT = 1e-9  # of a derivative of m, as a share of that
+MISFIT_EFFECT = 0.003  # the share of a misfit that counts as the panel's error
+# The series on a panel sums a linear perturbation q of size GENTLE to rounding, and each further
+# Chebyshev term if it is smaller by TERM_DECAY. Terms beyond CHECKED_TERMS count as a misfit.
+GENTLE, TERM_DECAY, CHECKED_TERMS = 12.0, 5.8, 11
+TERM_WEIGHTS = np.zeros((GAUSS_COUNT, 2))
+TERM_WEIGHTS[:2, 0] = 1 / GENTLE
+TERM_WEIGHTS[2:CHECKED_TERMS, 1] = TERM_DECAY ** np.arange(1, CHECKED_TERMS - 1) / GENTLE
+# The solution follows its local rate to rounding if |m| ≥ STEEP and |m'|/m² ≤ ADIABATIC.
+STEEP, ADIABATIC = 30.0, 0.017
+INSTANT = 1e60  # beyond this |m|, a panel takes no time to cross, and m is cut off
+UNEVEN = 4.0  # the ratio of dy across a panel, beyond which its nodes are too uneven in s
+MAX_PIECES = 4  # more would often cut up what a few steep panels cover
+GENTLE_PIECES = 12  # this many gentle panels cost less than a steep one, and serve every β
+GUESS_MARGIN = 1.2  # on q, since another round of samples costs more than another panel
+MAX_PANELS = 2500
+MAX_ROUNDS = 150  # a jump that no guard announced takes about 40
+SAMPLE_WORK = 25  # a panel's samples, in transfer matrices
+
+
+class Drifts(NamedTuple):
+    """Arrays are [panel, set], or [panel] where the sets agree."""
+
+    length: Array
+    series: Array  # [panel, set, term]: m as a Chebyshev series
+    error: Array  # of m, against max(1, |m|)
+    is_steep: Array
+    pieces: Array  # into how many pieces the panel has yet to be cut
+
+    def part(self, which: slice | Array) -> "Drifts":
+        return Drifts(*(field[which] for field in self))
+
+
+class Resolved(NamedTuple):
+    mesh: Mesh
+    drifts: Drifts
+    is_whole: bool  # if not, it ends early: at the limit on panels, or at a point that it
+    is_stuck: bool  # cannot resolve
+
+
+def resolve(interval: Interval, mesh: Mesh, work: Work) -> Resolved:
+    drifts, is_whole, is_stuck = sample(interval, mesh, work), True, False
+    for turn in range(MAX_ROUNDS + 1):
+        pieces = drifts.pieces
+        if pieces.max() == 1:
+            break
+        is_narrow = mesh.high - mesh.low < 64 * EPSILON * abs(mesh.low)
+        stuck = (pieces > 1) & (is_narrow | (turn == MAX_ROUNDS))
+        if (beyond := stuck | (np.cumsum(pieces) > MAX_PANELS)).any():
+            keep = slice(int(beyond.argmax()))
+            is_whole, is_stuck = False, bool(stuck[keep.stop])
+            mesh, drifts, pieces = mesh.part(keep), drifts.part(keep), pieces[keep]
+            if pieces.max(initial=1) == 1:
+                break
+        parent = np.arange(len(pieces)).repeat(pieces)
+        mesh, drifts, fresh = split(interval, mesh, pieces), drifts.part(parent), pieces[parent] > 1
+        for field, values in zip(drifts, sample(interval, mesh.part(fresh), work), strict=True):
+            field[fresh] = values
+    return Resolved(mesh, drifts, is_whole, is_stuck)
+
+
+def sample(interval: Interval, mesh: Mesh, work: Work) -> Drifts:
+    """The drift on these panels, and whether they are good enough."""
+    work.spend(SAMPLE_WORK * (len(mesh.low) * interval.marks.shape[1] + 40))
+    width = (mesh.high - mesh.low)[:, None]
+    if interval.process.formulas.is_uniform:
+        found = densities(interval, mesh, mesh.low[:, None] + width * SAMPLED)
+        length, m = found.length[..., 0] * width, found.pull * width[..., None]
+        m = cut_off(m)
+        series, misfit, uneven = fitted(m), misfit_of(m), np.zeros(1, bool)
+    else:
+        points, rate = place(interval, mesh, SAMPLED)
+        found = densities(interval, mesh, points)
+        dy, m = found.length * rate[:, None], (found.pull - found.stretch / 2) * rate[:, None]
+        m = cut_off(m)
+        length, series, uneven = in_proportion(dy[..., :GAUSS_COUNT], m[..., :GAUSS_COUNT])
+        misfit = np.fmax(misfit_of(m), abs(series[..., -2:].real).sum(axis=-1))
+        misfit += misfit_of(dy) / (length.real + (length.real == 0)) * (1 + abs(series[..., 0]))
+    if interval.is_step.any() and (steps := interval.is_step[mesh.segment]).any():
+        length[steps], series[steps], misfit[steps] = 0, 0, 0
+        series[steps, :, 0] = step_drifts(interval, mesh.segment[steps])
+    size, slope = abs(series[..., 0]) + 1, abs(series[..., 1])
+    # The rounding of the state is noise in the samples, as the state's own doing.
+    blur = 8 * EPSILON * (np.maximum(abs(mesh.low), abs(mesh.high))[:, None] / width + PLAIN_ANCHOR)
+    excess = np.where(uneven, 1e9, misfit / (MISFIT + STEEP_MISFIT * size + blur * slope))
+    if np.iscomplexobj(m):  # the mesh must resolve the derivatives too
+        floor = INFINITESIMAL * MISFIT * size + abs(m.imag).max(axis=-1) * (SLOPE_MISFIT + blur)
+        excess = np.fmax(excess, misfit_of(m.imag) / floor)
+    series = chopped(series)
+    is_steep, pieces = verdict(series.real, excess, blur)
+    return Drifts(length, series, MISFIT_EFFECT * misfit / size, is_steep, pieces)
+
+
+def cut_off(m: Array) -> Array:
+    """A panel that is crossed in no time gets a constant drift, which cannot overflow."""
+    if abs(m.real).max() < INSTANT:
+        return m
+    sign = np.sign(m.real[..., :1])
+    return np.where((sign * m.real).min(axis=-1, keepdims=True) > INSTANT, sign * INSTANT, m)
+
+
+def fitted(values: Array) -> Array:
+    """The series through the nodes. A constant gives exactly that constant."""
+    level = values[..., GAUSS_COUNT // 2]
+    series = (values[..., :GAUSS_COUNT] - level[..., None]) @ TO_SERIES
+    series[..., 0] += level
+    return series
+
+
+def misfit_of(values: Array) -> Array:
+    values = values.real - values.real[..., :1]
+    return abs(values[..., :GAUSS_COUNT] @ TO_PROBES - values[..., GAUSS_COUNT:]).max(axis=-1)
+
+
+def in_proportion(dy: Array, mu_dy: Array) -> tuple[Array, Array, Array]:
+    """From nodes that are uneven in y: the length, the series of m, and whether too uneven."""
+    length = dy @ GAUSS_WEIGHTS
+    uneven = ~(dy.real.max(axis=-1) <= UNEVEN * dy.real.min(axis=-1)) | np.isinf(length)
+    shape = np.where((uneven | (length.real == 0))[..., None], 1, dy / length[..., None])
+    m = mu_dy / shape
+    level = m[..., GAUSS_COUNT // 2]
+    basis = np.swapaxes(from_series(shape @ VALUES_AREA), -1, -2)
+    series = np.linalg.solve(basis, (m - level[..., None])[..., None])[..., 0]
+    series[..., 0] += level
+    return length, series, uneven
+
+
+def chopped(series: Array) -> Array:
+    """Without the terms that are only rounding, which the series on a panel would magnify."""
+    if np.iscomplexobj(series):
+        return chopped(series.real) + 1j * chopped(series.imag)
+    size = abs(series)
+    return np.where(size < 4 * EPSILON * (size[..., :1] + size[..., 1:2]), 0, series)
+
+
+def verdict(series: Array, excess: Array, blur: Array) -> tuple[Array, Array]:
+    """Which panels are steep, and into how many pieces each must be cut."""
+    level, deviation = series[..., :1], series[..., 1:] @ TO_VALUES[1:]
+    m, slopes = level + deviation, series @ SERIES_SLOPE
+    even = abs((deviation * (level + m)) @ TO_SERIES)
+    even[..., 0] = 0
+    linear, curved = ((even + abs(slopes)) @ TERM_WEIGHTS).max(axis=1).T
+    rough = ((even[..., -1] + even[..., -2]) / (1 + abs(level[..., 0])) / (MISFIT + blur)).max(
+        axis=1
+    )
+    # Halving a panel divides the linear part of q by 8, the rest by 16 or more, and a misfit by
+    # some thousands.
+    pieces = np.ceil(np.maximum(np.cbrt(linear), curved**0.25))
+    is_steep = ~(pieces <= GENTLE_PIECES)
+    if is_steep.any():
+        pieces[is_steep] = MAX_PIECES
+        is_steep &= (
+            (m * np.sign(m[..., :1]) >= STEEP) & (abs(slopes @ TO_VALUES) <= ADIABATIC * m * m)
+        ).all(axis=(1, 2))
+        tail = abs((m[..., :1] / m - 1) @ TO_SERIES[:, -2:]).sum(axis=-1) / (STEEP_MISFIT + blur)
+        pieces[is_steep], rough[is_steep] = 1, tail.max(axis=1)[is_steep]
+    wanted = np.fmin(np.maximum(rough, excess.max(axis=1)) ** (1 / 12), MAX_PIECES)
+    return is_steep, np.maximum(np.maximum(pieces, np.ceil(wanted)), 1).astype(int)
+
+
+def gentle_pieces(drift: Array) -> Array:
+    """A guess, from m at the middles of equal parts of each panel, over the number of parts."""
+    count = drift.shape[-1]
+    change = abs(drift[..., 1:] - drift[..., :-1]).max(axis=-1) * count**2
+    q = change * (abs(drift).max(axis=-1) * count + 1) * (GUESS_MARGIN / GENTLE)
+    return np.cbrt(q.max(axis=1))
+
+
+# ------------------------------------------------------------------------------------------------
+# Tell what kind of boundary an end of the state space is, from the power laws on the way there.
+#
+# Let ℓ count the e-folds by which the state has come nearer to a finite end, or gone further towards
+# an infinite one. For each unit of ℓ, y then grows like ``exp(gℓ)``, the scale function like
+# ``exp(-aℓ)``, and the speed measure like ``exp((a + 2g)ℓ)``. So the end attracts if a > 0, lies at a
+# finite distance if g < 0, and can be left again if also a + 2g < 0.
+
+DECIDED = 1e30  # beyond such an |a|, nothing that lies further on can matter
+NOISE_RANGE = 1e140  # a volatility beyond it, or below its inverse, would spoil its square
+SETTLED = 2e-14  # a and g count as constant once they are this close to their limits
+STEADY = 1e-6  # a number that changes by less over the last panel is taken to have a limit
+# The share of the way in y that is left to the Frobenius solution. Its error is β times the square;
+# at the far end a large β is damped, but not at the barrier.
+FAR_SLIVER, NEAR_SLIVER = 1e-8, 1e-13
+HALF_INTEGER = 1e-13  # a power of the volatility this close to a multiple of ½ is that multiple
+
+
+class Approach(NamedTuple):
+    """Of the outline's panels on the way to an end."""
+
+    needed: int  # how many are
+    settled: int  # after how many the process is a power law; all, if it never is
+    is_power_law: bool
+    deepest: Mesh  # the last two that floating point can follow
+    points: Array  # in those
+    is_one_sided: bool  # whether the end repels all along the second half of the way
+
+
+class Powers(NamedTuple):
+    """Arrays are [point, set]."""
+
+    pull: Array  # a ± 1
+    stretch: Array  # 1 ∓ g: the power of the volatility
+    span: Array  # dy/dℓ
+    outward: float  # 1 towards infinity, and -1 towards a finite end
+
+    @property
+    def a(self) -> Array:
+        return self.pull - self.outward
+
+    @property
+    def g(self) -> Array:
+        return self.outward - self.stretch
+
+
+def powers_at(interval: Interval, points: Array, found: Densities, is_barrier: bool) -> Powers:
+    is_finite = is_barrier or interval.is_bounded
+    behind = (interval.marks[-2] - interval.marks[-1]) / interval.spans[-1]
+    reach = -points[:, None] if is_finite else points[:, None] + behind
+    pull = 2 * found.pull * reach
+    pull = np.where(abs(pull) > DECIDED**1.5, np.sign(pull.real) * DECIDED**1.5, pull)
+    return Powers(
+        pull, found.stretch * reach, found.length * reach * np.sign(reach.real), 1.0 - 2 * is_finite
+    )
+
+
+def approach(
+    interval: Interval, mesh: Mesh, points: Array, found: Densities, is_barrier: bool
+) -> Approach:
+    """From one point in each panel, in the order of the way to the end."""
+    powers = powers_at(interval, points, found, is_barrier)
+    a, g, span = powers.a, powers.g, powers.span
+    is_known = np.isfinite(a + g) & (span > 0) & (span < NOISE_RANGE * 1e10)
+    if not interval.process.formulas.is_uniform:
+        noise = abs(interval.spans[mesh.segment[0]]) / found.length
+        is_known &= (noise < NOISE_RANGE) & (noise > 1 / NOISE_RANGE)
+    count = max(first_true(~is_known.all(axis=1)) - 1, 1)
+    count = min(count, first_true(abs(a).min(axis=1) > DECIDED) + 1)
+    change = (abs(a[:count] - a[count - 1]) + abs(g[:count] - g[count - 1])) / (
+        1 + abs(a[count - 1])
+    )
+    settled = count + 1 - first_true(change.max(axis=1)[::-1] > SETTLED)
+    last = np.array([max(count - 2, 0), count - 1])
+    is_power_law, is_one_sided = settled < count, bool((a[count // 2 : count] < 0).all())
+    if is_power_law and (g[count - 1] < -HALF_INTEGER).all():
+        sliver = NEAR_SLIVER if is_barrier else FAR_SLIVER
+        count = settled = min(
+            max(settled, first_true((span < sliver * span[0]).all(axis=1))), count
+        )
+    elif is_power_law and (g[count - 1] < HALF_INTEGER).all():
+        count = settled  # the drift of y is constant from here on
+    return Approach(
+        count, min(settled, count), is_power_law, mesh.part(last), points[last], is_one_sided
+    )
+
+
+def first_true(mask: Array) -> int:
+    """The index of the first true entry, or the length."""
+    index = int(mask.argmax())
+    return index if mask[index] else len(mask)
+
+
+class Asymptotics(NamedTuple):
+    """How the process goes on beyond an edge. Arrays are [set]."""
+
+    a: Array
+    g: Array
+    speed: Array  # a + 2g, to its own relative accuracy
+    span: Array  # dy/dℓ at the edge
+    doubt: Array
+    fades: bool
+
+
+def asymptotics_beyond(
+    interval: Interval, way: Approach, panel: Mesh, is_barrier: bool
+) -> Asymptotics:
+    """``panel`` is the last one on the way."""
+    edge = panel.low if is_barrier else panel.high
+    if way.is_power_law:
+        probes, points = way.deepest, way.points
+    else:
+        probes, points = panel.part(np.zeros(2, int)), np.append((panel.low + panel.high) / 2, edge)
+    mesh = Mesh(*map(np.append, probes, panel))
+    points = np.append(points, edge)
+    found = Densities(*(field[..., 0] for field in densities(interval, mesh, points[:, None])))
+    powers = powers_at(interval, points, found, is_barrier)
+    (before, pull, _), stretch, outward = powers.pull, powers.stretch[1], powers.outward
+    is_steady = abs(pull - before) <= STEADY * abs(pull)
+    grows = bool(common(~is_steady & (abs(pull) > abs(before)) & (abs(pull) > 1)))
+    if way.is_power_law:
+        pull = np.where(is_steady, pull, 0)
+    stretch = rounded(stretch, np.round(2 * stretch.real) / 2, HALF_INTEGER)
+    a = rounded(pull - outward, 0, 8 * EPSILON)
+    g, span = outward - stretch, powers.span[2]
+    speed = rounded(pull + (outward - 2 * stretch), 0, 8 * EPSILON * abs(pull))
+    mu = (powers.pull - powers.stretch).real / powers.span.real
+    if grows and (g.real >= 0).all():  # a drift that outlasts 1/y is taken as constant
+        doubt = abs(mu[1] - mu[0]) / abs(mu[1])
+        fades = bool((abs(mu[1]) < (1 - STEADY) * abs(mu[0])).all())
+        return Asymptotics(a + g, 0 * g, a + g, span, doubt, fades)
+    doubt = abs(powers.a[1] - powers.a[0]) / (abs(a) + (a == 0)) * (not way.is_power_law)
+    return Asymptotics(a, g, speed, span, doubt, bool(((g.real > 0) | (a == 0)).all()))
+
+
+def rounded(x: Array, target: Array | float, within: Array | float) -> Array:
+    """The target where x is that close to it, but with x's derivative."""
+    return np.where(abs(x.real - target) <= within, target + (x - x.real), x)
+
+
+def far_boundary(tail: Asymptotics, absorbs: bool) -> Boundary:
+    """The process reflects at an end that it can reach and leave, unless that ``absorbs``."""
+    a, g, speed, span, doubt, fades = tail
+    is_finite = bool(common(g.real < 0))
+    escapes = (a.real > 0) & (absorbs | (speed.real >= 0) | (not is_finite))
+    escape = np.where(escapes, a / span, 0)
+    restoring = np.where(escapes, a - 2 * g, -speed) / span
+    if is_finite:
+        return Singular(escape, restoring, g / span, doubt)
+    return Infinite(escape, restoring, g / span, doubt, (a + g) / (2 * span), fades)
+
+
+def is_attainable(tail: Asymptotics) -> bool:
+    """Whether the end attracts, and is at a finite distance or draws paths in ever faster."""
+    is_near = (tail.g.real < 0) | (abs(tail.a) > DECIDED**0.5)
+    return bool(common((tail.a.real > 0) & is_near))
+
+
+def can_be_left(tail: Asymptotics) -> bool:
+    """Whether the end reflects, or pushes paths out in a finite time."""
+    reflects = (tail.g.real < 0) & (tail.speed.real < 0)
+    return bool(common(reflects | (tail.a.real < -(DECIDED**0.5))))
+
+
+def singular_barrier(tail: Asymptotics) -> Barrier:
+    a, span = abs(tail.a.real), tail.span.real
+    return Barrier(tail.span / tail.a, span * span / np.maximum(a, 1))
+
+
+WINDOW_START = 1 / 3  # the share of an oscillating drift that is left out of its mean
+# A mean drift times the length that it was taken over: below the first it is 0, and between the
+# two its sign is in doubt.
+NO_MEAN, CLEAR_MEAN = 1e-7, 20.0
+
+
+def averaged_boundary(drifts: Drifts) -> Boundary:
+    """For a drift that keeps oscillating. A smooth window makes its mean converge quickly."""
+    length = drifts.length.sum(axis=0)
+    y = drifts.length.cumsum(axis=0)[..., None] - drifts.length[..., None] * (1 - GAUSS_NODES)
+    share = ((y.real / length.real[:, None] - WINDOW_START) / (1 - WINDOW_START)).clip(
+        1e-9, 1 - 1e-9
+    )
+    window = np.exp(-4 / (share * (1 - share))) * GAUSS_WEIGHTS
+    values = drifts.series @ TO_VALUES
+    mu = (window * values).sum(axis=(0, 2)) / (window * drifts.length[..., None]).sum(axis=(0, 2))
+    none = np.zeros(len(mu))
+    if common(abs(mu * length) < NO_MEAN):
+        return Infinite(none, -1 / length, 1 / length, none, none, fades=True)
+    if (abs(mu * length) < CLEAR_MEAN).any():
+        raise AccuracyError("the drift oscillates too long about too small a mean to find its tail")
+    return Infinite(2 * mu * (mu.real > 0), 2 * mu * np.sign(mu.real), none, none + 1, mu, False)
+
+
+# ------------------------------------------------------------------------------------------------
+# A first, coarse mesh over the whole interval, and how much of it a time needs.
+
+# e-folds of the distance from the barrier, or from a singular point, at which panels end: a factor
+# 1.7 apart where nearly all models are decided, then ever further, up to 1e150.
+OUTLINE_STEPS = np.minimum(np.log(1.7) * 1.15 ** np.maximum(np.arange(-25, 80), 0), np.log(256))
+OUTLINE_LOGS = np.append(0, OUTLINE_STEPS.cumsum()[OUTLINE_STEPS.cumsum() < np.log(1e150)])
+OUTWARDS, TOWARDS = np.expm1(OUTLINE_LOGS), np.exp(-OUTLINE_LOGS)
+PARTS = 4  # of each panel: the process is probed at their middles, and a mesh may end at any
+OUTLINE_SHARES = np.arange(1, 2 * PARTS + 1) / (2 * PARTS)
+DAMPING = 46.0  # e-folds by which the far boundary's influence must have faded
+MAX_GROWTH = 0.56  # e-folds of the distance to a pole that one panel resolves
+LEAST_SHARE = 1e-3  # to which the outline behind the start may shrink
+FADED = 16.0  # at time t, that is reckoned at β = FADED/t
+
+
+class Outline(NamedTuple):
+    """An extent counts the parts of panels from the barrier on."""
+
+    mesh: Mesh
+    inner: int  # how many panels lie between the barrier and the start
+    cuts: Array  # [panel, part]: where each part ends
+    growth: Array  # [panel]: the e-folds by which the distance to a singular point changes
+    length: Array  # [panel, set, part], in y
+    drift: Array  # the same, times the drift
+    typical: Array  # [set]: about how long it takes to cross, by drift or by diffusion
+    near: Approach | None  # to a singular barrier
+    far: Approach | None  # to a far end that is no regular wall
+
+    @property
+    def whole(self) -> int:
+        return self.cuts.size
+
+    @property
+    def settled(self) -> int:
+        """The extent from which the far boundary is known well enough for β = 0."""
+        return self.whole - (
+            0 if self.far is None else PARTS * (self.far.needed - self.far.settled)
+        )
+
+    def between(self, first: int, stop: int) -> Mesh:
+        """The mesh from one extent to a greater one."""
+        segment, low, high = self.mesh.part(slice(first // PARTS, -(-stop // PARTS)))
+        low, high = low.copy(), high.copy()
+        if first % PARTS:
+            low[0] = self.cuts.flat[first - 1]
+        if stop % PARTS:
+            high[-1] = self.cuts.flat[stop - 1]
+        return Mesh(segment, low, high)
+
+    def likely_pieces(self, extent: int) -> Array:
+        """Into how many pieces the panels up to an extent will have to be cut."""
+        drift, parts = self.drift[: -(-extent // PARTS)].copy(), (extent - 1) % PARTS + 1
+        drift[-1, :, max(parts, 2) :] = drift[-1, :, max(parts, 2) - 1, None]
+        pieces = np.maximum(gentle_pieces(drift), self.growth[: len(drift)] / MAX_GROWTH)
+        pieces[-1] *= parts / PARTS
+        return np.where(pieces <= 2 * GENTLE_PIECES, np.maximum(np.ceil(pieces), 1), 1).astype(int)
+
+    def damping(self, t: Array) -> Array:
+        """How many e-folds a path loses by going to the end of each outer part and back."""
+        length, drift = self.length[self.inner :], self.drift[self.inner :]
+        rates = np.sqrt(drift * drift + length * length * (2 * FADED / t[:, None]))
+        return 2 * np.fmax(rates, 0).swapaxes(0, 1).reshape(len(t), -1).cumsum(axis=1).min(axis=0)
+
+    def extent(self, t: Array, damping: float = DAMPING) -> int:
+        """How far it takes, for these times of the sets."""
+        if self.inner == len(self.cuts):
+            return self.whole
+        return min(PARTS * self.inner + 1 + int(self.damping(t).searchsorted(damping)), self.whole)
+
+
+def outline(interval: Interval) -> Outline:
+    """It stops where the process has no more to show at either end."""
+    count = len(interval.spans)
+    edges = [segment_edges(interval, k) for k in range(count)]
+    low, high = np.concatenate(edges, axis=1)
+    mesh = Mesh(np.arange(count).repeat([each.shape[1] for each in edges]), low, high)
+    points, rate = place(interval, mesh, OUTLINE_SHARES)
+    growth = abs(np.log(rate[:, -1] / rate[:, PARTS - 1])) * 2
+    cuts, points, rate = points[:, 1::2], points[:, ::2], rate[:, None, ::2] / PARTS
+    found = densities(interval, mesh, points)
+    near = far = None
+    first, stop = 0, len(low)
+
+    def towards(panels: Array, point: int) -> Approach:
+        there = Densities(*(field[panels, :, point] for field in found))
+        return approach(interval, mesh.part(panels), points[panels, point], there, point == 0)
+
+    if interval.singular[0]:
+        near = towards(np.arange(len(TOWARDS) - 1)[::-1], 0)
+        first = len(TOWARDS) - 1 - near.needed
+    if interval.singular[1] or not interval.is_bounded:
+        size = len(TOWARDS if interval.is_bounded else OUTWARDS) - 1
+        far = towards(np.arange(stop - size, stop), -1)
+        stop += far.needed - size
+    used = slice(first, stop)
+    length, drift = (found.length * rate)[used], ((found.pull - found.stretch / 2) * rate)[used]
+    inner = int(mesh.segment.searchsorted(interval.start)) - first
+    times = length[:inner] / (
+        abs(drift[:inner]) / length[:inner] + 1 / length[:inner].sum(axis=(0, 2))[:, None]
+    )
+    typical = np.fmax(times, 0).sum(axis=(0, 2))
+    return Outline(
+        mesh.part(used), inner, cuts[used], growth[used], length, drift, typical, near, far
+    )
+
+
+def segment_edges(interval: Interval, k: int) -> Array:
+    """The low and the high edges of a segment's panels."""
+    is_last = k == len(interval.spans) - 1
+    if k == 0 and interval.singular[0]:
+        edges = np.append(TOWARDS[::-1] / 2, 1)
+    elif k < interval.start or interval.spans[k, 0] == 0:
+        edges = np.array([0.0, 1.0])
+    else:
+        edges = OUTWARDS * abs((interval.marks[k, 0] - interval.marks[0, 0]) / interval.spans[k, 0])
+        edges *= first_share(interval) if k == interval.start else 1
+        if interval.is_bounded or not is_last:
+            edges = np.concatenate([edges[edges < 0.5], [1.0]])
+    pairs = np.array([edges[:-1], edges[1:]])
+    if is_last and interval.singular[1]:
+        edges = (edges[-2] - 1) * TOWARDS
+        return np.concatenate([pairs[:, :-1], [edges[:-1], edges[1:]]], axis=1)
+    return pairs
+
+
+def first_share(interval: Interval) -> float:
+    """Against a strong drift the first panel behind the start shrinks, to twice what it takes."""
+    start = interval.marks[interval.start, :, None]
+    drift, noise, _ = interval.process.at(start)
+    strength = abs(drift / noise / noise * (start - interval.marks[0, :, None])).min()
+    return float(np.fmin(max(DAMPING / (OUTWARDS[1] * strength), LEAST_SHARE), 1))
+
+
+# ------------------------------------------------------------------------------------------------
+# Ixaru's functions, and sums of them with coefficients that do not depend on their argument.
+#
+#     η_-1 = cosh √Z,   η_0 = sinh √Z / √Z,   η_m = (η_{m-2} - (2m - 1) η_{m-1}) / Z.
+#
+# Along an axis of ETA_COUNT entries, index m + 1 belongs to η_m.
+
+ETA_COUNT = 17
+TAYLOR_REACH = 64.0  # of |Z|. Beyond it the recurrence upwards is stable for all these m
+ETA_BLOCK_BYTES = 64_000  # of z at a time, so that its powers stay in the cache
+POWER_COUNT = 24  # Taylor terms that reach rounding there
+
+
+def eta_tables() -> Array:
+    """[kind, m + 1, power]: η_m as a series in Z, and as polynomials in 1/Z times η_-1 and η_0."""
+    tables = np.zeros((ETA_COUNT, 3, POWER_COUNT))
+    for m in range(-1, ETA_COUNT - 1):
+        for k in range(POWER_COUNT):
+            odd = math.prod(range(2 * (m + k) + 1, 0, -2))
+            tables[m + 1, 0, k] = 1 / (2**k * math.factorial(k) * odd)
+    tables[0, 1, 0] = tables[1, 2, 0] = 1
+    for m in range(1, ETA_COUNT - 1):
+        tables[m + 1, 1:, 1:] = (tables[m - 1] - (2 * m - 1) * tables[m])[1:, :-1]
+    return tables.swapaxes(0, 1).copy()
+
+
+ETA_TABLES = eta_tables()
+ETA_AT_ZERO = ETA_TABLES[0, :, 0]
+
+
+def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
+    """``Σ weights[..., row, m + 1] η_m(z[..., point])`` at [row, ..., point].
+
+    Where |z| is large, ``exp(√z)`` is divided out. Also returns that √z, which is 0 elsewhere, and
+    ``exp(-√z)``. For real z they are real: below -TAYLOR_REACH the sums are NaN.
+    """
+    if z.nbytes > ETA_BLOCK_BYTES and len(z) > 1:
+        halves = [
+            eta_sums(weights[k], z[k]) for k in (slice(len(z) // 2), slice(len(z) // 2, None))
+        ]
+        sums, rate, shrink = (np.concatenate(x, axis=-z.ndim) for x in zip(*halves, strict=True))
+        return sums, rate, shrink
+    is_large = abs(z) > TAYLOR_REACH
+    powers = np.empty((POWER_COUNT, *z.shape), z.dtype)
+    powers[0], powers[1] = 1, z
+    large = z[is_large]
+    powers[1][is_large] = 1 / large
+    known = 2
+    while known < POWER_COUNT:
+        more = min(known - 1, POWER_COUNT - known)
+        np.multiply(powers[1 : more + 1], powers[known - 1], out=powers[known : known + more])
+        known += more
+    # Real and imaginary parts lie side by side, so all of it is one real product.
+    tables = (weights[..., None, :, :] @ ETA_TABLES).reshape(*z.shape[:-1], -1, POWER_COUNT)
+    sums = np.empty((tables.shape[-2], *z.shape), z.dtype)
+    stacked = (*range(1, z.ndim), 0, z.ndim)
+    np.matmul(
+        tables, powers.view(float).transpose(stacked), out=sums.view(float).transpose(stacked)
+    )
+    result, with_cosh, with_sinh = sums.reshape(3, -1, *z.shape)
+    rate, shrink = np.zeros(z.shape, z.dtype), powers[0]
+    if len(large):
+        rate[is_large] = root = np.sqrt(large)
+        shrink[is_large] = small = np.exp(-root)
+        half = small * small / 2
+        cosh, sinh = np.zeros((2, *z.shape), z.dtype)
+        cosh[is_large], sinh[is_large] = 0.5 + half, (0.5 - half) / root
+        with_cosh *= cosh
+        with_sinh *= sinh
+        with_cosh += with_sinh
+        np.copyto(result, with_cosh, where=is_large)
+    return result, rate, shrink
+
+
+# ------------------------------------------------------------------------------------------------
+# The series on each gentle panel: Ixaru's expansion about a constant. Nothing here depends on β.
+#
+# With ``u = exp(∫m) f`` and ``v = exp(∫m) f'``, both obey ``w'' = (Z + q) w``, where
+# ``Z = mean(m²) + 2βh²`` and ``q = m² - mean(m²) ± m'``. The solution with w(0) = 0 and w'(0) = 1 is
+#
+#     Σ C_k(s) s^(2k+1) η_k(Z s²),   C_0 = 1,   C_k = ½ s^-k ∫_0^s r^(k-1) (q C_{k-1} - C''_{k-1}) dr.
+
+TERM_COUNT = 24  # Chebyshev terms of each C_k
+NEXT_ORDER = 3.0  # what is left out is at most about this many times the last order
+CACHE_BYTES = 400_000  # of the products of one order
+LAST_ORDER = ETA_COUNT - 3  # the highest k; a derivative in Z needs one more η
+
+
+def order_maps() -> Array:
+    """For each k, the matrix that gives the series of C_k.
+
+    It takes that of C_{k-1}, followed by its multiples by each term of q's series.
+    """
+    products = np.zeros((GAUSS_COUNT, TERM_COUNT, TERM_COUNT + GAUSS_COUNT))
+    i, j = np.indices(products.shape[:2])
+    products[i, j, i + j] += 0.5
+    products[i, j, abs(i - j)] += 0.5
+    second = np.linalg.matrix_power(series_slope(TERM_COUNT), 2)
+    sources = np.concatenate([-second, *products[..., :TERM_COUNT]])
+    x, weights = legendre.leggauss(TERM_COUNT)
+    s = (x + 1) / 2
+    rules = s ** np.arange(LAST_ORDER)[:, None] * weights / 4
+    means = rules @ from_series(np.outer(s, s), TERM_COUNT).swapaxes(1, 2)
+    integrals = np.tril(means.transpose(1, 2, 0) @ np.linalg.inv(from_series(s, TERM_COUNT)))
+    return (sources @ integrals).swapaxes(1, 2).copy()
+
+
+ORDER_MAPS = order_maps()
+AT_ONE = np.array([np.ones(TERM_COUNT), series_slope(TERM_COUNT).sum(axis=1)])  # value, slope
+TO_DEVIATIONS = TO_VALUES[1:] - SERIES_MEAN[1:, None]
+BOTH_SIGNS = np.array([1.0, -1.0])[:, None, None, None]
+
+
+class Panels(NamedTuple):
+    """Arrays are [panel, set, ...], but ``is_steep`` is [panel]."""
+
+    length: Array
+    mean: Array  # of m
+    variance: Array  # of m
+    values: Array  # m at the nodes
+    weights: Array  # of the η in each entry of the transfer matrix; see ``transfer``
+    error: Array
+    is_steep: Array
+
+
+def expand(drifts: Drifts) -> Panels:
+    series = drifts.series
+    mean = series @ SERIES_MEAN
+    deviation = series[..., 1:] @ TO_DEVIATIONS
+    square = chopped((deviation * deviation) @ TO_SERIES)
+    variance = square @ SERIES_MEAN
+    even = square + 2 * mean[..., None] * series
+    even[..., 0] = -even[..., 1:] @ SERIES_MEAN[1:]
+    q = (even + BOTH_SIGNS * (series @ SERIES_SLOPE)) * ~drifts.is_steep[:, None, None]
+    (u, v), (du, dv) = solutions(q)
+    drift_at_end, length = series @ SERIES_EDGES[:, 1:], drifts.length[..., None]
+    weights = np.array([dv + drift_at_end * v, length * u, 2 * length * v, du - drift_at_end * u])
+    weights = weights.transpose(1, 2, 0, 3)
+    last_orders = (abs(u[..., -2].real) + abs(v[..., -2].real)) * (ETA_AT_ZERO[-2] * NEXT_ORDER)
+    error = drifts.error + last_orders + EPSILON
+    values = deviation + mean[..., None]
+    return Panels(drifts.length, mean, variance, values, weights, error, drifts.is_steep)
+
+
+def solutions(q: Array) -> Array:
+    """The weights of the η in w(1) and in w'(1), at [which of these, ..., η]."""
+    flat = q.reshape(-1, GAUSS_COUNT)
+    count = GAUSS_COUNT - int(
+        (flat != 0).max(axis=0)[::-1].argmax()
+    )  # a polynomial drift has few terms
+    factors = np.ones((count + 1, 1, len(flat)), q.dtype)
+    factors[1:, 0] = flat.T[:count]
+    result = np.zeros((2, len(flat), ETA_COUNT), q.dtype)
+    step = CACHE_BYTES // (len(factors) * TERM_COUNT * q.itemsize)
+    for first in range(0, len(flat), step):
+        cases = slice(first, first + step)
+        result[:, cases, 1:-1] = orders_at_one(factors[..., cases]).transpose(1, 2, 0)
+    result[1, :, :-1] += result[0, :, 1:]
+    return result.reshape(2, *q.shape[:-1], ETA_COUNT)
+
+
+def orders_at_one(factors: Array) -> Array:
+    """[k, value or slope, case] of C_k, given 1 and the terms of q at [term, 1, case]."""
+    orders = np.zeros((LAST_ORDER + 1, TERM_COUNT, factors.shape[-1]), factors.dtype)
+    orders[0, 0] = 1
+    multiples = np.empty((len(factors), *orders.shape[1:]), factors.dtype)
+    # Real and imaginary parts lie side by side, so that the products are real.
+    columns, real = multiples.view(float).reshape(len(factors) * TERM_COUNT, -1), orders.view(float)
+    for order, step, following in zip(
+        orders, ORDER_MAPS[..., : len(columns)], real[1:], strict=False
+    ):
+        np.multiply(factors, order, multiples)
+        np.matmul(step, columns, following)
+    return (AT_ONE @ real).view(factors.dtype)
+
+
+# ------------------------------------------------------------------------------------------------
+# The transfer matrices of the panels, for many β.
+#
+# They carry ``(u, v) = exp(∫mu) (f, f')`` outwards, for ``f''/2 + mu f' = βf``, and have determinant
+# 1. The lower left entry has β as a factor, and no entry is formed by cancellation, so a drift that
+# is strong against the noise costs no digits.
+
+LOPSIDED = 0.2  # a diagonal entry below this share of the other comes from the determinant
+OSCILLATES = -25.0  # below this Z, every solution has a zero on the panel
+MAX_CORRECTIONS = 12  # to the local rate; each gains a factor of about 2|m|
+STEEPNESSES = np.array([0, 2e3, 1e7])  # of |m|: from these on, about 10, 4 and 2 corrections do
+SETTLED_STEP = 20 * EPSILON  # after so small a correction, the next would be below rounding
+GAUSS_GAIN = 1e-3  # Gauss's rule integrates a function at least this much better than it fits it
+CURABLE = 50  # a steep panel's error must be this far above its rounding for splitting to help
+BRANCHES = np.array([1.0, -1.0])[:, None, None, None, None]
+READINGS = np.hstack([TO_SERIES @ SERIES_EDGES, GAUSS_WEIGHTS[:, None], TO_SERIES[:, -2:]])
+
+
+class Transfer(NamedTuple):
+    """Arrays are [panel, set, β]. The matrix is ``[[a, b], [c, d]] / shrink``."""
+
+    a: Any
+    b: Any
+    c: Any
+    d: Any
+    shrink: Any
+    excess: Any  # -log(shrink) - |mean of m|, which is small where the drift is strong
+    miss: Array  # a steep panel's error: relative of the entries, and absolute of the excess
+    curable: Array  # the relative error of its rates, where narrower panels would remove it
+    has_zero: Array  # for real β: whether every solution has a zero on the panel
+
+
+def transfer(panels: Panels, betas: Array) -> Transfer:
+    """``betas`` is [set, β]."""
+    steep = panels.is_steep
+    if not steep.any():
+        return gentle_transfer(panels, betas)
+    # Far steeper panels need far fewer corrections, so they are taken apart.
+    kinds = steep * STEEPNESSES.searchsorted(abs(plain(panels.mean)).min(axis=1), side="right")
+    groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+    parts = [
+        (steep_transfer if steep[g[0]] else gentle_transfer)(Panels(*(x[g] for x in panels)), betas)
+        for g in groups
+    ]
+    order = np.argsort(np.concatenate(groups))
+    return Transfer(*(np.concatenate(fields)[order] for fields in zip(*parts, strict=True)))
+
+
+def gentle_transfer(panels: Panels, betas: Array) -> Transfer:
+    """By the series in η."""
+    size = (panels.mean * np.sign(plain(panels.mean)))[..., None]
+    rest = panels.variance[..., None] + (2 * panels.length * panels.length)[..., None] * betas
+    z = size * size + rest
+    sums: Any = dual_eta_sums if isinstance(z, Dual) else eta_sums
+    entries, rate, shrink = sums(panels.weights, z)
+    a, b, c, d = entries[0], entries[1], entries[2] * betas, entries[3]
+    if plain(size).max() > 1:
+        product, ratio = shrink * shrink + b * c, abs(plain(d)) / abs(plain(a))
+        is_strong = plain(size) > 1
+        a, d = (
+            np.where(is_strong & (ratio > 1 / LOPSIDED), product / d, a),
+            np.where(is_strong & (ratio < LOPSIDED), product / a, d),
+        )
+    # The factor that is divided out counts as a constant in derivatives.
+    excess = np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
+    if isinstance(size, Dual):
+        excess = excess - (size - plain(size))
+    none = np.zeros(rate.shape)
+    has_zero = plain(z).real < OSCILLATES
+    return Transfer(a, b, c, d, shrink, excess, none, none, has_zero)
+
+
+def dual_eta_sums(weights: Dual, z: Dual) -> tuple[Dual, Array, Array]:
+    """``eta_sums`` with derivatives, by ``dη_m/dZ = η_{m+1}/2``."""
+    rows = [weights.value, np.roll(weights.value, 1, axis=-1) / 2, *weights.slopes]
+    sums, rate, shrink = eta_sums(np.concatenate(rows, axis=-2), z.value)
+    sums = sums.reshape(len(rows), -1, *rate.shape)
+    return Dual(sums[0], sums[2:] + sums[1] * z.slopes[:, None]), rate, shrink
+
+
+def steep_transfer(panels: Panels, betas: Array) -> Transfer:
+    """From the two smooth solutions of ``W' = 2βh² - 2mW - W²``, where ``W = h f'/f``.
+
+    One is slow, about ``βh²/m``, and the other fast, about ``-2m``.
+    """
+    length, m = panels.length[..., None], panels.values[:, :, None]
+    sign = np.sign(plain(panels.mean))[..., None]
+    source = (2 * length * length * betas)[..., None]
+    square = m * m + source
+    root = np.sqrt(square) * sign[..., None]
+    rates = np.stack([source / (m + root), -m - root])
+    gain, twice = BRANCHES / (2 * plain(root)), 2 * m
+    size = abs(plain(rates)[..., :1]) + 1e-300
+    for _ in range(MAX_CORRECTIONS):
+        step = (rates @ VALUES_SLOPE + rates * (rates + twice) - source) * gain
+        rates = rates - step
+        change = abs(plain(step)[..., :1]) / size
+        if not ((change > SETTLED_STEP) & (change < 1)).any():
+            break
+    readings = rates @ READINGS
+    slow, fast = readings[0], readings[1]
+    rising, falling = (
+        np.where(sign[..., None] > 0, slow, fast),
+        np.where(sign[..., None] > 0, fast, slow),
+    )
+    (up0, up1), (down0, down1) = ((x[..., 0], x[..., 1]) for x in (rising, falling))
+    excess = sign * slow[..., 2]
+    shrink = np.exp(-excess - sign * panels.mean[..., None])
+    grown = 1 / np.where(sign > 0, up0 - down0, up1 - down1)
+    faded = shrink * shrink / np.where(sign > 0, up1 - down1, up0 - down0)
+    tail = abs(plain(readings)[..., 3:]).sum(axis=-1) / size[..., 0]
+    miss = np.maximum(change[..., 0], abs(plain(step)[..., -1]) / size[..., 0]) + tail / 10
+    miss = np.where(np.isfinite(miss), miss, np.inf).max(axis=0)
+    rounding = EPSILON * (plain(m * m) / abs(plain(square))).max(axis=-1).clip(1)
+    return Transfer(
+        a=up0 * faded - down0 * grown,
+        b=(grown - faded) * length,
+        c=(up0 * down1 * faded - down0 * up1 * grown) / length,
+        d=up1 * grown - down1 * faded,
+        shrink=shrink,
+        excess=excess,
+        miss=miss + abs(plain(excess)) * np.fmin(miss, change[0, ..., 0] + GAUSS_GAIN * miss),
+        curable=np.where(miss > CURABLE * (rounding + panels.error[..., None]), miss, 0),
+        has_zero=plain(square).real.max(axis=-1) < OSCILLATES - abs(plain(m)).max(axis=-1) * 4,
+    )
+
+
+# ------------------------------------------------------------------------------------------------
+# Carry the solution ψ that vanishes at the barrier outwards, and sum the Laplace transform.
+#
+# With u as in ``transfer``, ``E[exp(-βτ)] = exp(-∫mu) u(x0) ∫ dy/u²``, from the start outwards. Each
+# panel's part of that integral is the transform of the paths whose furthest point lies on it. So one
+# sweep serves every group of such paths, and for real β nothing cancels.
+
+ROUNDING = 3 * EPSILON  # of one panel's step
+STEEP_WORK = 25  # a steep panel, in gentle ones
+LOOP_WORK = 30  # each step of the loop over the panels, in transfer matrices
+SWEEP_WORK = 2000  # and the sweep's own overhead
+
+
+class Problem(NamedTuple):
+    """What a sweep needs."""
+
+    panels: Panels
+    inner: int  # how many panels lie between the barrier and the start
+    barrier: Barrier
+    far: Boundary
+
+    @property
+    def effort(self) -> int:
+        """The work for each β."""
+        return len(self.panels.is_steep) + STEEP_WORK * int(self.panels.is_steep.sum())
+
+    @property
+    def everything(self) -> "PanelRange":
+        return PanelRange(self.inner, len(self.panels.length) + 1)
+
+
+class PanelRange(NamedTuple):
+    """Those whose furthest point is on a panel from ``first`` to before ``stop``.
+
+    What lies beyond the last edge counts as one more panel.
+    """
+
+    first: int
+    stop: int
+
+
+class Sweep(NamedTuple):
+    """Arrays are [panel, set, β]."""
+
+    matrices: Transfer
+    growth: Any  # of u across each panel, times ``shrink``
+    terms: Any  # ∫ dy/u² over each panel and beyond the last, where u is 1 at its first edge
+    doubt: Any  # [set, β]: the relative error of the last of these
+
+
+def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
+    """``betas`` is [set, β]."""
+    work.spend(problem.effort * betas.size + len(problem.panels.length) * LOOP_WORK + SWEEP_WORK)
+    matrices = transfer(problem.panels, betas)
+    a, b, c, d = matrices[:4]
+    gap = problem.barrier.gap[:, None]
+    growths = [a[0] * gap + b[0]]
+    p = (c[0] * gap + d[0]) / growths[0]
+    for a_k, b_k, c_k, d_k in zip(a[1:], b[1:], c[1:], d[1:], strict=True):
+        growths.append(growth := a_k + b_k * p)
+        p = (c_k + d_k * p) / growth
+    growth = stacked(growths)
+    closing, doubt = problem.far.closing(p, betas)
+    return Sweep(matrices, growth, np.concatenate([b / growth, closing[None]]), doubt)
+
+
+class Transform(NamedTuple):
+    """Arrays are [set, β]."""
+
+    log: Any
+    noise: Array  # the error of the logarithm that changes from one β to the next
+    bias: Array  # and the one that a slightly different process would explain
+    curable: Array  # [panel, set, β]: the part of the noise that splitting a panel would remove
+
+
+def transform(problem: Problem, swept: Sweep, betas: Array, paths: PanelRange) -> Transform:
+    """``log E[exp(-βτ)]`` over a group of paths, at complex β."""
+    matrices, (first, stop), inner = swept.matrices, paths, problem.inner
+    rises = log_rises(problem, matrices, first)
+    steps = rises + complex_log(swept.growth[:first])
+    fading = matrices.shrink[first : stop - 1] / swept.growth[first : stop - 1]
+    terms = swept.terms[first + 1 : stop] * (fading * fading).cumprod(0)
+    terms = np.concatenate([swept.terms[first : first + 1], terms])
+    total = terms.sum(0)
+    log = complex_log(total) - steps[:inner].sum(0) - 2 * steps[inner:].sum(0)
+    # A panel's error counts in proportion to the terms that it enters.
+    shares = (abs(plain(terms))[::-1].cumsum(0) / abs(plain(total)))[::-1]
+    count = min(stop, len(matrices.miss))
+    influence = np.concatenate([1 + abs(plain(rises)), shares])[:count]
+    bias = (influence * problem.panels.error[:count, :, None]).sum(0)
+    noise = ROUNDING * np.sqrt((influence * influence).sum(0)) + EPSILON * abs(plain(log))
+    curable = np.zeros(influence.shape)
+    if problem.panels.is_steep.any():
+        influence[:first] = 1
+        miss = np.fmax(influence, EPSILON) * matrices.miss[:count]
+        noise, bias = noise + miss.sum(0), bias + miss.sum(0)
+        curable = np.where(matrices.curable[:count] > 0, miss, 0)
+    if problem.barrier.delay.any():
+        left_out = abs(betas) * problem.barrier.delay[:, None]
+        bias += np.minimum(left_out, np.sqrt(left_out))
+    if stop > count:
+        bias += shares[-1] * swept.doubt
+    return Transform(log, np.where(np.isnan(noise + bias), np.inf, noise), bias, curable)
+
+
+def log_rises(problem: Problem, matrices: Transfer, count: int) -> Any:
+    """``-log(shrink)`` on the first panels; up to the start, plus the mean of m."""
+    mean = problem.panels.mean[:count]
+    is_inner = np.arange(count)[:, None] < problem.inner
+    strength = mean * (np.sign(plain(mean)) + is_inner)
+    return matrices.excess[:count] + strength[..., None]
+
+
+def log_terms(problem: Problem, swept: Sweep) -> Array:
+    """At real β, the logarithm of each term from the start outwards.
+
+    It is infinite from the first zero of ψ on: by Sturm's theorem, β is then beyond the decay rate
+    of those paths.
+    """
+    inner, count = problem.inner, len(swept.growth)
+    steps = log_rises(problem, swept.matrices, count) + np.log(swept.growth)
+    steps[swept.matrices.has_zero] = np.nan
+    logs = np.log(swept.terms[inner:]) - steps[:inner].sum(0)
+    logs[:-1] += 0 * steps[inner:]
+    logs[1:] -= 2 * steps[inner:].cumsum(0)
+    return np.where(np.isnan(logs), np.inf, logs)
+
+
+# ------------------------------------------------------------------------------------------------
+# The chances of getting so far before the barrier, from the scale function S.
+#
+# S is the solution for β = 0. Its logarithm is summed, so no chance is too small.
+
+
+class Chances(NamedTuple):
+    """Logarithms of probabilities."""
+
+    terms: Any  # [panel, set]: of arriving after a furthest point there, as in ``PanelRange``
+    miss: Any  # [set]: of never arriving
+
+    @property
+    def rows(self) -> Any:
+        """Of ever arriving, and of never doing so."""
+        return np.stack([running_log_sum(self.terms)[-1], self.miss])
+
+
+def scale_steps(panels: Panels, origin: int) -> tuple[Any, Any]:
+    """The logarithms of S's increase on each panel, and of its slope at each edge.
+
+    The slope is 1 at the edge ``origin``.
+    """
+    mean = panels.mean
+    none = np.zeros((1, plain(mean).shape[1]))
+    matrices = transfer(panels, none.T)
+    before = (2 * mean[:origin])[::-1].cumsum(0)[::-1]
+    slopes = np.concatenate([before, none, (-2 * mean[origin:]).cumsum(0)])
+    # Taken from the edge at which S is steeper, as the other may be any number of e-folds below.
+    top = np.where(plain(mean) > 0, slopes[:-1], slopes[1:])
+    return np.log(matrices.b[..., 0]) + matrices.excess[..., 0] + top, slopes
+
+
+def running_log_sum(logs: Any) -> Any:
+    if logs is plain(logs):
+        return np.logaddexp.accumulate(logs, axis=0)
+    totals = [logs[0]]
+    for k in range(1, len(logs)):
+        totals.append(np.logaddexp(totals[-1], logs[k]))
+    return np.stack(totals)
+
+
+def log_scale_beyond(panels: Panels, log_beyond: Any) -> tuple[Any, Array]:
+    """The logarithm of all that S has yet to grow, over its slope: at the first edge, given it at
+    the last. Also the share of that which lies beyond the last edge."""
+    steps, slopes = scale_steps(panels, 0)
+    rest = slopes[-1] + log_beyond
+    total = running_log_sum(np.concatenate([steps, rest[None]]))[-1]
+    return total, np.exp(plain(rest) - plain(total))
+
+
+def chances(problem: Problem, log_beyond: Any) -> Chances:
+    """``log_beyond`` is as above, at the last edge; infinite if every path returns from there."""
+    inner = problem.inner
+    steps, slopes = scale_steps(problem.panels, inner)
+    sliver = slopes[0] + np.log(problem.barrier.gap)
+    steps = np.concatenate([sliver[None], steps, (slopes[-1] + log_beyond)[None]])
+    totals = running_log_sum(steps)[inner:]
+    returns = np.where(plain(steps[inner + 1 :]) == np.inf, 0, steps[inner + 1 :] - totals[1:])
+    return Chances(totals[0] - totals[:-1] + returns, totals[0] - totals[-1])
+
+
+# ------------------------------------------------------------------------------------------------
+# One barrier of one process: meshes of growing extent, and the problems that they pose.
+
+FIRST_REACH = 100.0  # the typical times that the first mesh serves, even if nothing confines paths
+MAX_MESHES = 120  # meshes for one request, each of which is longer or closer to a turning point
+DISTANCE_RANGE = 1e100  # of y between start and barrier, and of its inverse: times must be finite
+
+
+class Discretisation(NamedTuple):
+    """A resolved mesh over some extent of the outline, and the problem on it."""
+
+    extent: int
+    resolved: Resolved
+    problem: Problem  # with derivatives, if they are wanted
+    plain: Problem  # without them
+
+    @property
+    def outer(self) -> int:
+        """How many panels lie behind the start."""
+        return len(self.resolved.mesh.low) - self.plain.inner
+
+    @property
+    def is_cut(self) -> bool:
+        return isinstance(self.problem.far, Cut)
+
+
+def within(grid: Discretisation) -> PanelRange:
+    """The paths that the grid's mesh follows."""
+    first, stop = grid.problem.everything
+    return PanelRange(first, stop - grid.is_cut)
+
+
+def first_extent(outline: Outline) -> int:
+    """Of the mesh that every law begins with."""
+    return outline.extent(outline.typical * FIRST_REACH)
+
+
+def mesher_of(sets: ParameterSets, keys: tuple[str, ...] | None = None) -> "Mesher":
+    """With ``keys``, its problems carry the derivatives in those arguments."""
+    interval = find_interval(sets.process(), sets.ends())
+    return Mesher(interval, None if keys is None else motion_of(sets, interval, keys))
+
+
+class Mesher:
+    """Grids are made when first asked for, and depend on nothing but their extent."""
+
+    def __init__(self, interval: Interval, motion: Motion | None = None) -> None:
+        self.outline: Outline = outline(interval)
+        self.motion = motion
+        self.interval = interval if motion is None else motion.interval
+        self.grids: dict[int, Discretisation] = {}
+        self.known_chances: tuple[Discretisation, Chances] | None = None
+        distance = self.outline.length[: self.outline.inner].sum(axis=(0, 2))
+        if ((distance > DISTANCE_RANGE) | (distance < 1 / DISTANCE_RANGE)).any():
+            raise InputError("(x0 - barrier)/sigma is too extreme; change the units")
+        is_start = interval.start == len(interval.spans)
+        if interval.singular[1] and (is_start or interval.far == "reflecting"):
+            self.check_end(interval, is_start)
+
+    def check_end(self, interval: Interval, is_start: bool) -> None:
+        """The start, or a wall, is on a singular end."""
+        tail, state = (
+            self.far_asymptotics(self.outline.whole),
+            f"{interval.marks[-1, 0] + 0.0:.10g}",
+        )
+        if is_start and not can_be_left(tail):
+            raise InputError(
+                f"x0 = {state} is outside the state space, on an end that the process cannot "
+                "leave; move x0 inside, as close to it as you like, or check the parameters"
+            )
+        if is_attainable(tail) and not can_be_left(tail):
+            raise InputError(
+                f"nothing can reflect at reflect_at = {state}, as the process cannot leave that "
+                "point; move the wall inside, or leave it out"
+            )
+
+    def lifted(self, record: Record, axis: int) -> Record:
+        return record if self.motion is None else self.motion.lifted(record, axis)
+
+    @kept
+    def near_asymptotics(self) -> Asymptotics | None:
+        way, first = self.outline.near, self.outline.mesh.part(slice(1))
+        return way and asymptotics_beyond(self.interval, way, first, is_barrier=True)
+
+    @property
+    def is_attainable(self) -> bool:
+        return self.near_asymptotics is None or is_attainable(self.near_asymptotics)
+
+    def barrier(self) -> Barrier:
+        if self.near_asymptotics is None:
+            return self.lifted(Barrier(*np.zeros((2, self.interval.marks.shape[1]))), 0)
+        return self.lifted(singular_barrier(self.near_asymptotics), 0)
+
+    def boundary(self, extent: int) -> Boundary:
+        """The true one, at the end of the outline or once the process has settled."""
+        absorbs = self.interval.far == "absorbing"
+        if self.outline.far is None:
+            return Absorbing() if absorbs else Reflecting()
+        return self.lifted(far_boundary(self.far_asymptotics(extent), absorbs), 0)
+
+    def far_asymptotics(self, extent: int) -> Asymptotics:
+        assert self.outline.far is not None
+        last = self.outline.between((extent - 1) // PARTS * PARTS, extent)
+        return asymptotics_beyond(self.interval, self.outline.far, last, is_barrier=False)
+
+    def up_to(self, extent: int, work: Work) -> Discretisation:
+        if extent not in self.grids:
+            mesh, pieces = self.outline.between(0, extent), self.outline.likely_pieces(extent)
+            mesh = split(self.interval, mesh, pieces) if pieces.max() > 1 else mesh
+            self.grids[extent] = self.posed(extent, resolve(self.interval, mesh, work))
+        return self.grids[extent]
+
+    def refined(
+        self, grid: Discretisation, coarse: Array, work: Work, pieces: int = 2
+    ) -> Discretisation:
+        """With these panels cut."""
+        mesh = split(self.interval, grid.resolved.mesh, np.where(coarse, pieces, 1))
+        finer = resolve(self.interval, mesh, work)
+        is_whole = finer.is_whole and grid.resolved.is_whole
+        return self.posed(grid.extent, finer._replace(is_whole=is_whole))
+
+    def posed(self, extent: int, resolved: Resolved) -> Discretisation:
+        mesh, drifts, is_whole, is_stuck = resolved
+        inner = int(mesh.segment.searchsorted(self.interval.start))
+        is_short = inner == len(mesh.low) and not is_whole
+        if is_short and is_stuck:
+            if self.motion is not None:
+                raise stuck_error(self.interval, mesh)
+            raise singular_between(last_state(self.interval, mesh))
+        if is_short or (drifts.series[:inner, :, 0].real >= INSTANT).any():
+            raise AccuracyError(
+                "the drift varies too quickly, or is too large, between x0 and barrier; "
+                "move them closer together"
+            )
+        far = self.boundary(extent) if is_whole and extent == self.outline.whole else Cut()
+        problem = Problem(self.lifted(expand(drifts), 1), inner, self.barrier(), far)
+        return Discretisation(
+            extent, resolved, problem, plain_record(problem) if self.motion else problem
+        )
+
+    def true_boundary(self, extent: int, resolved: Resolved) -> Boundary:
+        """What lies beyond a mesh that was meant to reach ``extent``, at least ``settled``."""
+        if resolved.is_whole:
+            return self.boundary(extent)
+        if resolved.is_stuck or self.interval.is_bounded:
+            raise stuck_error(self.interval, resolved.mesh)
+        return self.lifted(averaged_boundary(resolved.drifts), 0)
+
+    @property
+    def is_recurrent(self) -> bool:
+        """Whether the outline alone shows that every path arrives."""
+        way = self.outline.far
+        return self.interval.far == "reflecting" if way is None else way.is_one_sided
+
+    def chances(self, grid: Discretisation, work: Work) -> Chances:
+        if (known := self.known_chances) is None or known[0] is not grid:
+            known = self.known_chances = grid, chances(grid.problem, self.log_beyond(grid, work))
+        return known[1]
+
+    def log_beyond(self, grid: Discretisation, work: Work) -> Any:
+        """See ``log_scale_beyond``."""
+        none = np.zeros(len(self.outline.typical))
+        if self.is_recurrent:
+            return none + np.inf
+        resolved, panels = grid.resolved, grid.problem.panels
+        is_short = resolved.is_whole and grid.extent < self.outline.settled
+        if is_short:
+            rest = self.outline.between(grid.extent, self.outline.settled)
+            resolved = resolve(self.interval, rest, work)
+            if not len(resolved.mesh.low):
+                raise stuck_error(self.interval, grid.resolved.mesh)
+            panels = self.lifted(expand(resolved.drifts), 1)
+        far = self.true_boundary(max(grid.extent, self.outline.settled), resolved)
+        log_beyond = -np.log(far.escape + none)
+        if is_short or np.any(far.doubt):
+            total, share = log_scale_beyond(panels, log_beyond)
+            if (share * far.doubt > LIMIT).any():
+                raise AccuracyError(
+                    "the drift changes too slowly far out to tell how many paths escape"
+                )
+        return total if is_short else log_beyond
+
+
+def last_state(interval: Interval, mesh: Mesh) -> str:
+    if not len(mesh.low):
+        return interval.state(0, 0)
+    high = mesh.high[-1]
+    return interval.state(mesh.segment[-1] + (mesh.low[-1] < 0 <= high), high)
+
+
+def stuck_error(interval: Interval, mesh: Mesh) -> AccuracyError:
+    return AccuracyError(
+        "the drift or the volatility has a singularity of unknown kind, or oscillates without end, "
+        f"near x = {last_state(interval, mesh)}; write what vanishes there as a product or power, "
+        "such as (x-1)^2 or 2*cos(x/2)^2"
+    )
 
 
 # ------------------------------------------------------------------------------------------------
@@ -1494,853 +2722,6 @@ def fitted_cells(values: Array) -> tuple[Array, Array]:
 
 
 # ------------------------------------------------------------------------------------------------
-# Ixaru's functions, and sums of them with coefficients that do not depend on their argument.
-#
-#     η_-1 = cosh √Z,   η_0 = sinh √Z / √Z,   η_m = (η_{m-2} - (2m - 1) η_{m-1}) / Z.
-#
-# Along an axis of ETA_COUNT entries, index m + 1 belongs to η_m.
-
-ETA_COUNT = 17
-TAYLOR_REACH = 64.0  # of |Z|. Beyond it the recurrence upwards is stable for all these m
-ETA_BLOCK_BYTES = 64_000  # of z at a time, so that its powers stay in the cache
-POWER_COUNT = 24  # Taylor terms that reach rounding there
-
-
-def eta_tables() -> Array:
-    """[kind, m + 1, power]: η_m as a series in Z, and as polynomials in 1/Z times η_-1 and η_0."""
-    tables = np.zeros((ETA_COUNT, 3, POWER_COUNT))
-    for m in range(-1, ETA_COUNT - 1):
-        for k in range(POWER_COUNT):
-            odd = math.prod(range(2 * (m + k) + 1, 0, -2))
-            tables[m + 1, 0, k] = 1 / (2**k * math.factorial(k) * odd)
-    tables[0, 1, 0] = tables[1, 2, 0] = 1
-    for m in range(1, ETA_COUNT - 1):
-        tables[m + 1, 1:, 1:] = (tables[m - 1] - (2 * m - 1) * tables[m])[1:, :-1]
-    return tables.swapaxes(0, 1).copy()
-
-
-ETA_TABLES = eta_tables()
-ETA_AT_ZERO = ETA_TABLES[0, :, 0]
-
-
-def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
-    """``Σ weights[..., row, m + 1] η_m(z[..., point])`` at [row, ..., point].
-
-    Where |z| is large, ``exp(√z)`` is divided out. Also returns that √z, which is 0 elsewhere, and
-    ``exp(-√z)``. For real z they are real: below -TAYLOR_REACH the sums are NaN.
-    """
-    if z.nbytes > ETA_BLOCK_BYTES and len(z) > 1:
-        halves = [
-            eta_sums(weights[k], z[k]) for k in (slice(len(z) // 2), slice(len(z) // 2, None))
-        ]
-        sums, rate, shrink = (np.concatenate(x, axis=-z.ndim) for x in zip(*halves, strict=True))
-        return sums, rate, shrink
-    is_large = abs(z) > TAYLOR_REACH
-    powers = np.empty((POWER_COUNT, *z.shape), z.dtype)
-    powers[0], powers[1] = 1, z
-    large = z[is_large]
-    powers[1][is_large] = 1 / large
-    known = 2
-    while known < POWER_COUNT:
-        more = min(known - 1, POWER_COUNT - known)
-        np.multiply(powers[1 : more + 1], powers[known - 1], out=powers[known : known + more])
-        known += more
-    # Real and imaginary parts lie side by side, so all of it is one real product.
-    tables = (weights[..., None, :, :] @ ETA_TABLES).reshape(*z.shape[:-1], -1, POWER_COUNT)
-    sums = np.empty((tables.shape[-2], *z.shape), z.dtype)
-    stacked = (*range(1, z.ndim), 0, z.ndim)
-    np.matmul(
-        tables, powers.view(float).transpose(stacked), out=sums.view(float).transpose(stacked)
-    )
-    result, with_cosh, with_sinh = sums.reshape(3, -1, *z.shape)
-    rate, shrink = np.zeros(z.shape, z.dtype), powers[0]
-    if len(large):
-        rate[is_large] = root = np.sqrt(large)
-        shrink[is_large] = small = np.exp(-root)
-        half = small * small / 2
-        cosh, sinh = np.zeros((2, *z.shape), z.dtype)
-        cosh[is_large], sinh[is_large] = 0.5 + half, (0.5 - half) / root
-        with_cosh *= cosh
-        with_sinh *= sinh
-        with_cosh += with_sinh
-        np.copyto(result, with_cosh, where=is_large)
-    return result, rate, shrink
-
-
-# ------------------------------------------------------------------------------------------------
-# Polynomials on a panel, from 0 to 1: as values at Gauss nodes, and as Chebyshev series.
-
-GAUSS_COUNT = 16
-GAUSS_NODES = (legendre.leggauss(GAUSS_COUNT)[0] + 1) / 2
-GAUSS_WEIGHTS = legendre.leggauss(GAUSS_COUNT)[1] / 2
-
-
-def from_series(s: Array, count: int = GAUSS_COUNT) -> Array:
-    """``series @ from_series(s)`` are a series' values at the points s."""
-    return np.swapaxes(chebyshev.chebvander(2 * s - 1, count - 1), -1, -2)
-
-
-def series_slope(count: int) -> Array:
-    """``series @ series_slope(count)`` is the series of the derivative."""
-    return np.pad(chebyshev.chebder(np.eye(count), scl=2), [(0, 1), (0, 0)]).T
-
-
-# Each of these multiplies values, or a series, from the right.
-TO_VALUES = from_series(GAUSS_NODES)
-TO_SERIES = np.linalg.inv(TO_VALUES)
-SERIES_SLOPE = series_slope(GAUSS_COUNT)
-VALUES_SLOPE = TO_SERIES @ SERIES_SLOPE @ TO_VALUES
-VALUES_AREA = (
-    TO_SERIES
-    @ chebyshev.chebint(np.eye(GAUSS_COUNT), lbnd=-1, scl=0.5).T
-    @ from_series(GAUSS_NODES, GAUSS_COUNT + 1)
-)
-SERIES_EDGES = from_series(np.array([0.0, 1.0]))
-SERIES_MEAN = TO_VALUES @ GAUSS_WEIGHTS
-
-
-# ------------------------------------------------------------------------------------------------
-# Meshes: where the panels lie, and the process at points inside them.
-
-PLAIN_ANCHOR = 1e3  # in panel widths; a state that is larger has too few digits to be rounded
-STEP_SIDES = np.array([-1e-40, 1e-40])  # beside a jump of the volatility, in distances to cross
-
-
-class Mesh(NamedTuple):
-    """Consecutive panels, outwards. All members share them.
-
-    Edges are shares of a segment's span. They count from its first mark, or, if the panel's
-    ``low`` is negative, from its last, so that they keep their digits close to either.
-    """
-
-    segment: Array
-    low: Array
-    high: Array
-
-    def part(self, which: slice | Array) -> "Mesh":
-        return Mesh(self.segment[which], self.low[which], self.high[which])
-
-
-class Densities(NamedTuple):
-    """Arrays are [panel, member, point], for each unit of the share of a span.
-
-    With ``y = ∫ dx/volatility``, the drift of y outwards times dy is ``pull - stretch/2``.
-    """
-
-    length: Array  # dy
-    pull: Array  # drift dx/volatility²
-    stretch: Array  # d log(volatility)
-
-
-def place(interval: Interval, mesh: Mesh, shares: Array) -> tuple[Array, Array]:
-    """Points [panel, point] at shares of each panel, and their derivative by those shares.
-
-    Spacing is geometric about the nearer singular point, so that power laws are smooth.
-    """
-    from_last, width = mesh.low < 0, mesh.high - mesh.low
-    before, behind = interval.gaps[mesh.segment].T
-    before, behind = before + (from_last + mesh.low), behind + (~from_last - mesh.high)
-    turned = (behind < before)[:, None]
-    gap = np.minimum(before, behind)[:, None]
-    growth = np.log1p(width[:, None] / gap)
-    steps = gap * np.expm1(growth * np.where(turned, 1 - shares, shares))
-    points = np.where(turned, mesh.high[:, None] - steps, mesh.low[:, None] + steps)
-    return points, (gap + steps) * growth
-
-
-def split(interval: Interval, mesh: Mesh, pieces: Array) -> Mesh:
-    """Cut each panel into its number of pieces."""
-    parent = np.arange(len(pieces)).repeat(pieces)
-    index = np.arange(1, len(parent) + 1) - (pieces.cumsum() - pieces)[parent]
-    whole, count = mesh.part(parent), pieces[parent]
-    high = place(interval, whole, (index / count)[:, None])[0][:, 0]
-    high = np.where(index == count, whole.high, high)
-    low = whole.low.copy()
-    low[1:][index[1:] > 1] = high[:-1][index[1:] > 1]
-    is_late = (low >= 0.5) & (interval.is_bounded | (whole.segment < len(interval.spans) - 1))
-    return Mesh(whole.segment, low - is_late, high - is_late)
-
-
-def densities(interval: Interval, mesh: Mesh, points: Array) -> Densities:
-    """The process at [panel, point], given like the edges of these panels."""
-    mark = mesh.segment + (mesh.low < 0)
-    anchor, span = interval.marks[mark, :, None], interval.spans[mesh.segment, :, None]
-    offset, is_zero = span * points[:, None], interval.is_zero[mark, None, None]
-    size = abs(anchor) / abs(span) + is_zero
-    if (size[..., 0] > PLAIN_ANCHOR * (mesh.high - mesh.low)[:, None]).any():
-        drift, noise, slope = interval.process.near(anchor, offset, is_zero)
-    else:
-        drift, noise, slope = interval.process.at(anchor + offset)
-    length, zero = span / noise, np.zeros(offset.shape)
-    return Densities(
-        length * np.sign(length.real) + zero, drift / noise * length + zero, slope * length + zero
-    )
-
-
-def step_drifts(interval: Interval, segments: Array) -> Array:
-    """A jump of the volatility acts as a panel without length, with this drift times length."""
-    across = interval.marks[interval.start] - interval.marks[0]
-    offset = across[:, None] * STEP_SIDES + np.zeros((len(segments), 1, 1))
-    noise = interval.process.near(interval.marks[segments, :, None], offset, np.array(True))[1]
-    return -np.log((noise[..., 1] / noise[..., 0]) ** 2) / 4
-
-
-# ------------------------------------------------------------------------------------------------
-# Split panels until each is gentle or steep, and resolves the drift and the volatility.
-#
-# On a panel of length h, the drift times h is m(s), for s from 0 to 1 in proportion to y.
-
-PROBE_COUNT = 80  # further points on each panel, so that a narrow spike does not pass unseen
-PROBES = (np.arange(PROBE_COUNT) + 0.5) / PROBE_COUNT
-SAMPLED = np.concatenate([GAUSS_NODES, PROBES])
-TO_PROBES = TO_SERIES @ from_series(PROBES)
-MISFIT = 2e-11  # of m at the probes. At Gauss nodes, its effect is some hundred times smaller
-STEEP_MISFIT = 2e-13  # the same, as a share of a large m
-SLOPE_MISFIT = 1e-9  # of a derivative of m, as a share of that
-MISFIT_EFFECT = 0.003  # the share of a misfit that counts as the panel's error
-# The series on a panel sums a linear perturbation q of size GENTLE to rounding, and each further
-# Chebyshev term if it is smaller by TERM_DECAY. Terms beyond CHECKED_TERMS count as a misfit.
-GENTLE, TERM_DECAY, CHECKED_TERMS = 12.0, 5.8, 11
-TERM_WEIGHTS = np.zeros((GAUSS_COUNT, 2))
-TERM_WEIGHTS[:2, 0] = 1 / GENTLE
-TERM_WEIGHTS[2:CHECKED_TERMS, 1] = TERM_DECAY ** np.arange(1, CHECKED_TERMS - 1) / GENTLE
-# The solution follows its local rate to rounding if |m| ≥ STEEP and |m'|/m² ≤ ADIABATIC.
-STEEP, ADIABATIC = 30.0, 0.017
-INSTANT = 1e60  # beyond this |m|, a panel takes no time to cross, and m is cut off
-UNEVEN = 4.0  # the ratio of dy across a panel, beyond which its nodes are too uneven in s
-MAX_PIECES = 4  # more would often cut up what a few steep panels cover
-GENTLE_PIECES = 12  # this many gentle panels cost less than a steep one, and serve every β
-GUESS_MARGIN = 1.2  # on q, since another round of samples costs more than another panel
-MAX_PANELS = 2500
-MAX_ROUNDS = 150  # a jump that no guard announced takes about 40
-SAMPLE_WORK = 25  # a panel's samples, in transfer matrices
-
-
-class Drifts(NamedTuple):
-    """Arrays are [panel, member], or [panel] where the members agree."""
-
-    length: Array
-    series: Array  # [panel, member, term]: m as a Chebyshev series
-    error: Array  # of m, against max(1, |m|)
-    is_steep: Array
-    pieces: Array  # into how many pieces the panel has yet to be cut
-
-    def part(self, which: slice | Array) -> "Drifts":
-        return Drifts(*(field[which] for field in self))
-
-
-class Resolved(NamedTuple):
-    mesh: Mesh
-    drifts: Drifts
-    is_whole: bool  # if not, it ends early: at the limit on panels, or at a point that it
-    is_stuck: bool  # cannot resolve
-
-
-def resolve(interval: Interval, mesh: Mesh, work: Work) -> Resolved:
-    drifts, is_whole, is_stuck = sample(interval, mesh, work), True, False
-    for turn in range(MAX_ROUNDS + 1):
-        pieces = drifts.pieces
-        if pieces.max() == 1:
-            break
-        is_narrow = mesh.high - mesh.low < 64 * EPSILON * abs(mesh.low)
-        stuck = (pieces > 1) & (is_narrow | (turn == MAX_ROUNDS))
-        if (beyond := stuck | (np.cumsum(pieces) > MAX_PANELS)).any():
-            keep = slice(int(beyond.argmax()))
-            is_whole, is_stuck = False, bool(stuck[keep.stop])
-            mesh, drifts, pieces = mesh.part(keep), drifts.part(keep), pieces[keep]
-            if pieces.max(initial=1) == 1:
-                break
-        parent = np.arange(len(pieces)).repeat(pieces)
-        mesh, drifts, fresh = split(interval, mesh, pieces), drifts.part(parent), pieces[parent] > 1
-        for field, values in zip(drifts, sample(interval, mesh.part(fresh), work), strict=True):
-            field[fresh] = values
-    return Resolved(mesh, drifts, is_whole, is_stuck)
-
-
-def sample(interval: Interval, mesh: Mesh, work: Work) -> Drifts:
-    """The drift on these panels, and whether they are good enough."""
-    work.spend(SAMPLE_WORK * (len(mesh.low) * interval.marks.shape[1] + 40))
-    width = (mesh.high - mesh.low)[:, None]
-    if interval.process.formulas.is_uniform:
-        found = densities(interval, mesh, mesh.low[:, None] + width * SAMPLED)
-        length, m = found.length[..., 0] * width, found.pull * width[..., None]
-        m = cut_off(m)
-        series, misfit, uneven = fitted(m), misfit_of(m), np.zeros(1, bool)
-    else:
-        points, rate = place(interval, mesh, SAMPLED)
-        found = densities(interval, mesh, points)
-        dy, m = found.length * rate[:, None], (found.pull - found.stretch / 2) * rate[:, None]
-        m = cut_off(m)
-        length, series, uneven = in_proportion(dy[..., :GAUSS_COUNT], m[..., :GAUSS_COUNT])
-        misfit = np.fmax(misfit_of(m), abs(series[..., -2:].real).sum(axis=-1))
-        misfit += misfit_of(dy) / (length.real + (length.real == 0)) * (1 + abs(series[..., 0]))
-    if interval.is_step.any() and (steps := interval.is_step[mesh.segment]).any():
-        length[steps], series[steps], misfit[steps] = 0, 0, 0
-        series[steps, :, 0] = step_drifts(interval, mesh.segment[steps])
-    size, slope = abs(series[..., 0]) + 1, abs(series[..., 1])
-    # The rounding of the state is noise in the samples, as the state's own doing.
-    blur = 8 * EPSILON * (np.maximum(abs(mesh.low), abs(mesh.high))[:, None] / width + PLAIN_ANCHOR)
-    excess = np.where(uneven, 1e9, misfit / (MISFIT + STEEP_MISFIT * size + blur * slope))
-    if np.iscomplexobj(m):  # the mesh must resolve the derivatives too
-        floor = INFINITESIMAL * MISFIT * size + abs(m.imag).max(axis=-1) * (SLOPE_MISFIT + blur)
-        excess = np.fmax(excess, misfit_of(m.imag) / floor)
-    series = chopped(series)
-    is_steep, pieces = verdict(series.real, excess, blur)
-    return Drifts(length, series, MISFIT_EFFECT * misfit / size, is_steep, pieces)
-
-
-def cut_off(m: Array) -> Array:
-    """A panel that is crossed in no time gets a constant drift, which cannot overflow."""
-    if abs(m.real).max() < INSTANT:
-        return m
-    sign = np.sign(m.real[..., :1])
-    return np.where((sign * m.real).min(axis=-1, keepdims=True) > INSTANT, sign * INSTANT, m)
-
-
-def fitted(values: Array) -> Array:
-    """The series through the nodes. A constant gives exactly that constant."""
-    level = values[..., GAUSS_COUNT // 2]
-    series = (values[..., :GAUSS_COUNT] - level[..., None]) @ TO_SERIES
-    series[..., 0] += level
-    return series
-
-
-def misfit_of(values: Array) -> Array:
-    values = values.real - values.real[..., :1]
-    return abs(values[..., :GAUSS_COUNT] @ TO_PROBES - values[..., GAUSS_COUNT:]).max(axis=-1)
-
-
-def in_proportion(dy: Array, mu_dy: Array) -> tuple[Array, Array, Array]:
-    """From nodes that are uneven in y: the length, the series of m, and whether too uneven."""
-    length = dy @ GAUSS_WEIGHTS
-    uneven = ~(dy.real.max(axis=-1) <= UNEVEN * dy.real.min(axis=-1)) | np.isinf(length)
-    shape = np.where((uneven | (length.real == 0))[..., None], 1, dy / length[..., None])
-    m = mu_dy / shape
-    level = m[..., GAUSS_COUNT // 2]
-    basis = np.swapaxes(from_series(shape @ VALUES_AREA), -1, -2)
-    series = np.linalg.solve(basis, (m - level[..., None])[..., None])[..., 0]
-    series[..., 0] += level
-    return length, series, uneven
-
-
-def chopped(series: Array) -> Array:
-    """Without the terms that are only rounding, which the series on a panel would magnify."""
-    if np.iscomplexobj(series):
-        return chopped(series.real) + 1j * chopped(series.imag)
-    size = abs(series)
-    return np.where(size < 4 * EPSILON * (size[..., :1] + size[..., 1:2]), 0, series)
-
-
-def verdict(series: Array, excess: Array, blur: Array) -> tuple[Array, Array]:
-    """Which panels are steep, and into how many pieces each must be cut."""
-    level, deviation = series[..., :1], series[..., 1:] @ TO_VALUES[1:]
-    m, slopes = level + deviation, series @ SERIES_SLOPE
-    even = abs((deviation * (level + m)) @ TO_SERIES)
-    even[..., 0] = 0
-    linear, curved = ((even + abs(slopes)) @ TERM_WEIGHTS).max(axis=1).T
-    rough = ((even[..., -1] + even[..., -2]) / (1 + abs(level[..., 0])) / (MISFIT + blur)).max(
-        axis=1
-    )
-    # Halving a panel divides the linear part of q by 8, the rest by 16 or more, and a misfit by
-    # some thousands.
-    pieces = np.ceil(np.maximum(np.cbrt(linear), curved**0.25))
-    is_steep = ~(pieces <= GENTLE_PIECES)
-    if is_steep.any():
-        pieces[is_steep] = MAX_PIECES
-        is_steep &= (
-            (m * np.sign(m[..., :1]) >= STEEP) & (abs(slopes @ TO_VALUES) <= ADIABATIC * m * m)
-        ).all(axis=(1, 2))
-        tail = abs((m[..., :1] / m - 1) @ TO_SERIES[:, -2:]).sum(axis=-1) / (STEEP_MISFIT + blur)
-        pieces[is_steep], rough[is_steep] = 1, tail.max(axis=1)[is_steep]
-    wanted = np.fmin(np.maximum(rough, excess.max(axis=1)) ** (1 / 12), MAX_PIECES)
-    return is_steep, np.maximum(np.maximum(pieces, np.ceil(wanted)), 1).astype(int)
-
-
-def gentle_pieces(drift: Array) -> Array:
-    """A guess, from m at the middles of equal parts of each panel, over the number of parts."""
-    count = drift.shape[-1]
-    change = abs(drift[..., 1:] - drift[..., :-1]).max(axis=-1) * count**2
-    q = change * (abs(drift).max(axis=-1) * count + 1) * (GUESS_MARGIN / GENTLE)
-    return np.cbrt(q.max(axis=1))
-
-
-# ------------------------------------------------------------------------------------------------
-# The series on each gentle panel: Ixaru's expansion about a constant. Nothing here depends on β.
-#
-# With ``u = exp(∫m) f`` and ``v = exp(∫m) f'``, both obey ``w'' = (Z + q) w``, where
-# ``Z = mean(m²) + 2βh²`` and ``q = m² - mean(m²) ± m'``. The solution with w(0) = 0 and w'(0) = 1 is
-#
-#     Σ C_k(s) s^(2k+1) η_k(Z s²),   C_0 = 1,   C_k = ½ s^-k ∫_0^s r^(k-1) (q C_{k-1} - C''_{k-1}) dr.
-
-TERM_COUNT = 24  # Chebyshev terms of each C_k
-NEXT_ORDER = 3.0  # what is left out is at most about this many times the last order
-CACHE_BYTES = 400_000  # of the products of one order
-LAST_ORDER = ETA_COUNT - 3  # the highest k; a derivative in Z needs one more η
-
-
-def order_maps() -> Array:
-    """For each k, the matrix that gives the series of C_k.
-
-    It takes that of C_{k-1}, followed by its multiples by each term of q's series.
-    """
-    products = np.zeros((GAUSS_COUNT, TERM_COUNT, TERM_COUNT + GAUSS_COUNT))
-    i, j = np.indices(products.shape[:2])
-    products[i, j, i + j] += 0.5
-    products[i, j, abs(i - j)] += 0.5
-    second = np.linalg.matrix_power(series_slope(TERM_COUNT), 2)
-    sources = np.concatenate([-second, *products[..., :TERM_COUNT]])
-    x, weights = legendre.leggauss(TERM_COUNT)
-    s = (x + 1) / 2
-    rules = s ** np.arange(LAST_ORDER)[:, None] * weights / 4
-    means = rules @ from_series(np.outer(s, s), TERM_COUNT).swapaxes(1, 2)
-    integrals = np.tril(means.transpose(1, 2, 0) @ np.linalg.inv(from_series(s, TERM_COUNT)))
-    return (sources @ integrals).swapaxes(1, 2).copy()
-
-
-ORDER_MAPS = order_maps()
-AT_ONE = np.array([np.ones(TERM_COUNT), series_slope(TERM_COUNT).sum(axis=1)])  # value, slope
-TO_DEVIATIONS = TO_VALUES[1:] - SERIES_MEAN[1:, None]
-BOTH_SIGNS = np.array([1.0, -1.0])[:, None, None, None]
-
-
-class Panels(NamedTuple):
-    """Arrays are [panel, member, ...], but ``is_steep`` is [panel]."""
-
-    length: Array
-    mean: Array  # of m
-    variance: Array  # of m
-    values: Array  # m at the nodes
-    weights: Array  # of the η in each entry of the transfer matrix; see ``transfer``
-    error: Array
-    is_steep: Array
-
-
-def expand(drifts: Drifts) -> Panels:
-    series = drifts.series
-    mean = series @ SERIES_MEAN
-    deviation = series[..., 1:] @ TO_DEVIATIONS
-    square = chopped((deviation * deviation) @ TO_SERIES)
-    variance = square @ SERIES_MEAN
-    even = square + 2 * mean[..., None] * series
-    even[..., 0] = -even[..., 1:] @ SERIES_MEAN[1:]
-    q = (even + BOTH_SIGNS * (series @ SERIES_SLOPE)) * ~drifts.is_steep[:, None, None]
-    (u, v), (du, dv) = solutions(q)
-    drift_at_end, length = series @ SERIES_EDGES[:, 1:], drifts.length[..., None]
-    weights = np.array([dv + drift_at_end * v, length * u, 2 * length * v, du - drift_at_end * u])
-    weights = weights.transpose(1, 2, 0, 3)
-    last_orders = (abs(u[..., -2].real) + abs(v[..., -2].real)) * (ETA_AT_ZERO[-2] * NEXT_ORDER)
-    error = drifts.error + last_orders + EPSILON
-    values = deviation + mean[..., None]
-    return Panels(drifts.length, mean, variance, values, weights, error, drifts.is_steep)
-
-
-def solutions(q: Array) -> Array:
-    """The weights of the η in w(1) and in w'(1), at [which of these, ..., η]."""
-    flat = q.reshape(-1, GAUSS_COUNT)
-    count = GAUSS_COUNT - int(
-        (flat != 0).max(axis=0)[::-1].argmax()
-    )  # a polynomial drift has few terms
-    factors = np.ones((count + 1, 1, len(flat)), q.dtype)
-    factors[1:, 0] = flat.T[:count]
-    result = np.zeros((2, len(flat), ETA_COUNT), q.dtype)
-    step = CACHE_BYTES // (len(factors) * TERM_COUNT * q.itemsize)
-    for first in range(0, len(flat), step):
-        cases = slice(first, first + step)
-        result[:, cases, 1:-1] = orders_at_one(factors[..., cases]).transpose(1, 2, 0)
-    result[1, :, :-1] += result[0, :, 1:]
-    return result.reshape(2, *q.shape[:-1], ETA_COUNT)
-
-
-def orders_at_one(factors: Array) -> Array:
-    """[k, value or slope, case] of C_k, given 1 and the terms of q at [term, 1, case]."""
-    orders = np.zeros((LAST_ORDER + 1, TERM_COUNT, factors.shape[-1]), factors.dtype)
-    orders[0, 0] = 1
-    multiples = np.empty((len(factors), *orders.shape[1:]), factors.dtype)
-    # Real and imaginary parts lie side by side, so that the products are real.
-    columns, real = multiples.view(float).reshape(len(factors) * TERM_COUNT, -1), orders.view(float)
-    for order, step, following in zip(
-        orders, ORDER_MAPS[..., : len(columns)], real[1:], strict=False
-    ):
-        np.multiply(factors, order, multiples)
-        np.matmul(step, columns, following)
-    return (AT_ONE @ real).view(factors.dtype)
-
-
-# ------------------------------------------------------------------------------------------------
-# What happens at either end of a mesh.
-#
-# A sweep begins at the barrier with the solution ψ that vanishes there. The far boundary then says
-# what the paths add that get as far as the last edge: ``1/(p + w)``, where p is ψ'/ψ there, and w is
-# ``-f'/f`` of the solution that the boundary asks for.
-
-
-class Barrier(NamedTuple):
-    """Arrays are [member]. The mesh stops a sliver short of a barrier on a singular point."""
-
-    gap: Any  # ψ/ψ' at the first edge
-    delay: Any  # about how long the sliver takes, which the law leaves out
-
-
-class Boundary(Protocol):
-    """A far boundary. Arrays are [member], and β is [member, β]."""
-
-    @property
-    def escape(self) -> Any:
-        """w at β = 0, which is 0 if every path returns."""
-
-    @property
-    def doubt(self) -> Any:
-        """The relative error of that."""
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        """``1/(p + w)``, and its relative error."""
-
-    def hold(self, n: int) -> Any:
-        """Among the paths that return, source over value of the n-th cumulant's density; 0 where
-        the n-th moment is infinite."""
-
-
-class Absorbing(NamedTuple):
-    """A second barrier: f vanishes."""
-
-    escape: float = np.inf
-    doubt: float = 0.0
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        return np.zeros(betas.shape), 0.0
-
-    def hold(self, n: int) -> Any:
-        return np.inf
-
-
-class Reflecting(NamedTuple):
-    """A wall: f' vanishes."""
-
-    escape: float = 0.0
-    doubt: float = 0.0
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        return 1 / p, 0.0
-
-    def hold(self, n: int) -> Any:
-        return np.inf
-
-
-class Cut(Reflecting):
-    """The mesh stops where too few paths get. A wall there bounds what they add, for β > 0."""
-
-
-class Singular(NamedTuple):
-    """An end at a finite distance in y, just beyond the last edge. f is its Frobenius solution.
-
-    The drift goes like ``1/y`` there, and ``inverse`` is that 1/y, which is negative.
-    """
-
-    escape: Any
-    restoring: Any  # hold(1)
-    inverse: Any
-    doubt: Any
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        escapes = plain(self.escape)[:, None] > 0
-        w = np.where(escapes, self.escape[:, None], 2 * betas / self.restoring[:, None])
-        doubt = self.doubt[:, None] + abs(betas) / plain(self.inverse)[:, None] ** 2
-        closing = 1 / (p + w)
-        return closing, np.minimum(doubt, 1) * abs(plain(w) * plain(closing))
-
-    def hold(self, n: int) -> Any:
-        return power_law_hold(self.restoring, self.inverse, n)
-
-
-class Infinite(NamedTuple):
-    """An end infinitely far away. f follows the local rate of the last drift, ``mu``.
-
-    If the drift fades like ``1/y``, then ``inverse`` is that 1/y, and else it is 0.
-    """
-
-    escape: Any
-    restoring: Any  # hold(1)
-    inverse: Any
-    doubt: Any  # how much the drift still changes, as a share of itself
-    mu: Any
-    fades: bool  # whether the drift tends to zero
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        mu = self.mu[:, None]
-        root = np.sqrt(mu * mu + 2 * betas)
-        w = np.where(plain(mu) < 0, 2 * betas / (root - mu), mu + root)
-        change = (self.doubt * abs(plain(self.mu)) + plain(self.inverse))[:, None]
-        closing = 1 / (p + w)
-        return closing, change * abs(plain(w) / plain(root) * plain(closing))
-
-    def hold(self, n: int) -> Any:
-        return power_law_hold(self.restoring, self.inverse, n)
-
-
-MARGINAL = 1e-9  # a power this close to the one at which a moment diverges counts as that one
-
-
-def power_law_hold(restoring: Array, inverse: Array, n: int) -> Array:
-    hold = restoring - 2 * (n - 1) * inverse
-    return np.where(hold > MARGINAL * np.maximum(inverse, 0), hold, 0)
-
-
-# ------------------------------------------------------------------------------------------------
-# The transfer matrices of the panels, for many β.
-#
-# They carry ``(u, v) = exp(∫mu) (f, f')`` outwards, for ``f''/2 + mu f' = βf``, and have determinant
-# 1. The lower left entry has β as a factor, and no entry is formed by cancellation, so a drift that
-# is strong against the noise costs no digits.
-
-LOPSIDED = 0.2  # a diagonal entry below this share of the other comes from the determinant
-OSCILLATES = -25.0  # below this Z, every solution has a zero on the panel
-MAX_CORRECTIONS = 12  # to the local rate; each gains a factor of about 2|m|
-STEEPNESSES = np.array([0, 2e3, 1e7])  # of |m|: from these on, about 10, 4 and 2 corrections do
-SETTLED_STEP = 20 * EPSILON  # after so small a correction, the next would be below rounding
-GAUSS_GAIN = 1e-3  # Gauss's rule integrates a function at least this much better than it fits it
-CURABLE = 50  # a steep panel's error must be this far above its rounding for splitting to help
-BRANCHES = np.array([1.0, -1.0])[:, None, None, None, None]
-READINGS = np.hstack([TO_SERIES @ SERIES_EDGES, GAUSS_WEIGHTS[:, None], TO_SERIES[:, -2:]])
-
-
-class Transfer(NamedTuple):
-    """Arrays are [panel, member, β]. The matrix is ``[[a, b], [c, d]] / shrink``."""
-
-    a: Any
-    b: Any
-    c: Any
-    d: Any
-    shrink: Any
-    excess: Any  # -log(shrink) - |mean of m|, which is small where the drift is strong
-    miss: Array  # a steep panel's error: relative of the entries, and absolute of the excess
-    curable: Array  # the relative error of its rates, where narrower panels would remove it
-    has_zero: Array  # for real β: whether every solution has a zero on the panel
-
-
-def transfer(panels: Panels, betas: Array) -> Transfer:
-    """``betas`` is [member, β]."""
-    steep = panels.is_steep
-    if not steep.any():
-        return gentle_transfer(panels, betas)
-    # Far steeper panels need far fewer corrections, so they are taken apart.
-    kinds = steep * STEEPNESSES.searchsorted(abs(plain(panels.mean)).min(axis=1), side="right")
-    groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
-    parts = [
-        (steep_transfer if steep[g[0]] else gentle_transfer)(Panels(*(x[g] for x in panels)), betas)
-        for g in groups
-    ]
-    order = np.argsort(np.concatenate(groups))
-    return Transfer(*(np.concatenate(fields)[order] for fields in zip(*parts, strict=True)))
-
-
-def gentle_transfer(panels: Panels, betas: Array) -> Transfer:
-    """By the series in η."""
-    size = (panels.mean * np.sign(plain(panels.mean)))[..., None]
-    rest = panels.variance[..., None] + (2 * panels.length * panels.length)[..., None] * betas
-    z = size * size + rest
-    sums: Any = dual_eta_sums if isinstance(z, Dual) else eta_sums
-    entries, rate, shrink = sums(panels.weights, z)
-    a, b, c, d = entries[0], entries[1], entries[2] * betas, entries[3]
-    if plain(size).max() > 1:
-        product, ratio = shrink * shrink + b * c, abs(plain(d)) / abs(plain(a))
-        is_strong = plain(size) > 1
-        a, d = (
-            np.where(is_strong & (ratio > 1 / LOPSIDED), product / d, a),
-            np.where(is_strong & (ratio < LOPSIDED), product / a, d),
-        )
-    # The factor that is divided out counts as a constant in derivatives.
-    excess = np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
-    if isinstance(size, Dual):
-        excess = excess - (size - plain(size))
-    none = np.zeros(rate.shape)
-    has_zero = plain(z).real < OSCILLATES
-    return Transfer(a, b, c, d, shrink, excess, none, none, has_zero)
-
-
-def dual_eta_sums(weights: Dual, z: Dual) -> tuple[Dual, Array, Array]:
-    """``eta_sums`` with derivatives, by ``dη_m/dZ = η_{m+1}/2``."""
-    rows = [weights.value, np.roll(weights.value, 1, axis=-1) / 2, *weights.slopes]
-    sums, rate, shrink = eta_sums(np.concatenate(rows, axis=-2), z.value)
-    sums = sums.reshape(len(rows), -1, *rate.shape)
-    return Dual(sums[0], sums[2:] + sums[1] * z.slopes[:, None]), rate, shrink
-
-
-def steep_transfer(panels: Panels, betas: Array) -> Transfer:
-    """From the two smooth solutions of ``W' = 2βh² - 2mW - W²``, where ``W = h f'/f``.
-
-    One is slow, about ``βh²/m``, and the other fast, about ``-2m``.
-    """
-    length, m = panels.length[..., None], panels.values[:, :, None]
-    sign = np.sign(plain(panels.mean))[..., None]
-    source = (2 * length * length * betas)[..., None]
-    square = m * m + source
-    root = np.sqrt(square) * sign[..., None]
-    rates = np.stack([source / (m + root), -m - root])
-    gain, twice = BRANCHES / (2 * plain(root)), 2 * m
-    size = abs(plain(rates)[..., :1]) + 1e-300
-    for _ in range(MAX_CORRECTIONS):
-        step = (rates @ VALUES_SLOPE + rates * (rates + twice) - source) * gain
-        rates = rates - step
-        change = abs(plain(step)[..., :1]) / size
-        if not ((change > SETTLED_STEP) & (change < 1)).any():
-            break
-    readings = rates @ READINGS
-    slow, fast = readings[0], readings[1]
-    rising, falling = (
-        np.where(sign[..., None] > 0, slow, fast),
-        np.where(sign[..., None] > 0, fast, slow),
-    )
-    (up0, up1), (down0, down1) = ((x[..., 0], x[..., 1]) for x in (rising, falling))
-    excess = sign * slow[..., 2]
-    shrink = np.exp(-excess - sign * panels.mean[..., None])
-    grown = 1 / np.where(sign > 0, up0 - down0, up1 - down1)
-    faded = shrink * shrink / np.where(sign > 0, up1 - down1, up0 - down0)
-    tail = abs(plain(readings)[..., 3:]).sum(axis=-1) / size[..., 0]
-    miss = np.maximum(change[..., 0], abs(plain(step)[..., -1]) / size[..., 0]) + tail / 10
-    miss = np.where(np.isfinite(miss), miss, np.inf).max(axis=0)
-    rounding = EPSILON * (plain(m * m) / abs(plain(square))).max(axis=-1).clip(1)
-    return Transfer(
-        a=up0 * faded - down0 * grown,
-        b=(grown - faded) * length,
-        c=(up0 * down1 * faded - down0 * up1 * grown) / length,
-        d=up1 * grown - down1 * faded,
-        shrink=shrink,
-        excess=excess,
-        miss=miss + abs(plain(excess)) * np.fmin(miss, change[0, ..., 0] + GAUSS_GAIN * miss),
-        curable=np.where(miss > CURABLE * (rounding + panels.error[..., None]), miss, 0),
-        has_zero=plain(square).real.max(axis=-1) < OSCILLATES - abs(plain(m)).max(axis=-1) * 4,
-    )
-
-
-# ------------------------------------------------------------------------------------------------
-# Carry the solution ψ that vanishes at the barrier outwards, and sum the Laplace transform.
-#
-# With u as in ``transfer``, ``E[exp(-βτ)] = exp(-∫mu) u(x0) ∫ dy/u²``, from the start outwards. Each
-# panel's part of that integral is the transform of the paths whose furthest point lies on it. So one
-# sweep serves every set of such paths, and for real β nothing cancels.
-
-ROUNDING = 3 * EPSILON  # of one panel's step
-STEEP_WORK = 25  # a steep panel, in gentle ones
-LOOP_WORK = 30  # each step of the loop over the panels, in transfer matrices
-SWEEP_WORK = 2000  # and the sweep's own overhead
-
-
-class Problem(NamedTuple):
-    """What a sweep needs."""
-
-    panels: Panels
-    inner: int  # how many panels lie between the barrier and the start
-    barrier: Barrier
-    far: Boundary
-
-    @property
-    def effort(self) -> int:
-        """The work for each β."""
-        return len(self.panels.is_steep) + STEEP_WORK * int(self.panels.is_steep.sum())
-
-    @property
-    def everything(self) -> "Paths":
-        return Paths(self.inner, len(self.panels.length) + 1)
-
-
-class Paths(NamedTuple):
-    """Those whose furthest point is on a panel from ``first`` to before ``stop``.
-
-    What lies beyond the last edge counts as one more panel.
-    """
-
-    first: int
-    stop: int
-
-
-class Sweep(NamedTuple):
-    """Arrays are [panel, member, β]."""
-
-    matrices: Transfer
-    growth: Any  # of u across each panel, times ``shrink``
-    terms: Any  # ∫ dy/u² over each panel and beyond the last, where u is 1 at its first edge
-    doubt: Any  # [member, β]: the relative error of the last of these
-
-
-def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
-    """``betas`` is [member, β]."""
-    work.spend(problem.effort * betas.size + len(problem.panels.length) * LOOP_WORK + SWEEP_WORK)
-    matrices = transfer(problem.panels, betas)
-    a, b, c, d = matrices[:4]
-    gap = problem.barrier.gap[:, None]
-    growths = [a[0] * gap + b[0]]
-    p = (c[0] * gap + d[0]) / growths[0]
-    for a_k, b_k, c_k, d_k in zip(a[1:], b[1:], c[1:], d[1:], strict=True):
-        growths.append(growth := a_k + b_k * p)
-        p = (c_k + d_k * p) / growth
-    growth = stacked(growths)
-    closing, doubt = problem.far.closing(p, betas)
-    return Sweep(matrices, growth, np.concatenate([b / growth, closing[None]]), doubt)
-
-
-class Transform(NamedTuple):
-    """Arrays are [member, β]."""
-
-    log: Any
-    noise: Array  # the error of the logarithm that changes from one β to the next
-    bias: Array  # and the one that a slightly different process would explain
-    curable: Array  # [panel, member, β]: the part of the noise that splitting a panel would remove
-
-
-def transform(problem: Problem, swept: Sweep, betas: Array, paths: Paths) -> Transform:
-    """``log E[exp(-βτ)]`` over a set of paths, at complex β."""
-    matrices, (first, stop), inner = swept.matrices, paths, problem.inner
-    rises = log_rises(problem, matrices, first)
-    steps = rises + complex_log(swept.growth[:first])
-    fading = matrices.shrink[first : stop - 1] / swept.growth[first : stop - 1]
-    terms = swept.terms[first + 1 : stop] * (fading * fading).cumprod(0)
-    terms = np.concatenate([swept.terms[first : first + 1], terms])
-    total = terms.sum(0)
-    log = complex_log(total) - steps[:inner].sum(0) - 2 * steps[inner:].sum(0)
-    # A panel's error counts in proportion to the terms that it enters.
-    shares = (abs(plain(terms))[::-1].cumsum(0) / abs(plain(total)))[::-1]
-    count = min(stop, len(matrices.miss))
-    influence = np.concatenate([1 + abs(plain(rises)), shares])[:count]
-    bias = (influence * problem.panels.error[:count, :, None]).sum(0)
-    noise = ROUNDING * np.sqrt((influence * influence).sum(0)) + EPSILON * abs(plain(log))
-    curable = np.zeros(influence.shape)
-    if problem.panels.is_steep.any():
-        influence[:first] = 1
-        miss = np.fmax(influence, EPSILON) * matrices.miss[:count]
-        noise, bias = noise + miss.sum(0), bias + miss.sum(0)
-        curable = np.where(matrices.curable[:count] > 0, miss, 0)
-    if problem.barrier.delay.any():
-        left_out = abs(betas) * problem.barrier.delay[:, None]
-        bias += np.minimum(left_out, np.sqrt(left_out))
-    if stop > count:
-        bias += shares[-1] * swept.doubt
-    return Transform(log, np.where(np.isnan(noise + bias), np.inf, noise), bias, curable)
-
-
-def log_rises(problem: Problem, matrices: Transfer, count: int) -> Any:
-    """``-log(shrink)`` on the first panels; up to the start, plus the mean of m."""
-    mean = problem.panels.mean[:count]
-    is_inner = np.arange(count)[:, None] < problem.inner
-    strength = mean * (np.sign(plain(mean)) + is_inner)
-    return matrices.excess[:count] + strength[..., None]
-
-
-def log_terms(problem: Problem, swept: Sweep) -> Array:
-    """At real β, the logarithm of each term from the start outwards.
-
-    It is infinite from the first zero of ψ on: by Sturm's theorem, β is then beyond the decay rate
-    of those paths.
-    """
-    inner, count = problem.inner, len(swept.growth)
-    steps = log_rises(problem, swept.matrices, count) + np.log(swept.growth)
-    steps[swept.matrices.has_zero] = np.nan
-    logs = np.log(swept.terms[inner:]) - steps[:inner].sum(0)
-    logs[:-1] += 0 * steps[inner:]
-    logs[1:] -= 2 * steps[inner:].cumsum(0)
-    return np.where(np.isnan(logs), np.inf, logs)
-
-
-# ------------------------------------------------------------------------------------------------
 # The transform along the real axis, which says where the contours should cross it.
 #
 # ``K(β) + βt`` is convex, with K the transform's logarithm. Its minimum, the saddle, bounds the law
@@ -2361,12 +2742,12 @@ UNRELIABLE, USELESS = 1e-9, 1e-3
 
 
 class Survey(NamedTuple):
-    betas: Array  # [member, β], ascending
-    terms: Array  # [panel from the start on, member, β]; see ``log_terms``
-    blocked: Array  # [panel, member, β]: the first panel that is too coarse to tell
+    betas: Array  # [set, β], ascending
+    terms: Array  # [panel from the start on, set, β]; see ``log_terms``
+    blocked: Array  # [panel, set, β]: the first panel that is too coarse to tell
 
-    def logs(self, problem: Problem, paths: Paths) -> Array:
-        """K at [member, β]."""
+    def logs(self, problem: Problem, paths: PanelRange) -> Array:
+        """K at [set, β]."""
         terms = self.terms[paths.first - problem.inner : paths.stop - problem.inner]
         top = terms.max(axis=0)
         return np.where(np.isinf(top), top, top + np.log(np.exp(terms - top).sum(axis=0)))
@@ -2382,11 +2763,11 @@ def ceiling(panels: Panels, count: int) -> Array:
 
 
 def survey_points(problem: Problem, earliest: Array, latest: Array) -> Array:
-    """Real β for each member, that span the saddles of these times."""
+    """Real β for each set, that span the saddles of these times."""
     panels = problem.panels
     distance = panels.length[: problem.inner].sum(axis=0)
     highest = (distance / earliest + RIGHT_REACH / np.sqrt(earliest)) ** 2 / 2
-    # Sets of paths that stay near the barrier fade faster than all paths do.
+    # Groups of paths that stay near the barrier fade faster than all paths do.
     reaches = np.arcsinh(np.array([ceiling(panels, problem.inner + 1), highest]) * latest / 2)
     counts = np.minimum(np.ceil(reaches.max(axis=1) / (LEFT_STEP, RIGHT_STEP)), MAX_SIDE)
     left, right = (
@@ -2426,9 +2807,9 @@ def widened(problem: Problem, known: Survey, betas: Array, work: Work) -> Survey
 
 
 class Saddles(NamedTuple):
-    """Arrays are [member, time]."""
+    """Arrays are [set, time]."""
 
-    heights: Array  # [member, time, β]: K + βt
+    heights: Array  # [set, time, β]: K + βt
     place: Array  # the index of the lowest
     lowest: Array
     beta: Array
@@ -2460,7 +2841,7 @@ def are_sharp(betas: Array, found: Saddles, t: Array) -> Array:
 def sharpened(
     problem: Problem,
     known: Survey,
-    paths: Paths,
+    paths: PanelRange,
     t: Array,
     log_mass: Array | None,
     rounds: int,
@@ -2471,7 +2852,7 @@ def sharpened(
     For masses, β < 0 is of no use while many of the paths have surely not arrived.
     """
     for turn in range(rounds + 1):
-        betas, members = known.betas, rows_of(t)
+        betas, sets = known.betas, rows_of(t)
         heights = known.logs(problem, paths)[:, None] + betas[:, None] * t[..., None]
         if log_mass is not None:
             right = np.where(betas[:, None] > 0, heights, np.inf)
@@ -2484,22 +2865,22 @@ def sharpened(
             known = widened(problem, known, betas[:, -1:] * FURTHER, work)
             continue
         index, is_sharp = found.place.clip(1, betas.shape[1] - 2), are_sharp(betas, found, t)
-        coarse: Any = known.blocked[:, members, index - 1].any(axis=(1, 2))
+        coarse: Any = known.blocked[:, sets, index - 1].any(axis=(1, 2))
         coarse[paths.stop :] = False
         if is_sharp.all() or turn == rounds or (coarse.any() and rounds > QUICK_ROUNDS):
             break
-        # Members with fewer such saddles get points that they did not ask for.
-        wanted = np.where(is_sharp, index[members, is_sharp.argmin(axis=1)[:, None]], index)
+        # Sets with fewer such saddles get points that they did not ask for.
+        wanted = np.where(is_sharp, index[sets, is_sharp.argmin(axis=1)[:, None]], index)
         known = widened(problem, known, points_beside(betas, wanted, t[:, -1:]), work)
     return known, found, coarse
 
 
 def points_beside(betas: Array, index: Array, t: Array) -> Array:
     """Points that cut the intervals beside those indices: evenly, or if wide by decades."""
-    members, wanted = rows_of(betas), np.zeros((len(betas), betas.shape[1] - 1), bool)
-    wanted[members, index - 1] = wanted[members, index] = True
+    sets, wanted = rows_of(betas), np.zeros((len(betas), betas.shape[1] - 1), bool)
+    wanted[sets, index - 1] = wanted[sets, index] = True
     lows = np.argsort(~wanted, axis=1, kind="stable")[:, : wanted.sum(axis=1).max()]
-    low, high, t = betas[members, lows, None], betas[members, lows + 1, None], t[..., None]
+    low, high, t = betas[sets, lows, None], betas[sets, lows + 1, None], t[..., None]
     first, last = np.arcsinh(low * t), np.arcsinh(high * t)
     spread = np.sinh(first + (last - first) * CUTS) / t
     return np.where(last - first > 1, spread, low + (high - low) * CUTS).reshape(len(betas), -1)
@@ -2536,7 +2917,7 @@ ALTERNATING[:, 2] *= DETUNED_SHARE
 
 
 class Contours(NamedTuple):
-    """Arrays are [member, contour], or [member, contour, point]."""
+    """Arrays are [set, contour], or [set, contour, point]."""
 
     vertex: Array
     offsets: Array  # β - vertex
@@ -2544,7 +2925,7 @@ class Contours(NamedTuple):
     log_weights: Array  # the integral is the real part of Σ weights F(β) exp(βt)
     latest: Array  # of the times that it serves
     nearness: Array  # |vertex| over its distance from the spectrum, which magnifies errors
-    which: Array  # [member, time]: the contour that serves it
+    which: Array  # [set, time]: the contour that serves it
     counts: Array  # [contour]: the index of its last point
     is_used: Array  # [contour, point]: shorter contours are padded
 
@@ -2557,7 +2938,7 @@ class Contours(NamedTuple):
 
 
 class Windows(NamedTuple):
-    """Times that share a contour. Arrays are [member, contour], and hold indices."""
+    """Times that share a contour. Arrays are [set, contour], and hold indices."""
 
     first: Array
     last: Array
@@ -2574,16 +2955,16 @@ def windows_of(betas: Array, found: Saddles, t: Array) -> Windows:
     allowed = found.heights <= (found.lowest + slack)[..., None]
     if (is_late := found.heights[..., -1:] == np.inf).any():
         allowed &= ~is_late | (betas[:, None] <= found.beta[..., None] / 2)
-    members, times, windows = np.arange(len(t)), np.arange(t.shape[1]), []
-    last = members * 0 + times[-1]
+    sets, times, windows = np.arange(len(t)), np.arange(t.shape[1]), []
+    last = sets * 0 + times[-1]
     while True:
-        vertex = betas.shape[1] - 1 - allowed[members, last, ::-1].argmax(axis=1)
-        unserved = ~allowed[members, :, vertex] | (t * MAX_RATIO < t[members, last, None])
+        vertex = betas.shape[1] - 1 - allowed[sets, last, ::-1].argmax(axis=1)
+        unserved = ~allowed[sets, :, vertex] | (t * MAX_RATIO < t[sets, last, None])
         first = ((times + 1) * (unserved & (times < last[:, None]))).max(axis=1)
         windows.append((first, last, vertex))
         if not first.any():
             return Windows(*np.array(windows).transpose(1, 2, 0))
-        last = np.where(first > 0, first - 1, last)  # members that are done repeat their last one
+        last = np.where(first > 0, first - 1, last)  # sets that are done repeat their last one
 
 
 def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float) -> Contours:
@@ -2593,14 +2974,14 @@ def contours(betas: Array, found: Saddles, density: Array, t: Array, care: float
     Moving u off the real axis by δ turns the hyperbola by δ, and its vertex along the real axis.
     The rule's error is the integrand there times ``exp(-2πδ/step)``.
     """
-    windows, members = windows_of(betas, found, t), rows_of(t)
+    windows, sets = windows_of(betas, found, t), rows_of(t)
     ends = np.array([windows.first, windows.last])
-    vertex = betas[members, windows.vertex]
+    vertex = betas[sets, windows.vertex]
     away = betas[:, None] - vertex[..., None]
-    rise = (found.heights[members, ends] - found.lowest[members, ends, None]).max(axis=0)
+    rise = (found.heights[sets, ends] - found.lowest[sets, ends, None]).max(axis=0)
     # The integrand fades along the contour about half as fast as it grows along the real axis.
-    climb = density[members, windows.first]
-    latest, earliest = t[members, windows.last], t[members, windows.first]
+    climb = density[sets, windows.first]
+    latest, earliest = t[sets, windows.last], t[sets, windows.first]
     # With nothing surveyed on its left, the vertex is within a step of the spectrum.
     left = np.maximum(-(away * (climb < np.inf)).min(axis=-1), LEAST_ROOM / latest)
     climb = climb - pick(climb, windows.vertex)[..., None]
@@ -2647,11 +3028,11 @@ def hyperbolas(
 
 
 class Integrals(NamedTuple):
-    """Arrays are [member, time]. Errors are in units of ``exp(level)``, as the value is."""
+    """Arrays are [set, time]. Errors are in units of ``exp(level)``, as the value is."""
 
     level: Array
     value: Array
-    sizes: Array  # [member, time, point]: of the terms, whose real parts add up to the value
+    sizes: Array  # [set, time, point]: of the terms, whose real parts add up to the value
     phases: Array
     rounding: Array  # of the transform and the sum
     rule: Array  # what more points would remove
@@ -2683,71 +3064,9 @@ def integrate(path: Contours, logs: Array, noise: Array, bias: Array, t: Array) 
 
 
 # ------------------------------------------------------------------------------------------------
-# The chances of getting so far before the barrier, from the scale function S.
+# The density, or the masses, of one group of paths at given times, with the error of each value.
 #
-# S is the solution for β = 0. Its logarithm is summed, so no chance is too small.
-
-
-class Chances(NamedTuple):
-    """Logarithms of probabilities."""
-
-    terms: Any  # [panel, member]: of arriving after a furthest point there, as in ``Paths``
-    miss: Any  # [member]: of never arriving
-
-    @property
-    def rows(self) -> Any:
-        """Of ever arriving, and of never doing so."""
-        return np.stack([running_log_sum(self.terms)[-1], self.miss])
-
-
-def scale_steps(panels: Panels, origin: int) -> tuple[Any, Any]:
-    """The logarithms of S's increase on each panel, and of its slope at each edge.
-
-    The slope is 1 at the edge ``origin``.
-    """
-    mean = panels.mean
-    none = np.zeros((1, plain(mean).shape[1]))
-    matrices = transfer(panels, none.T)
-    before = (2 * mean[:origin])[::-1].cumsum(0)[::-1]
-    slopes = np.concatenate([before, none, (-2 * mean[origin:]).cumsum(0)])
-    # Taken from the edge at which S is steeper, as the other may be any number of e-folds below.
-    top = np.where(plain(mean) > 0, slopes[:-1], slopes[1:])
-    return np.log(matrices.b[..., 0]) + matrices.excess[..., 0] + top, slopes
-
-
-def running_log_sum(logs: Any) -> Any:
-    if logs is plain(logs):
-        return np.logaddexp.accumulate(logs, axis=0)
-    totals = [logs[0]]
-    for k in range(1, len(logs)):
-        totals.append(np.logaddexp(totals[-1], logs[k]))
-    return np.stack(totals)
-
-
-def log_scale_beyond(panels: Panels, log_beyond: Any) -> tuple[Any, Array]:
-    """The logarithm of all that S has yet to grow, over its slope: at the first edge, given it at
-    the last. Also the share of that which lies beyond the last edge."""
-    steps, slopes = scale_steps(panels, 0)
-    rest = slopes[-1] + log_beyond
-    total = running_log_sum(np.concatenate([steps, rest[None]]))[-1]
-    return total, np.exp(plain(rest) - plain(total))
-
-
-def chances(problem: Problem, log_beyond: Any) -> Chances:
-    """``log_beyond`` is as above, at the last edge; infinite if every path returns from there."""
-    inner = problem.inner
-    steps, slopes = scale_steps(problem.panels, inner)
-    sliver = slopes[0] + np.log(problem.barrier.gap)
-    steps = np.concatenate([sliver[None], steps, (slopes[-1] + log_beyond)[None]])
-    totals = running_log_sum(steps)[inner:]
-    returns = np.where(plain(steps[inner + 1 :]) == np.inf, 0, steps[inner + 1 :] - totals[1:])
-    return Chances(totals[0] - totals[:-1] + returns, totals[0] - totals[-1])
-
-
-# ------------------------------------------------------------------------------------------------
-# The density, or the masses, of one set of paths at given times, with the error of each value.
-#
-# Times are [member, time], and ascend for each member.
+# Times are [set, time], and ascend for each set.
 
 # The mass that is yet to arrive gets a contour of its own, left of β = 0, once it is this many
 # e-folds below the whole, and the saddle is this many units of 1/t from that pole.
@@ -2759,7 +3078,7 @@ SADDLE_ONLY = 5e12  # of a logarithm this large, the saddle alone gives all the 
 
 
 class Estimate(NamedTuple):
-    """Logarithms of values and of their absolute errors, at [row, member, time].
+    """Logarithms of values and of their absolute errors, at [row, set, time].
 
     There is one row for the density; or two, for the masses that have arrived and are yet to.
     """
@@ -2776,16 +3095,16 @@ class Estimate(NamedTuple):
 
 
 class Inverted(NamedTuple):
-    """How a set of paths was inverted."""
+    """How a group of paths was inverted."""
 
     path: Contours
     sums: Integrals
     is_late: Array | None  # for masses: whether the contour gives the mass yet to arrive
-    curable: Array  # [panel, member, used point]; see ``Transform``
+    curable: Array  # [panel, set, used point]; see ``Transform``
 
 
 class Part(NamedTuple):
-    paths: Paths
+    paths: PanelRange
     estimate: Estimate
     how: Inverted | None  # None if the paths are only bounded
 
@@ -2800,7 +3119,7 @@ def total(parts: list[Part]) -> Estimate:
 
 def inverted(
     problem: Problem,
-    paths: Paths,
+    paths: PanelRange,
     betas: Array,
     found: Saddles,
     t: Array,
@@ -2860,7 +3179,7 @@ def chernoff(betas: Array, logs: Array, t: Array) -> Saddles:
     return saddles(betas, heights)
 
 
-def bounded(paths: Paths, size: Array, rate: Array, log_mass: Any, are_gone: bool) -> Part:
+def bounded(paths: PanelRange, size: Array, rate: Array, log_mass: Any, are_gone: bool) -> Part:
     """Paths that are all gone by these times, or have not begun to arrive, but for ``exp(size)``.
 
     ``rate`` is at least |β| + 1/t at the saddle that gave this bound.
@@ -2877,13 +3196,13 @@ def bounded(paths: Paths, size: Array, rate: Array, log_mass: Any, are_gone: boo
 def beyond_cut(problem: Problem, known: Survey, t: Array, log_masses: Any) -> Part:
     """The paths that get further than a mesh that is cut short."""
     count = problem.everything.stop
-    paths, found = Paths(count - 1, count), chernoff(known.betas, known.terms[-1], t)
+    paths, found = PanelRange(count - 1, count), chernoff(known.betas, known.terms[-1], t)
     return bounded(
         paths, found.lowest, found.beta + 1 / t, mass_of(problem, paths, log_masses), False
     )
 
 
-def mass_of(problem: Problem, paths: Paths, log_masses: Any) -> Any:
+def mass_of(problem: Problem, paths: PanelRange, log_masses: Any) -> Any:
     """A column with the logarithm of the paths' mass, if masses are wanted."""
     if log_masses is None:
         return None
@@ -2892,520 +3211,17 @@ def mass_of(problem: Problem, paths: Paths, log_masses: Any) -> Any:
 
 
 # ------------------------------------------------------------------------------------------------
-# Tell what kind of boundary an end of the state space is, from the power laws on the way there.
-#
-# Let ℓ count the e-folds by which the state has come nearer to a finite end, or gone further towards
-# an infinite one. For each unit of ℓ, y then grows like ``exp(gℓ)``, the scale function like
-# ``exp(-aℓ)``, and the speed measure like ``exp((a + 2g)ℓ)``. So the end attracts if a > 0, lies at a
-# finite distance if g < 0, and can be left again if also a + 2g < 0.
-
-DECIDED = 1e30  # beyond such an |a|, nothing that lies further on can matter
-NOISE_RANGE = 1e140  # a volatility beyond it, or below its inverse, would spoil its square
-SETTLED = 2e-14  # a and g count as constant once they are this close to their limits
-STEADY = 1e-6  # a number that changes by less over the last panel is taken to have a limit
-# The share of the way in y that is left to the Frobenius solution. Its error is β times the square;
-# at the far end a large β is damped, but not at the barrier.
-FAR_SLIVER, NEAR_SLIVER = 1e-8, 1e-13
-HALF_INTEGER = 1e-13  # a power of the volatility this close to a multiple of ½ is that multiple
-
-
-class Approach(NamedTuple):
-    """Of the outline's panels on the way to an end."""
-
-    needed: int  # how many are
-    settled: int  # after how many the process is a power law; all, if it never is
-    is_power_law: bool
-    deepest: Mesh  # the last two that floating point can follow
-    points: Array  # in those
-    is_one_sided: bool  # whether the end repels all along the second half of the way
-
-
-class Powers(NamedTuple):
-    """Arrays are [point, member]."""
-
-    pull: Array  # a ± 1
-    stretch: Array  # 1 ∓ g: the power of the volatility
-    span: Array  # dy/dℓ
-    outward: float  # 1 towards infinity, and -1 towards a finite end
-
-    @property
-    def a(self) -> Array:
-        return self.pull - self.outward
-
-    @property
-    def g(self) -> Array:
-        return self.outward - self.stretch
-
-
-def powers_at(interval: Interval, points: Array, found: Densities, is_barrier: bool) -> Powers:
-    is_finite = is_barrier or interval.is_bounded
-    behind = (interval.marks[-2] - interval.marks[-1]) / interval.spans[-1]
-    reach = -points[:, None] if is_finite else points[:, None] + behind
-    pull = 2 * found.pull * reach
-    pull = np.where(abs(pull) > DECIDED**1.5, np.sign(pull.real) * DECIDED**1.5, pull)
-    return Powers(
-        pull, found.stretch * reach, found.length * reach * np.sign(reach.real), 1.0 - 2 * is_finite
-    )
-
-
-def approach(
-    interval: Interval, mesh: Mesh, points: Array, found: Densities, is_barrier: bool
-) -> Approach:
-    """From one point in each panel, in the order of the way to the end."""
-    powers = powers_at(interval, points, found, is_barrier)
-    a, g, span = powers.a, powers.g, powers.span
-    is_known = np.isfinite(a + g) & (span > 0) & (span < NOISE_RANGE * 1e10)
-    if not interval.process.formulas.is_uniform:
-        noise = abs(interval.spans[mesh.segment[0]]) / found.length
-        is_known &= (noise < NOISE_RANGE) & (noise > 1 / NOISE_RANGE)
-    count = max(first_true(~is_known.all(axis=1)) - 1, 1)
-    count = min(count, first_true(abs(a).min(axis=1) > DECIDED) + 1)
-    change = (abs(a[:count] - a[count - 1]) + abs(g[:count] - g[count - 1])) / (
-        1 + abs(a[count - 1])
-    )
-    settled = count + 1 - first_true(change.max(axis=1)[::-1] > SETTLED)
-    last = np.array([max(count - 2, 0), count - 1])
-    is_power_law, is_one_sided = settled < count, bool((a[count // 2 : count] < 0).all())
-    if is_power_law and (g[count - 1] < -HALF_INTEGER).all():
-        sliver = NEAR_SLIVER if is_barrier else FAR_SLIVER
-        count = settled = min(
-            max(settled, first_true((span < sliver * span[0]).all(axis=1))), count
-        )
-    elif is_power_law and (g[count - 1] < HALF_INTEGER).all():
-        count = settled  # the drift of y is constant from here on
-    return Approach(
-        count, min(settled, count), is_power_law, mesh.part(last), points[last], is_one_sided
-    )
-
-
-def first_true(mask: Array) -> int:
-    """The index of the first true entry, or the length."""
-    index = int(mask.argmax())
-    return index if mask[index] else len(mask)
-
-
-class Limits(NamedTuple):
-    """How the process goes on beyond an edge. Arrays are [member]."""
-
-    a: Array
-    g: Array
-    speed: Array  # a + 2g, to its own relative accuracy
-    span: Array  # dy/dℓ at the edge
-    doubt: Array
-    fades: bool
-
-
-def limits_beyond(interval: Interval, way: Approach, panel: Mesh, is_barrier: bool) -> Limits:
-    """``panel`` is the last one on the way."""
-    edge = panel.low if is_barrier else panel.high
-    if way.is_power_law:
-        probes, points = way.deepest, way.points
-    else:
-        probes, points = panel.part(np.zeros(2, int)), np.append((panel.low + panel.high) / 2, edge)
-    mesh = Mesh(*map(np.append, probes, panel))
-    points = np.append(points, edge)
-    found = Densities(*(field[..., 0] for field in densities(interval, mesh, points[:, None])))
-    powers = powers_at(interval, points, found, is_barrier)
-    (before, pull, _), stretch, outward = powers.pull, powers.stretch[1], powers.outward
-    is_steady = abs(pull - before) <= STEADY * abs(pull)
-    grows = bool(common(~is_steady & (abs(pull) > abs(before)) & (abs(pull) > 1)))
-    if way.is_power_law:
-        pull = np.where(is_steady, pull, 0)
-    stretch = rounded(stretch, np.round(2 * stretch.real) / 2, HALF_INTEGER)
-    a = rounded(pull - outward, 0, 8 * EPSILON)
-    g, span = outward - stretch, powers.span[2]
-    speed = rounded(pull + (outward - 2 * stretch), 0, 8 * EPSILON * abs(pull))
-    mu = (powers.pull - powers.stretch).real / powers.span.real
-    if grows and (g.real >= 0).all():  # a drift that outlasts 1/y is taken as constant
-        doubt = abs(mu[1] - mu[0]) / abs(mu[1])
-        fades = bool((abs(mu[1]) < (1 - STEADY) * abs(mu[0])).all())
-        return Limits(a + g, 0 * g, a + g, span, doubt, fades)
-    doubt = abs(powers.a[1] - powers.a[0]) / (abs(a) + (a == 0)) * (not way.is_power_law)
-    return Limits(a, g, speed, span, doubt, bool(((g.real > 0) | (a == 0)).all()))
-
-
-def rounded(x: Array, target: Array | float, within: Array | float) -> Array:
-    """The target where x is that close to it, but with x's derivative."""
-    return np.where(abs(x.real - target) <= within, target + (x - x.real), x)
-
-
-def far_boundary(limits: Limits, absorbs: bool) -> Boundary:
-    """The process reflects at an end that it can reach and leave, unless that ``absorbs``."""
-    a, g, speed, span, doubt, fades = limits
-    is_finite = bool(common(g.real < 0))
-    escapes = (a.real > 0) & (absorbs | (speed.real >= 0) | (not is_finite))
-    escape = np.where(escapes, a / span, 0)
-    restoring = np.where(escapes, a - 2 * g, -speed) / span
-    if is_finite:
-        return Singular(escape, restoring, g / span, doubt)
-    return Infinite(escape, restoring, g / span, doubt, (a + g) / (2 * span), fades)
-
-
-def is_attainable(limits: Limits) -> bool:
-    """Whether the end attracts, and is at a finite distance or draws paths in ever faster."""
-    is_near = (limits.g.real < 0) | (abs(limits.a) > DECIDED**0.5)
-    return bool(common((limits.a.real > 0) & is_near))
-
-
-def can_be_left(limits: Limits) -> bool:
-    """Whether the end reflects, or pushes paths out in a finite time."""
-    reflects = (limits.g.real < 0) & (limits.speed.real < 0)
-    return bool(common(reflects | (limits.a.real < -(DECIDED**0.5))))
-
-
-def singular_barrier(limits: Limits) -> Barrier:
-    a, span = abs(limits.a.real), limits.span.real
-    return Barrier(limits.span / limits.a, span * span / np.maximum(a, 1))
-
-
-WINDOW_START = 1 / 3  # the share of an oscillating drift that is left out of its mean
-# A mean drift times the length that it was taken over: below the first it is 0, and between the
-# two its sign is in doubt.
-NO_MEAN, CLEAR_MEAN = 1e-7, 20.0
-
-
-def averaged_boundary(drifts: Drifts) -> Boundary:
-    """For a drift that keeps oscillating. A smooth window makes its mean converge quickly."""
-    length = drifts.length.sum(axis=0)
-    y = drifts.length.cumsum(axis=0)[..., None] - drifts.length[..., None] * (1 - GAUSS_NODES)
-    share = ((y.real / length.real[:, None] - WINDOW_START) / (1 - WINDOW_START)).clip(
-        1e-9, 1 - 1e-9
-    )
-    window = np.exp(-4 / (share * (1 - share))) * GAUSS_WEIGHTS
-    values = drifts.series @ TO_VALUES
-    mu = (window * values).sum(axis=(0, 2)) / (window * drifts.length[..., None]).sum(axis=(0, 2))
-    none = np.zeros(len(mu))
-    if common(abs(mu * length) < NO_MEAN):
-        return Infinite(none, -1 / length, 1 / length, none, none, fades=True)
-    if (abs(mu * length) < CLEAR_MEAN).any():
-        raise AccuracyError("the drift oscillates too long about too small a mean to find its tail")
-    return Infinite(2 * mu * (mu.real > 0), 2 * mu * np.sign(mu.real), none, none + 1, mu, False)
-
-
-# ------------------------------------------------------------------------------------------------
-# A first, coarse mesh over the whole interval, and how much of it a time needs.
-
-# e-folds of the distance from the barrier, or from a singular point, at which panels end: a factor
-# 1.7 apart where nearly all models are decided, then ever further, up to 1e150.
-OUTLINE_STEPS = np.minimum(np.log(1.7) * 1.15 ** np.maximum(np.arange(-25, 80), 0), np.log(256))
-OUTLINE_LOGS = np.append(0, OUTLINE_STEPS.cumsum()[OUTLINE_STEPS.cumsum() < np.log(1e150)])
-OUTWARDS, TOWARDS = np.expm1(OUTLINE_LOGS), np.exp(-OUTLINE_LOGS)
-PARTS = 4  # of each panel: the process is probed at their middles, and a mesh may end at any
-OUTLINE_SHARES = np.arange(1, 2 * PARTS + 1) / (2 * PARTS)
-DAMPING = 46.0  # e-folds by which the far boundary's influence must have faded
-MAX_GROWTH = 0.56  # e-folds of the distance to a pole that one panel resolves
-LEAST_SHARE = 1e-3  # to which the outline behind the start may shrink
-FADED = 16.0  # at time t, that is reckoned at β = FADED/t
-
-
-class Outline(NamedTuple):
-    """An extent counts the parts of panels from the barrier on."""
-
-    mesh: Mesh
-    inner: int  # how many panels lie between the barrier and the start
-    cuts: Array  # [panel, part]: where each part ends
-    growth: Array  # [panel]: the e-folds by which the distance to a singular point changes
-    length: Array  # [panel, member, part], in y
-    drift: Array  # the same, times the drift
-    typical: Array  # [member]: about how long it takes to cross, by drift or by diffusion
-    near: Approach | None  # to a singular barrier
-    far: Approach | None  # to a far end that is no regular wall
-
-    @property
-    def whole(self) -> int:
-        return self.cuts.size
-
-    @property
-    def settled(self) -> int:
-        """The extent from which the far boundary is known well enough for β = 0."""
-        return self.whole - (
-            0 if self.far is None else PARTS * (self.far.needed - self.far.settled)
-        )
-
-    def between(self, first: int, stop: int) -> Mesh:
-        """The mesh from one extent to a greater one."""
-        segment, low, high = self.mesh.part(slice(first // PARTS, -(-stop // PARTS)))
-        low, high = low.copy(), high.copy()
-        if first % PARTS:
-            low[0] = self.cuts.flat[first - 1]
-        if stop % PARTS:
-            high[-1] = self.cuts.flat[stop - 1]
-        return Mesh(segment, low, high)
-
-    def likely_pieces(self, extent: int) -> Array:
-        """Into how many pieces the panels up to an extent will have to be cut."""
-        drift, parts = self.drift[: -(-extent // PARTS)].copy(), (extent - 1) % PARTS + 1
-        drift[-1, :, max(parts, 2) :] = drift[-1, :, max(parts, 2) - 1, None]
-        pieces = np.maximum(gentle_pieces(drift), self.growth[: len(drift)] / MAX_GROWTH)
-        pieces[-1] *= parts / PARTS
-        return np.where(pieces <= 2 * GENTLE_PIECES, np.maximum(np.ceil(pieces), 1), 1).astype(int)
-
-    def damping(self, t: Array) -> Array:
-        """How many e-folds a path loses by going to the end of each outer part and back."""
-        length, drift = self.length[self.inner :], self.drift[self.inner :]
-        rates = np.sqrt(drift * drift + length * length * (2 * FADED / t[:, None]))
-        return 2 * np.fmax(rates, 0).swapaxes(0, 1).reshape(len(t), -1).cumsum(axis=1).min(axis=0)
-
-    def extent(self, t: Array, damping: float = DAMPING) -> int:
-        """How far it takes, for these times of the members."""
-        if self.inner == len(self.cuts):
-            return self.whole
-        return min(PARTS * self.inner + 1 + int(self.damping(t).searchsorted(damping)), self.whole)
-
-
-def outline(interval: Interval) -> Outline:
-    """It stops where the process has no more to show at either end."""
-    count = len(interval.spans)
-    edges = [segment_edges(interval, k) for k in range(count)]
-    low, high = np.concatenate(edges, axis=1)
-    mesh = Mesh(np.arange(count).repeat([each.shape[1] for each in edges]), low, high)
-    points, rate = place(interval, mesh, OUTLINE_SHARES)
-    growth = abs(np.log(rate[:, -1] / rate[:, PARTS - 1])) * 2
-    cuts, points, rate = points[:, 1::2], points[:, ::2], rate[:, None, ::2] / PARTS
-    found = densities(interval, mesh, points)
-    near = far = None
-    first, stop = 0, len(low)
-
-    def towards(panels: Array, point: int) -> Approach:
-        there = Densities(*(field[panels, :, point] for field in found))
-        return approach(interval, mesh.part(panels), points[panels, point], there, point == 0)
-
-    if interval.singular[0]:
-        near = towards(np.arange(len(TOWARDS) - 1)[::-1], 0)
-        first = len(TOWARDS) - 1 - near.needed
-    if interval.singular[1] or not interval.is_bounded:
-        size = len(TOWARDS if interval.is_bounded else OUTWARDS) - 1
-        far = towards(np.arange(stop - size, stop), -1)
-        stop += far.needed - size
-    used = slice(first, stop)
-    length, drift = (found.length * rate)[used], ((found.pull - found.stretch / 2) * rate)[used]
-    inner = int(mesh.segment.searchsorted(interval.start)) - first
-    times = length[:inner] / (
-        abs(drift[:inner]) / length[:inner] + 1 / length[:inner].sum(axis=(0, 2))[:, None]
-    )
-    typical = np.fmax(times, 0).sum(axis=(0, 2))
-    return Outline(
-        mesh.part(used), inner, cuts[used], growth[used], length, drift, typical, near, far
-    )
-
-
-def segment_edges(interval: Interval, k: int) -> Array:
-    """The low and the high edges of a segment's panels."""
-    is_last = k == len(interval.spans) - 1
-    if k == 0 and interval.singular[0]:
-        edges = np.append(TOWARDS[::-1] / 2, 1)
-    elif k < interval.start or interval.spans[k, 0] == 0:
-        edges = np.array([0.0, 1.0])
-    else:
-        edges = OUTWARDS * abs((interval.marks[k, 0] - interval.marks[0, 0]) / interval.spans[k, 0])
-        edges *= first_share(interval) if k == interval.start else 1
-        if interval.is_bounded or not is_last:
-            edges = np.concatenate([edges[edges < 0.5], [1.0]])
-    pairs = np.array([edges[:-1], edges[1:]])
-    if is_last and interval.singular[1]:
-        edges = (edges[-2] - 1) * TOWARDS
-        return np.concatenate([pairs[:, :-1], [edges[:-1], edges[1:]]], axis=1)
-    return pairs
-
-
-def first_share(interval: Interval) -> float:
-    """Against a strong drift the first panel behind the start shrinks, to twice what it takes."""
-    start = interval.marks[interval.start, :, None]
-    drift, noise, _ = interval.process.at(start)
-    strength = abs(drift / noise / noise * (start - interval.marks[0, :, None])).min()
-    return float(np.fmin(max(DAMPING / (OUTWARDS[1] * strength), LEAST_SHARE), 1))
-
-
-# ------------------------------------------------------------------------------------------------
-# One barrier of one process: meshes of growing extent, and the problems that they pose.
-
-DISTANCE_RANGE = 1e100  # of y between start and barrier, and of its inverse: times must be finite
-
-
-class Level(NamedTuple):
-    """A resolved mesh over some extent of the outline, and the problem on it."""
-
-    extent: int
-    resolved: Resolved
-    problem: Problem  # with derivatives, if they are wanted
-    plain: Problem  # without them
-
-    @property
-    def outer(self) -> int:
-        """How many panels lie behind the start."""
-        return len(self.resolved.mesh.low) - self.plain.inner
-
-    @property
-    def is_cut(self) -> bool:
-        return isinstance(self.problem.far, Cut)
-
-
-def passage_of(members: Members, keys: tuple[str, ...] | None = None) -> "Passage":
-    """With ``keys``, its problems carry the derivatives in those arguments."""
-    interval = find_interval(members.process(), members.ends())
-    return Passage(interval, None if keys is None else motion_of(members, interval, keys))
-
-
-class Passage:
-    """Levels are made when first asked for, and depend on nothing but their extent."""
-
-    def __init__(self, interval: Interval, motion: Motion | None = None) -> None:
-        self.outline: Outline = outline(interval)
-        self.motion = motion
-        self.interval = interval if motion is None else motion.interval
-        self.levels: dict[int, Level] = {}
-        self.known_chances: tuple[Level, Chances] | None = None
-        distance = self.outline.length[: self.outline.inner].sum(axis=(0, 2))
-        if ((distance > DISTANCE_RANGE) | (distance < 1 / DISTANCE_RANGE)).any():
-            raise InputError("(x0 - barrier)/sigma is too extreme; change the units")
-        is_start = interval.start == len(interval.spans)
-        if interval.singular[1] and (is_start or interval.far == "reflecting"):
-            self.check_end(interval, is_start)
-
-    def check_end(self, interval: Interval, is_start: bool) -> None:
-        """The start, or a wall, is on a singular end."""
-        limits, state = self.far_limits(self.outline.whole), f"{interval.marks[-1, 0] + 0.0:.10g}"
-        if is_start and not can_be_left(limits):
-            raise InputError(
-                f"x0 = {state} is outside the state space, on an end that the process cannot "
-                "leave; move x0 inside, as close to it as you like, or check the parameters"
-            )
-        if is_attainable(limits) and not can_be_left(limits):
-            raise InputError(
-                f"nothing can reflect at reflect_at = {state}, as the process cannot leave that "
-                "point; move the wall inside, or leave it out"
-            )
-
-    def lifted(self, record: Record, axis: int) -> Record:
-        return record if self.motion is None else self.motion.lifted(record, axis)
-
-    @kept
-    def near_limits(self) -> Limits | None:
-        way, first = self.outline.near, self.outline.mesh.part(slice(1))
-        return way and limits_beyond(self.interval, way, first, is_barrier=True)
-
-    @property
-    def is_attainable(self) -> bool:
-        return self.near_limits is None or is_attainable(self.near_limits)
-
-    def barrier(self) -> Barrier:
-        if self.near_limits is None:
-            return self.lifted(Barrier(*np.zeros((2, self.interval.marks.shape[1]))), 0)
-        return self.lifted(singular_barrier(self.near_limits), 0)
-
-    def boundary(self, extent: int) -> Boundary:
-        """The true one, at the end of the outline or once the process has settled."""
-        absorbs = self.interval.far == "absorbing"
-        if self.outline.far is None:
-            return Absorbing() if absorbs else Reflecting()
-        return self.lifted(far_boundary(self.far_limits(extent), absorbs), 0)
-
-    def far_limits(self, extent: int) -> Limits:
-        assert self.outline.far is not None
-        last = self.outline.between((extent - 1) // PARTS * PARTS, extent)
-        return limits_beyond(self.interval, self.outline.far, last, is_barrier=False)
-
-    def level(self, extent: int, work: Work) -> Level:
-        if extent not in self.levels:
-            mesh, pieces = self.outline.between(0, extent), self.outline.likely_pieces(extent)
-            mesh = split(self.interval, mesh, pieces) if pieces.max() > 1 else mesh
-            self.levels[extent] = self.posed(extent, resolve(self.interval, mesh, work))
-        return self.levels[extent]
-
-    def refined(self, level: Level, coarse: Array, work: Work, pieces: int = 2) -> Level:
-        """With these panels cut."""
-        mesh = split(self.interval, level.resolved.mesh, np.where(coarse, pieces, 1))
-        finer = resolve(self.interval, mesh, work)
-        is_whole = finer.is_whole and level.resolved.is_whole
-        return self.posed(level.extent, finer._replace(is_whole=is_whole))
-
-    def posed(self, extent: int, resolved: Resolved) -> Level:
-        mesh, drifts, is_whole, is_stuck = resolved
-        inner = int(mesh.segment.searchsorted(self.interval.start))
-        is_short = inner == len(mesh.low) and not is_whole
-        if is_short and is_stuck:
-            if self.motion is not None:
-                raise stuck_error(self.interval, mesh)
-            raise singular_between(last_state(self.interval, mesh))
-        if is_short or (drifts.series[:inner, :, 0].real >= INSTANT).any():
-            raise AccuracyError(
-                "the drift varies too quickly, or is too large, between x0 and barrier; "
-                "move them closer together"
-            )
-        far = self.boundary(extent) if is_whole and extent == self.outline.whole else Cut()
-        problem = Problem(self.lifted(expand(drifts), 1), inner, self.barrier(), far)
-        return Level(extent, resolved, problem, plain_record(problem) if self.motion else problem)
-
-    def true_boundary(self, extent: int, resolved: Resolved) -> Boundary:
-        """What lies beyond a mesh that was meant to reach ``extent``, at least ``settled``."""
-        if resolved.is_whole:
-            return self.boundary(extent)
-        if resolved.is_stuck or self.interval.is_bounded:
-            raise stuck_error(self.interval, resolved.mesh)
-        return self.lifted(averaged_boundary(resolved.drifts), 0)
-
-    @property
-    def is_recurrent(self) -> bool:
-        """Whether the outline alone shows that every path arrives."""
-        way = self.outline.far
-        return self.interval.far == "reflecting" if way is None else way.is_one_sided
-
-    def chances(self, level: Level, work: Work) -> Chances:
-        if (known := self.known_chances) is None or known[0] is not level:
-            known = self.known_chances = level, chances(level.problem, self.log_beyond(level, work))
-        return known[1]
-
-    def log_beyond(self, level: Level, work: Work) -> Any:
-        """See ``log_scale_beyond``."""
-        none = np.zeros(len(self.outline.typical))
-        if self.is_recurrent:
-            return none + np.inf
-        resolved, panels = level.resolved, level.problem.panels
-        is_short = resolved.is_whole and level.extent < self.outline.settled
-        if is_short:
-            rest = self.outline.between(level.extent, self.outline.settled)
-            resolved = resolve(self.interval, rest, work)
-            if not len(resolved.mesh.low):
-                raise stuck_error(self.interval, level.resolved.mesh)
-            panels = self.lifted(expand(resolved.drifts), 1)
-        far = self.true_boundary(max(level.extent, self.outline.settled), resolved)
-        log_beyond = -np.log(far.escape + none)
-        if is_short or np.any(far.doubt):
-            total, share = log_scale_beyond(panels, log_beyond)
-            if (share * far.doubt > LIMIT).any():
-                raise AccuracyError(
-                    "the drift changes too slowly far out to tell how many paths escape"
-                )
-        return total if is_short else log_beyond
-
-
-def last_state(interval: Interval, mesh: Mesh) -> str:
-    if not len(mesh.low):
-        return interval.state(0, 0)
-    high = mesh.high[-1]
-    return interval.state(mesh.segment[-1] + (mesh.low[-1] < 0 <= high), high)
-
-
-def stuck_error(interval: Interval, mesh: Mesh) -> AccuracyError:
-    return AccuracyError(
-        "the drift or the volatility has a singularity of unknown kind, or oscillates without end, "
-        f"near x = {last_state(interval, mesh)}; write what vanishes there as a product or power, "
-        "such as (x-1)^2 or 2*cos(x/2)^2"
-    )
-
-
-# ------------------------------------------------------------------------------------------------
-# Sort the paths by their furthest point, into sets that one contour can invert.
+# Sort the paths by their furthest point, into groups that one contour can invert.
 #
 # A faint tail can lie below the rounding error of any contour for all paths, as when a few of them
 # fall into a deep well. Each panel's paths have a positive density, and a decay rate and a saddle of
 # their own. Chernoff's bound is tight for them once the panel is gentle at that saddle, so it tells
-# which panels matter, and which may share a contour. All of this is for one member.
+# which panels matter, and which may share a contour. All of this is for one set.
 
 DEPTH = 45.0  # e-folds below the largest bound, beyond which a panel's paths are only bounded
 LEADERS = 6  # for each time, how many of the largest loose bounds are tightened in a round
 MAX_BOUND_ROUNDS = 200
-SHARED_LOSS = 4.0  # e-folds by which the bound of a set may exceed the largest of any panel
+SHARED_LOSS = 4.0  # e-folds by which the bound of a group may exceed the largest of any panel
 
 
 class Bounds(NamedTuple):
@@ -3417,7 +3233,12 @@ class Bounds(NamedTuple):
 
 
 def panel_bounds(
-    problem: Problem, known: Survey, paths: Paths, t: Array, log_masses: Array | None, work: Work
+    problem: Problem,
+    known: Survey,
+    paths: PanelRange,
+    t: Array,
+    log_masses: Array | None,
+    work: Work,
 ) -> Bounds:
     """On the density; or, given the panels' masses, on what is yet to arrive of them."""
     count = paths.stop - problem.inner
@@ -3446,27 +3267,28 @@ def panel_bounds(
     return Bounds(known, sizes, abs(found.beta), np.zeros(len(coarse), bool), np.zeros(0))
 
 
-def sets_of(problem: Problem, bounds: Bounds, t: Array, is_mass: bool) -> list[tuple[Paths, bool]]:
-    """Consecutive sets that make up the paths, and whether each matters."""
+def groups_of(
+    problem: Problem, bounds: Bounds, t: Array, is_mass: bool
+) -> list[tuple[PanelRange, bool]]:
+    """Consecutive groups that make up the paths, and whether each matters."""
     top = bounds.sizes.max(axis=0)
     matters = (bounds.sizes > top - DEPTH).any(axis=1)
     betas, terms = bounds.known.betas[0], bounds.known.terms[:, 0]
     lines = np.where(is_mass & (betas > 0), np.inf, betas * t.T)
-    sets, stop, logs = [], len(matters), terms[len(matters) - 1]
+    groups, stop, logs = [], len(matters), terms[len(matters) - 1]
     for k in reversed(range(stop)):
         if k and matters[k - 1] == matters[k]:
             logs = np.logaddexp(logs, terms[k - 1])
             if not matters[k] or ((logs + lines).min(axis=1) <= top + SHARED_LOSS).all():
                 continue
-        sets.append((Paths(problem.inner + k, problem.inner + stop), bool(matters[k])))
+        groups.append((PanelRange(problem.inner + k, problem.inner + stop), bool(matters[k])))
         stop, logs = k, terms[k - 1]
-    return sets
+    return groups
 
 
 # ------------------------------------------------------------------------------------------------
 # Invert the transform at some times, improving whatever spoils the result most.
 
-MAX_LEVELS = 120  # meshes for one request, each of which is longer or closer to a turning point
 MAX_REPAIRS = 60  # on one mesh
 SHARPEN_ROUNDS = 24  # each narrows a saddle down eightfold, and 18 exhaust floating point
 MORE_CARE, MAX_CARE = 1.6, 4.5
@@ -3474,8 +3296,8 @@ CUT_MARGIN = 26.0  # e-folds by which the paths beyond a cut must stay below the
 CANCELLED = 1e-5  # a sum this far below its terms is beyond any repair of its contour
 CURABLE_SHARE = 0.3  # of an error, from which on steep panels are split; then those that cause
 CULPRIT_SHARE = 0.01  # this much of what the worst one does
-# Several times are given up if they need more sets of paths than this, or more meshes to find them.
-MAX_SETS, MAX_SORTINGS = 8, 5
+# Several times are given up if they need more groups of paths, or more meshes to find them.
+MAX_GROUPS, MAX_SORTINGS = 8, 5
 # Or more contours, which cover about WINDOW_SCORES standard deviations each, and so much work.
 WINDOW_SCORES, MAX_SPREAD_EFFORT = 4.5, 4000
 
@@ -3487,47 +3309,47 @@ class Scattered(AccuracyError):
 class Retry(Exception):
     """Another mesh is needed."""
 
-    def __init__(self, level: Level, betas: Array, is_sorted: bool) -> None:
-        self.level = level
+    def __init__(self, grid: Discretisation, betas: Array, is_sorted: bool) -> None:
+        self.grid = grid
         self.betas = betas  # that are worth surveying there, beside the usual ones
         self.is_sorted = is_sorted
 
 
-def masses_on(passage: Passage, level: Level, kind: Kind, work: Work) -> Any:
-    return passage.chances(level, work).terms if kind == "masses" else None
-
-
-def within(level: Level) -> Paths:
-    """The paths that the level's mesh follows."""
-    first, stop = level.problem.everything
-    return Paths(first, stop - level.is_cut)
+def masses_on(mesher: Mesher, grid: Discretisation, kind: Kind, work: Work) -> Any:
+    return mesher.chances(grid, work).terms if kind == "masses" else None
 
 
 def attempt(
-    passage: Passage, level: Level, known: Survey, kind: Kind, t: Array, rounds: int, work: Work
+    mesher: Mesher,
+    grid: Discretisation,
+    known: Survey,
+    kind: Kind,
+    t: Array,
+    rounds: int,
+    work: Work,
 ) -> Estimate:
     """One pass without repairs, which serves nearly all times that are likely."""
-    problem, paths, log_masses = level.plain, within(level), masses_on(passage, level, kind, work)
+    problem, paths, log_masses = grid.plain, within(grid), masses_on(mesher, grid, kind, work)
     log_mass = mass_of(problem, paths, log_masses)
     known, found, _ = sharpened(problem, known, paths, t, plain(log_mass), rounds, work)
-    parts = [inverted(level.problem, paths, known.betas, found, t, log_mass, 1.0, work)]
-    if level.is_cut:
+    parts = [inverted(grid.problem, paths, known.betas, found, t, log_mass, 1.0, work)]
+    if grid.is_cut:
         parts.append(beyond_cut(problem, known, t, log_masses))
     return total(parts)
 
 
-def solve(passage: Passage, kind: Kind, t: Array, work: Work) -> Estimate:
-    """For one member, at ascending times that are at most a few factors apart.
+def solve(mesher: Mesher, kind: Kind, t: Array, work: Work) -> Estimate:
+    """For one set, at ascending times that are at most a few factors apart.
 
     The result may still miss its target, where there is no remedy.
     """
-    level = passage.level(passage.outline.extent(t[:, -1]), work)
-    retry, sortings = Retry(level, np.zeros(0), is_sorted=False), 0
-    for _ in range(MAX_LEVELS):
+    grid = mesher.up_to(mesher.outline.extent(t[:, -1]), work)
+    retry, sortings = Retry(grid, np.zeros(0), is_sorted=False), 0
+    for _ in range(MAX_MESHES):
         try:
-            return Repairs(passage, retry, kind, t, work).estimate()
+            return Repairs(mesher, retry, kind, t, work).estimate()
         except Retry as again:
-            sortings += again.is_sorted and again.level.outer > retry.level.outer
+            sortings += again.is_sorted and again.grid.outer > retry.grid.outer
             retry = again
         if sortings > MAX_SORTINGS and t.size > 1:
             raise Scattered
@@ -3535,31 +3357,31 @@ def solve(passage: Passage, kind: Kind, t: Array, work: Work) -> Estimate:
 
 
 class Repairs:
-    """The work on one mesh. The survey grows as sets of paths need it."""
+    """The work on one mesh. The survey grows as groups of paths need it."""
 
-    def __init__(self, passage: Passage, start: Retry, kind: Kind, t: Array, work: Work) -> None:
-        self.passage, self.level, self.t, self.work = passage, start.level, t, work
-        self.problem, self.is_sorted = start.level.plain, start.is_sorted
-        self.log_masses = masses_on(passage, self.level, kind, work)
+    def __init__(self, mesher: Mesher, start: Retry, kind: Kind, t: Array, work: Work) -> None:
+        self.mesher, self.grid, self.t, self.work = mesher, start.grid, t, work
+        self.problem, self.is_sorted = start.grid.plain, start.is_sorted
+        self.log_masses = masses_on(mesher, self.grid, kind, work)
         self.usual = survey_points(self.problem, t[:, 0], t[:, -1])
         self.known = survey(self.problem, np.union1d(self.usual, start.betas)[None], work)
-        self.care: dict[Paths, float] = {}
+        self.care: dict[PanelRange, float] = {}
 
     def check_spread(self) -> None:
         """Far in a tail each time needs its own contour. A costly mesh must not waste them."""
         betas, t = self.known.betas, self.t[0, [0, -1]]
-        logs = self.known.logs(self.problem, within(self.level))
+        logs = self.known.logs(self.problem, within(self.grid))
         first, last = betas[0, (logs + betas * t[:, None]).argmin(axis=1)]
         count = min(np.sqrt((first - last) * (t[1] - t[0])) / WINDOW_SCORES, self.t.size)
-        if count > MAX_SETS and count * self.problem.effort > MAX_SPREAD_EFFORT:
+        if count > MAX_GROUPS and count * self.problem.effort > MAX_SPREAD_EFFORT:
             raise Scattered
 
     def estimate(self) -> Estimate:
         self.check_spread()
-        parts = self.sorted_parts() if self.is_sorted else [self.invert(within(self.level))]
+        parts = self.sorted_parts() if self.is_sorted else [self.invert(within(self.grid))]
         for _ in range(MAX_REPAIRS):
             beyond = [beyond_cut(self.problem, self.known, self.t, self.log_masses)]
-            everything = parts + beyond * self.level.is_cut
+            everything = parts + beyond * self.grid.is_cut
             result = total(everything)
             excess = result.excess[:, 0]
             row, time = np.unravel_index(excess.argmax(), excess.shape)
@@ -3576,7 +3398,7 @@ class Repairs:
                 parts = self.sorted_parts()
         return result
 
-    def invert(self, paths: Paths) -> Part:
+    def invert(self, paths: PanelRange) -> Part:
         problem, t, work = self.problem, self.t, self.work
         log_mass, care = mass_of(problem, paths, self.log_masses), self.care.get(paths, 1.0)
         self.known, found, coarse = sharpened(
@@ -3585,33 +3407,33 @@ class Repairs:
         if not self.is_sorted:
             self.check_cut(found.lowest)
         if coarse[problem.inner :].any() and not self.is_sorted:  # paths turn far behind the start
-            raise Retry(self.level, self.known.betas[0], is_sorted=True)
+            raise Retry(self.grid, self.known.betas[0], is_sorted=True)
         if coarse.any():
             raise self.finer(coarse, self.known.betas[0])
-        if self.passage.motion and (-found.beta * t).max() > NEAREST_POLE:
+        if self.mesher.motion and (-found.beta * t).max() > NEAREST_POLE:
             raise AccuracyError("derivatives lose their digits so far out in the tail")
-        return inverted(self.level.problem, paths, self.known.betas, found, t, log_mass, care, work)
+        return inverted(self.grid.problem, paths, self.known.betas, found, t, log_mass, care, work)
 
     def sorted_parts(self) -> list[Part]:
         problem, t, self.is_sorted = self.problem, self.t, True
-        paths, log_masses = within(self.level), plain(self.log_masses)
+        paths, log_masses = within(self.grid), plain(self.log_masses)
         bounds = panel_bounds(problem, self.known, paths, t, log_masses, self.work)
         self.known = bounds.known
         self.check_cut(bounds.sizes.max(axis=0))
         if bounds.coarse.any():
             raise self.finer(bounds.coarse, bounds.betas, MAX_PIECES)
-        sets = sets_of(problem, bounds, t, is_mass=log_masses is not None)
-        if sum(matters for _, matters in sets) > MAX_SETS and t.size > 1:
+        groups = groups_of(problem, bounds, t, is_mass=log_masses is not None)
+        if sum(matters for _, matters in groups) > MAX_GROUPS and t.size > 1:
             raise Scattered
 
-        def bound(paths: Paths) -> Part:
+        def bound(paths: PanelRange) -> Part:
             own = slice(paths.first - problem.inner, paths.stop - problem.inner)
             size = np.logaddexp.reduce(bounds.sizes[own])
             rate = np.nansum(np.exp(bounds.sizes[own] - size) * bounds.rates[own], axis=0)
             log_mass = mass_of(problem, paths, self.log_masses)
             return bounded(paths, size[None], rate + 1 / t, log_mass, are_gone=True)
 
-        return [self.invert(paths) if matters else bound(paths) for paths, matters in sets]
+        return [self.invert(paths) if matters else bound(paths) for paths, matters in groups]
 
     def repaired(self, part: Part, time: int) -> Part | None:
         """What replaces the part with the largest error; None, if its digits cancel."""
@@ -3640,27 +3462,27 @@ class Repairs:
 
     def check_cut(self, sizes: Array) -> None:
         """Given bounds on the result, make sure that the mesh is not plainly too short."""
-        if self.level.is_cut:
+        if self.grid.is_cut:
             beyond = chernoff(self.known.betas, self.known.terms[-1], self.t).lowest
             if (lack := (beyond - sizes).max() + CUT_MARGIN) > 0:
                 raise self.longer(lack)
 
     def finer(self, coarse: Array, betas: Array, pieces: int = 2) -> Retry:
-        level = self.passage.refined(self.level, coarse, self.work, pieces)
-        return Retry(level, np.setdiff1d(betas, self.usual), self.is_sorted)
+        grid = self.mesher.refined(self.grid, coarse, self.work, pieces)
+        return Retry(grid, np.setdiff1d(betas, self.usual), self.is_sorted)
 
     def longer(self, lack: float) -> Retry:
         """A mesh that damps the paths beyond it by this many more e-folds, and by half again."""
-        passage, resolved = self.passage, self.level.resolved
+        mesher, resolved = self.mesher, self.grid.resolved
         if resolved.is_stuck:
-            raise stuck_error(passage.interval, resolved.mesh)
+            raise stuck_error(mesher.interval, resolved.mesh)
         if not resolved.is_whole:
             raise AccuracyError("the drift has too many turns to be followed for so long")
         t = self.t[:, -1] * FADED
-        damping = passage.outline.damping(t)[self.level.extent - PARTS * passage.outline.inner - 1]
-        extent = passage.outline.extent(t, damping + np.clip(lack, damping / 2, 1e300))
-        level = passage.level(max(extent, self.level.extent + 1), self.work)
-        return Retry(level, np.zeros(0), self.is_sorted)
+        damping = mesher.outline.damping(t)[self.grid.extent - PARTS * mesher.outline.inner - 1]
+        extent = mesher.outline.extent(t, damping + np.clip(lack, damping / 2, 1e300))
+        grid = mesher.up_to(max(extent, self.grid.extent + 1), self.work)
+        return Retry(grid, np.zeros(0), self.is_sorted)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -3669,7 +3491,6 @@ class Repairs:
 CELL_WIDTH = float(np.log(4))  # of a table's cells in log t, outside the bulk
 # The bulk holds all but exp(-BULK_DROP) of the paths on either side, within these typical times.
 BULK_DROP, BULK_RANGE = 11.5, (1 / 100, 1000.0)
-FIRST_REACH = 100.0  # the typical times that the first mesh serves, even if nothing confines paths
 CUT_DROP = 36.0  # the bulk ends where the paths beyond that mesh may add exp(-CUT_DROP)
 FEW_PANELS, EARLIER_DROP = 5, 25.0  # on so small a mesh, earlier times cost next to nothing
 MIN_BULK_CELLS, BULK_WIDTH = 4, 1.9  # the bulk is smoother than the tails, unless it is narrow
@@ -3679,7 +3500,7 @@ GONE = 780.0  # e-folds by which a density and its tail have underflowed
 class Bulk(NamedTuple):
     """Cells 0, size, 2 size, ... of tables in ``log(t/origin)``, and the survey for their times."""
 
-    level: Level
+    grid: Discretisation
     known: Survey
     origin: float
     width: float
@@ -3693,73 +3514,68 @@ class Bulk(NamedTuple):
     @property
     def soonest(self) -> float:
         """Before this time the density and the mass that has arrived underflow."""
-        problem, betas = self.level.plain, self.known.betas[0]
+        problem, betas = self.grid.plain, self.known.betas[0]
         logs = self.known.logs(problem, problem.everything)[0] + np.log1p(abs(betas))
         return float(np.fmax.reduce(((-GONE - logs) / betas)[betas > 0], initial=0))
 
 
-def first_extent(outline: Outline) -> int:
-    """Of the mesh that every law begins with."""
-    return outline.extent(outline.typical * FIRST_REACH)
-
-
-def find_bulk(level: Level, typical: Array, work: Work) -> Bulk:
+def find_bulk(grid: Discretisation, typical: Array, work: Work) -> Bulk:
     earliest, latest = (typical * share for share in BULK_RANGE)
-    known = survey(level.plain, survey_points(level.plain, earliest, latest), work)
-    betas, logs = known.betas[0], known.logs(level.plain, within(level))[0]
+    known = survey(grid.plain, survey_points(grid.plain, earliest, latest), work)
+    betas, logs = known.betas[0], known.logs(grid.plain, within(grid))[0]
     zero = int(betas.searchsorted(0))
     bounds = (logs[zero] - logs - BULK_DROP) / betas  # Chernoff's
-    if len(level.resolved.mesh.low) <= FEW_PANELS:
+    if len(grid.resolved.mesh.low) <= FEW_PANELS:
         bounds[zero:] -= EARLIER_DROP / betas[zero:]
     first = np.fmax.reduce(bounds[zero:], initial=earliest[0])
     last = np.fmin.reduce(bounds[:zero], initial=latest[0])
-    if level.is_cut:
+    if grid.is_cut:
         served = np.fmax.reduce((logs[zero] - known.terms[-1, 0, zero:] - CUT_DROP) / betas[zero:])
         last = min(last, max(served, FIRST_REACH * typical[0]))
     span = float(np.log(last / first)) if last > first else CELL_WIDTH
     count = max(int(np.ceil(span / BULK_WIDTH)), MIN_BULK_CELLS)
     size = 0.5 ** max(np.floor(np.log2(CELL_WIDTH * count / span)), 0)
-    return Bulk(level, known, float(first), span / count / size, float(size), count)
+    return Bulk(grid, known, float(first), span / count / size, float(size), count)
 
 
 # ------------------------------------------------------------------------------------------------
 # Many parameter sets at once.
 #
-# Members that are alike share a mesh, and each has its own contours. Where there are many times for
-# few members, or only one or two arguments vary, most values are interpolated. Every value has the
+# Sets that are alike share a mesh, and each has its own contours. Where there are many times for
+# few sets, or only one or two arguments vary, most values are interpolated. Every value has the
 # error estimate of a single law, and those that miss its target are left to one.
 
-BATCH_SIZE = 48  # members in one sweep: enough to hide Python's overhead, few enough for the cache
-SHARED_PANELS = 80  # a longer mesh saves no overhead, and makes each member pay for the others
+BATCH_SIZE = 48  # sets in one sweep: enough to hide Python's overhead, few enough for the cache
+SHARED_PANELS = 80  # a longer mesh saves no overhead, and makes each set pay for the others
 BATCH_DAMPING = 52.0  # more than a single law starts with, since a batch gets no second mesh
-SHEET_COST = 3  # a member's cell costs about as much as this many members with one time each
+SHEET_COST = 3  # a set's cell costs about as much as this many sets with one time each
 GRID_SIZES = (17, 33, 65)  # Chebyshev nodes for an argument that varies, in one try after another
 MAX_VARYING = 2
 HALVINGS = 2  # of cells that do not fit, before their times are inverted one by one
 SLOPE_FIT, SLOPE_FLOOR = 1e-8, 1e-11  # of a derivative: against its size, and for a relative change
 NARROWEST_CELL = 1e-3  # in log t
-SINGLE_COST = 8  # a single law that needs repairs costs at least as much as this many members
+SINGLE_COST = 8  # a single law that needs repairs costs at least as much as this many sets
 
-Alone = Callable[[Members, Array], Array]  # one member's packed answers, from a single law
+Alone = Callable[[ParameterSets, Array], Array]  # one set's packed answers, from a single law
 
 
 def batch_answers(
-    members: Members, t: Array, request: Request, alone: Alone
+    sets: ParameterSets, t: Array, request: Request, alone: Alone
 ) -> tuple[Array, Array]:
-    """Packed answers for each member at its own time, and where they are still missing."""
+    """Packed answers for each set at its own time, and where they are still missing."""
     result = np.empty((request.layers, ROW_COUNTS[request.kind], len(t)))
     pending = np.ones(len(t), bool)
-    varying = [key for key, x in members.columns.items() if (x != x[0]).any()]
-    table = np.array([members.columns[key] for key in varying]).reshape(len(varying), len(t))
+    varying = [key for key, x in sets.columns.items() if (x != x[0]).any()]
+    table = np.array([sets.columns[key] for key in varying]).reshape(len(varying), len(t))
     first, owner = distinct_columns(table)
     grids = GRID_SIZES if len(varying) <= MAX_VARYING and np.isfinite(table).all() else ()
     for size in [*(size for size in grids if 2 * size ** len(varying) < len(first)), None]:
         basis: Distinct | Grid
         if size is None:
-            nodes, basis = members.take(first), Distinct(owner)
+            nodes, basis = sets.take(first), Distinct(owner)
         else:
             nodes, basis = grid_of(
-                members.take(first[:1]), dict(zip(varying, table, strict=True)), size
+                sets.take(first[:1]), dict(zip(varying, table, strict=True)), size
             )
         for halving in range(1 + HALVINGS * (size is None)):
             for cases, answers in interpolated(
@@ -3769,7 +3585,7 @@ def batch_answers(
     # Similar times need similar meshes.
     cases = np.flatnonzero(pending)[np.argsort(t[pending])]
     if len(cases):
-        answers, is_good = solved(members.take(cases), t[cases, None], request)
+        answers, is_good = solved(sets.take(cases), t[cases, None], request)
         result[..., cases], pending[cases] = answers[..., 0], ~is_good[:, 0]
     return result, pending
 
@@ -3783,38 +3599,38 @@ def distinct_columns(table: Array) -> tuple[Array, Array]:
     return order[is_new], owner
 
 
-def solved(members: Members, t: Array, request: Request) -> tuple[Array, Array]:
-    """Packed answers at [member, time], and which are accurate. Unlike members are taken apart."""
+def solved(sets: ParameterSets, t: Array, request: Request) -> tuple[Array, Array]:
+    """Packed answers at [set, time], and which are accurate. Unlike sets are taken apart."""
     count = len(t)
     if count <= BATCH_SIZE:
         try:
-            return solved_together(members, t, request)
+            return solved_together(sets, t, request)
         except (AccuracyError, InputError):
             request.work.spend(0)
             if count == 1:
                 shape = (request.layers, ROW_COUNTS[request.kind], *t.shape)
                 return np.zeros(shape), np.zeros(t.shape, bool)
     groups = np.array_split(np.arange(count), max(2, -(-count // BATCH_SIZE)))
-    answers, verdicts = zip(*(solved(members.take(g), t[g], request) for g in groups), strict=True)
+    answers, verdicts = zip(*(solved(sets.take(g), t[g], request) for g in groups), strict=True)
     return np.concatenate(answers, axis=-2), np.concatenate(verdicts)
 
 
-def solved_together(members: Members, t: Array, request: Request) -> tuple[Array, Array]:
+def solved_together(sets: ParameterSets, t: Array, request: Request) -> tuple[Array, Array]:
     zero, work = np.zeros(len(t)), request.work
-    members = members._replace(columns={key: x + zero for key, x in members.columns.items()})
-    passage = passage_of(members, request.keys)
-    if not passage.is_attainable:
+    sets = sets._replace(columns={key: x + zero for key, x in sets.columns.items()})
+    mesher = mesher_of(sets, request.keys)
+    if not mesher.is_attainable:
         raise InputError("the barrier cannot be reached")
-    latest = passage.outline.typical if request.kind == "chances" else t[:, -1]
-    level = passage.level(passage.outline.extent(latest, BATCH_DAMPING), work)
-    if len(t) > 1 and len(level.plain.panels.length) > SHARED_PANELS:
-        raise UnlikeMembers
+    latest = mesher.outline.typical if request.kind == "chances" else t[:, -1]
+    grid = mesher.up_to(mesher.outline.extent(latest, BATCH_DAMPING), work)
+    if len(t) > 1 and len(grid.plain.panels.length) > SHARED_PANELS:
+        raise UnlikeSets
     if request.kind != "density":
-        chances = request.packed(passage.chances(level, work).rows)[..., None] + 0 * t
+        chances = request.packed(mesher.chances(grid, work).rows)[..., None] + 0 * t
     if request.kind == "chances":
         return chances, np.ones(t.shape, bool)
-    known = survey(level.plain, survey_points(level.plain, t[:, 0], t[:, -1]), work)
-    estimate = attempt(passage, level, known, request.kind, t, QUICK_ROUNDS, work)
+    known = survey(grid.plain, survey_points(grid.plain, t[:, 0], t[:, -1]), work)
+    estimate = attempt(mesher, grid, known, request.kind, t, QUICK_ROUNDS, work)
     answers = request.packed(estimate.value)
     if request.kind == "masses":
         answers = np.concatenate([answers, chances[:, 1:]], axis=1)
@@ -3822,7 +3638,7 @@ def solved_together(members: Members, t: Array, request: Request) -> tuple[Array
 
 
 class Distinct:
-    """The nodes are the distinct members themselves."""
+    """The nodes are the distinct sets themselves."""
 
     def __init__(self, owner: Array) -> None:
         self.owner = owner
@@ -3867,18 +3683,18 @@ class Grid:
         return np.einsum("lrck,ck->lrc", weights @ series, powers)
 
 
-def grid_of(member: Members, varying: dict[str, Array], size: int) -> tuple[Members, Grid]:
-    columns, places = dict(member.columns), []
+def grid_of(one: ParameterSets, varying: dict[str, Array], size: int) -> tuple[ParameterSets, Grid]:
+    columns, places = dict(one.columns), []
     axes = np.meshgrid(*[chebyshev.chebpts1(size)] * len(varying), indexing="ij")
     for (key, x), axis in zip(varying.items(), axes, strict=True):
         middle, half = (x.max() + x.min()) / 2, (x.max() - x.min()) / 2
         columns[key] = middle + half * axis.ravel()
         places.append((x - middle) / half)
-    return member._replace(columns=columns), Grid(np.array(places), size)
+    return one._replace(columns=columns), Grid(np.array(places), size)
 
 
 def interpolated(
-    nodes: Members,
+    nodes: ParameterSets,
     basis: Distinct | Grid,
     t: Array,
     cases: Array,
@@ -3925,7 +3741,7 @@ def interpolated(
         yield cases[inside], found
 
 
-def tolerances(nodes: Members, values: Array, t: float, request: Request) -> Array:
+def tolerances(nodes: ParameterSets, values: Array, t: float, request: Request) -> Array:
     """For the misfit of [layer, row, node, time], at [layer, row, node]."""
     size = abs(values)
     result = SLOPE_FIT * size.max(axis=(2, 3))[..., None] + np.zeros(size.shape[:-1])
@@ -3970,9 +3786,9 @@ class Brownian(NamedTuple):
         return is_inside & (abs(np.log10(self.distance.real)) < 100) & np.isfinite(self.mu)
 
 
-def brownian_of(members: Members) -> Brownian:
-    formulas, columns = members.formulas, members.columns
-    values, barrier = [columns[name] for name in formulas.names], columns[members.barrier]
+def brownian_of(sets: ParameterSets) -> Brownian:
+    formulas, columns = sets.formulas, sets.columns
+    values, barrier = [columns[name] for name in formulas.names], columns[sets.barrier]
     drift, _, slope = formulas.coefficients(columns["x0"], *values)
     noise = formulas.coefficients(barrier, *values)[1] + np.zeros(1)
 
@@ -3985,8 +3801,8 @@ def brownian_of(members: Members) -> Brownian:
 
     distance, width = y(columns["x0"]), np.full(1, np.inf)
     sign = np.sign(distance.real)
-    if members.wall is not None:
-        wall = columns[members.wall]
+    if sets.wall is not None:
+        wall = columns[sets.wall]
         width = y(wall) * sign
         width = np.where(np.isfinite(wall) & np.isfinite(width), width, np.inf)
     mu = drift / formulas.coefficients(columns["x0"], *values)[1] - slope / 2
@@ -4154,61 +3970,6 @@ def integrated_slope(x: Array, h: Array) -> Array:
 
 
 # ------------------------------------------------------------------------------------------------
-# The Laplace transform at arbitrary points.
-
-SWEEP_SIZE = 8000  # transfer matrices at a time, so that temporaries stay in the cache
-SAME_EXTENT = 2  # parts of the outline, whose sweeps cost less than a mesh without them
-CUT_TOLERANCE = 1e-14  # of the paths beyond a cut, as a share of the transform
-NUDGE = 1e-7  # left of the imaginary axis, s is moved by this share to see how near a pole is
-UNDERFLOW = -800.0
-
-
-def log_transform(passage: Passage, s: Array, work: Work) -> Array:
-    """For one member, at complex s other than 0. Off the real axis it is the continuation."""
-    result, pending = np.empty(len(s), complex), np.arange(len(s))
-    usual = first_extent(passage.outline)  # whose mesh is there already
-    extent = passage.outline.extent(FADED / np.median(abs(s), keepdims=True))
-    level = passage.level(usual if abs(extent - usual) <= SAME_EXTENT else extent, work)
-    for _ in range(MAX_LEVELS):
-        size = max(SWEEP_SIZE // len(level.problem.panels.length), 32)
-        blocks = [
-            on_level(level, s[pending[k : k + size]], work) for k in range(0, len(pending), size)
-        ]
-        logs, errors, cut, curable = (np.concatenate(x, axis=-1) for x in zip(*blocks, strict=True))
-        result[pending], slack = logs, LOG_ROUNDING * abs(logs) + 1.0 * (logs.real < UNDERFLOW)
-        is_short, coarse = ~(cut <= CUT_TOLERANCE), ~(curable <= np.fmax(TARGET / 100, slack))
-        is_open = is_short | coarse.any(axis=0)
-        if (wrong := ~is_open & ~(errors <= LIMIT + slack)).any():
-            pending = pending[wrong]
-            break
-        if not len(pending := pending[is_open]):
-            return result
-        if coarse.any():
-            level = passage.refined(level, coarse.any(axis=1), work)
-        elif level.resolved.is_whole:
-            extent = level.extent + max(PARTS, (level.extent - PARTS * passage.outline.inner) // 2)
-            level = passage.level(min(max(extent, usual), passage.outline.whole), work)
-        else:
-            break
-    raise AccuracyError(f"s = {s[pending[0]]:.6g} is too close to its singularities")
-
-
-def on_level(level: Level, s: Array, work: Work) -> tuple[Array, Array, Array, Array]:
-    """Logarithms, their errors, the share of the paths beyond a cut, and the curable errors."""
-    problem, paths, is_left = level.problem, within(level), s.real < 0
-    betas = np.append(s, s[is_left] * (1 - NUDGE))[None]
-    swept = sweep(problem, betas, work)
-    logs, noise, bias, curable = transform(problem, swept, betas, paths)
-    logs, nudged, errors = logs[0, : len(s)], logs[0, len(s) :], (noise + bias)[0, : len(s)]
-    errors[is_left] *= 1 + abs(np.expm1(nudged - logs[is_left])) / NUDGE / (1 + abs(nudged))
-    cut = np.zeros(len(s))
-    if level.is_cut:
-        beyond = transform(problem, swept, betas, Paths(paths.stop, paths.stop + 1)).log
-        cut = np.exp((beyond[0, : len(s)] - logs).real)
-    return logs, errors, cut, curable[:, 0, : len(s)]
-
-
-# ------------------------------------------------------------------------------------------------
 # The bottom of the spectrum, which is the rate at which the density decays.
 #
 # A rate λ is below it exactly if the solution for ``β = -λ`` has no zero (Sturm).
@@ -4222,52 +3983,52 @@ ZERO_SHARE = 0.03  # an extrapolated rate below this share of the walled one is 
 MAX_TRIAL_ROUNDS = 400
 
 
-def decay_rate(passage: Passage, work: Work) -> float:
-    """For one member."""
-    level = passage.level(passage.outline.whole, work)
-    if level.resolved.is_stuck:
-        raise stuck_error(passage.interval, level.resolved.mesh)
-    problem = level.problem
+def decay_rate(mesher: Mesher, work: Work) -> float:
+    """For one set."""
+    grid = mesher.up_to(mesher.outline.whole, work)
+    if grid.resolved.is_stuck:
+        raise stuck_error(mesher.interval, grid.resolved.mesh)
+    problem = grid.problem
     top = float(ceiling(problem.panels, len(problem.panels.length))[0])
-    if level.is_cut:
-        return endless_rate(passage, level, top, work)
+    if grid.is_cut:
+        return endless_rate(mesher, grid, top, work)
     if isinstance(problem.far, Infinite):
         top = 0.0 if problem.far.fades else min(top, float(problem.far.mu[0]) ** 2 / 2)
-    return lowest_rate(passage, level, np.inf, top, RATE_RTOL, work)
+    return lowest_rate(mesher, grid, np.inf, top, RATE_RTOL, work)
 
 
-def endless_rate(passage: Passage, level: Level, top: float, work: Work) -> float:
+def endless_rate(mesher: Mesher, grid: Discretisation, top: float, work: Work) -> float:
     """For a drift that never stops oscillating: a wall at L raises the rate by about ``c/L²``."""
-    length = float(level.problem.panels.length.sum())
+    length = float(grid.problem.panels.length.sum())
     near, far = (
-        lowest_rate(passage, level, wall, top, WALLED_RTOL, work) for wall in (length / 2, length)
+        lowest_rate(mesher, grid, wall, top, WALLED_RTOL, work) for wall in (length / 2, length)
     )
     rate = far - (near - far) / 3
     return rate if rate > ZERO_SHARE * far else 0.0
 
 
 def lowest_rate(
-    passage: Passage, level: Level, wall: float, top: float, rtol: float, work: Work
+    mesher: Mesher, grid: Discretisation, wall: float, top: float, rtol: float, work: Work
 ) -> float:
     """Of the paths that stay within ``wall`` of the barrier. It is at most ``top``."""
     low, high = 0.0, top
     for turn in range(1, MAX_TRIAL_ROUNDS):
         if high - low <= max(rtol * high, SMALLEST_RATE):
             return low
-        problem, rates = level.problem, trial_rates(low, high, turn)
+        problem, rates = grid.problem, trial_rates(low, high, turn)
         if high == top:
             rates[-1] = top * (1 - EDGE_MARGIN)
         known = survey(problem, -rates[None, ::-1], work)
         stop = int(problem.panels.length.cumsum().searchsorted(wall)) + (wall == np.inf)
         is_below = (
-            known.logs(problem, Paths(problem.inner, max(stop, problem.inner + 1)))[0] < np.inf
+            known.logs(problem, PanelRange(problem.inner, max(stop, problem.inner + 1)))[0] < np.inf
         )
         count = int(is_below.sum())
         if count == len(rates) and high == top:
             return top
         low = float(np.append(low, rates)[count])
         if count < len(rates) and (coarse := known.blocked[:, 0, -1 - count]).any():
-            level = passage.refined(level, coarse, work)
+            grid = mesher.refined(grid, coarse, work)
         else:
             high = float(np.append(rates, high)[count])
     raise AccuracyError("the decay rate does not converge")
@@ -4280,7 +4041,62 @@ def trial_rates(low: float, high: float, turn: int) -> Array:
 
 
 # ------------------------------------------------------------------------------------------------
-# One member's law as tables in ``log t``: the log density, and the log odds of arrival.
+# The Laplace transform at arbitrary points.
+
+SWEEP_SIZE = 8000  # transfer matrices at a time, so that temporaries stay in the cache
+SAME_EXTENT = 2  # parts of the outline, whose sweeps cost less than a mesh without them
+CUT_TOLERANCE = 1e-14  # of the paths beyond a cut, as a share of the transform
+NUDGE = 1e-7  # left of the imaginary axis, s is moved by this share to see how near a pole is
+UNDERFLOW = -800.0
+
+
+def log_transform(mesher: Mesher, s: Array, work: Work) -> Array:
+    """For one set, at complex s other than 0. Off the real axis it is the continuation."""
+    result, pending = np.empty(len(s), complex), np.arange(len(s))
+    usual = first_extent(mesher.outline)  # whose mesh is there already
+    extent = mesher.outline.extent(FADED / np.median(abs(s), keepdims=True))
+    grid = mesher.up_to(usual if abs(extent - usual) <= SAME_EXTENT else extent, work)
+    for _ in range(MAX_MESHES):
+        size = max(SWEEP_SIZE // len(grid.problem.panels.length), 32)
+        blocks = [
+            on_grid(grid, s[pending[k : k + size]], work) for k in range(0, len(pending), size)
+        ]
+        logs, errors, cut, curable = (np.concatenate(x, axis=-1) for x in zip(*blocks, strict=True))
+        result[pending], slack = logs, LOG_ROUNDING * abs(logs) + 1.0 * (logs.real < UNDERFLOW)
+        is_short, coarse = ~(cut <= CUT_TOLERANCE), ~(curable <= np.fmax(TARGET / 100, slack))
+        is_open = is_short | coarse.any(axis=0)
+        if (wrong := ~is_open & ~(errors <= LIMIT + slack)).any():
+            pending = pending[wrong]
+            break
+        if not len(pending := pending[is_open]):
+            return result
+        if coarse.any():
+            grid = mesher.refined(grid, coarse.any(axis=1), work)
+        elif grid.resolved.is_whole:
+            extent = grid.extent + max(PARTS, (grid.extent - PARTS * mesher.outline.inner) // 2)
+            grid = mesher.up_to(min(max(extent, usual), mesher.outline.whole), work)
+        else:
+            break
+    raise AccuracyError(f"s = {s[pending[0]]:.6g} is too close to its singularities")
+
+
+def on_grid(grid: Discretisation, s: Array, work: Work) -> tuple[Array, Array, Array, Array]:
+    """Logarithms, their errors, the share of the paths beyond a cut, and the curable errors."""
+    problem, paths, is_left = grid.problem, within(grid), s.real < 0
+    betas = np.append(s, s[is_left] * (1 - NUDGE))[None]
+    swept = sweep(problem, betas, work)
+    logs, noise, bias, curable = transform(problem, swept, betas, paths)
+    logs, nudged, errors = logs[0, : len(s)], logs[0, len(s) :], (noise + bias)[0, : len(s)]
+    errors[is_left] *= 1 + abs(np.expm1(nudged - logs[is_left])) / NUDGE / (1 + abs(nudged))
+    cut = np.zeros(len(s))
+    if grid.is_cut:
+        beyond = transform(problem, swept, betas, PanelRange(paths.stop, paths.stop + 1)).log
+        cut = np.exp((beyond[0, : len(s)] - logs).real)
+    return logs, errors, cut, curable[:, 0, : len(s)]
+
+
+# ------------------------------------------------------------------------------------------------
+# One set's law as tables in ``log t``: the log density, and the log odds of arrival.
 #
 # The odds are those of having arrived by t against arriving later. They hold the distribution
 # function and its complement, each to a relative accuracy.
@@ -4318,13 +4134,13 @@ class LogTable:
     are asked for if they are few, and else those of a second table.
     """
 
-    def __init__(self, passage: Passage, bulk: Bulk, kind: Kind, work: Work) -> None:
-        self.passage, self.origin, self.kind = passage, bulk.origin, kind
+    def __init__(self, mesher: Mesher, bulk: Bulk, kind: Kind, work: Work) -> None:
+        self.mesher, self.origin, self.kind = mesher, bulk.origin, kind
         self.table = Table(self.together, bulk.width, SLICE_TERMS)
         self.slow_table = Table(self.apart, bulk.width, SLICE_TERMS)
         starts = bulk.size * np.arange(bulk.cells)
         t = self.origin * np.exp(self.table.nodes(starts, bulk.size).reshape(1, -1))
-        estimate = attempt(passage, bulk.level, bulk.known, kind, t, 0, work)
+        estimate = attempt(mesher, bulk.grid, bulk.known, kind, t, 0, work)
         values = rows_in(estimate).reshape(-1, bulk.cells, len(CELL_NODES)).swapaxes(0, 1)
         is_good: Any = (estimate.excess <= 0).reshape(-1, *values[:, 0].shape).all(axis=(0, 2))
         self.table.seed(starts, bulk.size, values, fit_tolerances(values[:, 0], estimate), is_good)
@@ -4347,7 +4163,7 @@ class LogTable:
 
     def estimate(self, t: Array, work: Work) -> Estimate:
         try:
-            return solve(self.passage, self.kind, t[None], Work(CELL_WORK, work))
+            return solve(self.mesher, self.kind, t[None], Work(CELL_WORK, work))
         except Scattered:
             raise
         except AccuracyError as problem:
@@ -4376,7 +4192,7 @@ def refusal(t: float, reason: str) -> AccuracyError:
 
 
 # ------------------------------------------------------------------------------------------------
-# All that is kept of one member and one barrier. It is computed when first asked for.
+# All that is kept of one set and one barrier. It is computed when first asked for.
 
 LATE = 3e10  # decay rate times t, beyond which the logarithms are linear in t to rounding
 # Early on, the law is Brownian motion's times a constant, to rounding. That takes t·|drift| below
@@ -4393,8 +4209,8 @@ class Scales(NamedTuple):
     fastest: float  # above the decay rate
 
 
-def time_scales(level: Level) -> Scales:
-    panels, inner = level.plain.panels, level.plain.inner
+def time_scales(grid: Discretisation) -> Scales:
+    panels, inner = grid.plain.panels, grid.plain.inner
     length, strength = panels.length[:inner, 0], abs(panels.values[:inner, 0]).max(axis=1)
     distance = float(length.sum())
     early = distance * min(EARLY_TIME * distance, EARLY_DRIFT * np.fmin.reduce(length / strength))
@@ -4403,17 +4219,17 @@ def time_scales(level: Level) -> Scales:
 
 
 class Single:
-    def __init__(self, passage: Passage, work: Work) -> None:
-        self.passage = passage
-        self.typical = passage.outline.typical
-        self.level = passage.level(first_extent(passage.outline), work)
+    def __init__(self, mesher: Mesher, work: Work) -> None:
+        self.mesher = mesher
+        self.typical = mesher.outline.typical
+        self.grid = mesher.up_to(first_extent(mesher.outline), work)
         self.tables: dict[Kind, LogTable] = {}
         self.known_rate: float | None = None
         self.known_bulk: Bulk | None = None
 
     def bulk(self, work: Work) -> Bulk:
         if self.known_bulk is None:
-            self.known_bulk = find_bulk(self.level, self.typical, work)
+            self.known_bulk = find_bulk(self.grid, self.typical, work)
         return self.known_bulk
 
     @kept
@@ -4422,22 +4238,22 @@ class Single:
 
     def decay_rate(self, work: Work) -> float:
         if self.known_rate is None:
-            self.known_rate = decay_rate(self.passage, work)
+            self.known_rate = decay_rate(self.mesher, work)
         return self.known_rate
 
     def table(self, kind: Kind, work: Work) -> LogTable:
         if kind not in self.tables:
-            self.tables.setdefault(kind, LogTable(self.passage, self.bulk(work), kind, work))
+            self.tables.setdefault(kind, LogTable(self.mesher, self.bulk(work), kind, work))
         return self.tables[kind]
 
     @kept
     def scales(self) -> Scales:
-        return time_scales(self.level)
+        return time_scales(self.grid)
 
     def answers(self, t: Array, request: Request) -> Any:
         kind, work = request.kind, request.work
         if kind != "density":
-            chances = with_direction(self.passage.chances(self.level, work).rows, 0)
+            chances = with_direction(self.mesher.chances(self.grid, work).rows, 0)
         if kind == "chances":
             return chances + np.zeros(len(t))
         if request.keys is not None:
@@ -4483,7 +4299,7 @@ class Single:
         soonest, latest = self.soonest if first < bulk.origin else 0.0, np.inf
         may_be_gone = last > bulk.end and last * self.scales.fastest > GONE
         if may_be_gone and (rate := GONE_SHARE * self.decay_rate(work)) * last > GONE:
-            bound = log_transform(self.passage, np.array([-rate + 0j]), work)[0].real
+            bound = log_transform(self.mesher, np.array([-rate + 0j]), work)[0].real
             latest = (max(bound, 0) + GONE + max(np.log(rate), 0)) / rate
         if soonest <= first and last <= latest:
             return self.lookup(kind, t, work)
@@ -4494,31 +4310,31 @@ class Single:
 
 
 # ------------------------------------------------------------------------------------------------
-# The passage to one barrier, for all members: by closed forms, in batches, or one by one.
+# The passage to one barrier, for all sets: by closed forms, in batches, or one by one.
 
-KEPT_SINGLES = 32  # of the members that batches could not serve
+KEPT_SINGLES = 32  # of the sets that batches could not serve
 
 
 class Side:
-    def __init__(self, members: Members) -> None:
-        self.members = members
+    def __init__(self, sets: ParameterSets) -> None:
+        self.sets = sets
         self.known: dict[Any, Single | None] = {}
 
     @kept
     def brownian(self) -> Brownian | None:
-        """For a single member that has a closed form."""
-        model = closed_model(self.members) if self.members.size == 1 else None
+        """For a single set that has a closed form."""
+        model = closed_model(self.sets) if self.sets.size == 1 else None
         return model if model is not None and model.is_safe.all() else None
 
     def single(
-        self, member: Members, work: Work, keys: tuple[str, ...] | None = None
+        self, one: ParameterSets, work: Work, keys: tuple[str, ...] | None = None
     ) -> Single | None:
-        """One member's; None if it never arrives."""
-        name = keys, b"".join([x.tobytes() for x in member.columns.values()])
+        """One set's; None if it never arrives."""
+        name = keys, b"".join([x.tobytes() for x in one.columns.values()])
         if (found := self.known.get(name, self)) is self:
-            is_finite = np.isfinite(member.columns[member.barrier][0])
-            passage = passage_of(member, keys) if is_finite else None
-            found = Single(passage, work) if passage and passage.is_attainable else None
+            is_finite = np.isfinite(one.columns[one.barrier][0])
+            mesher = mesher_of(one, keys) if is_finite else None
+            found = Single(mesher, work) if mesher and mesher.is_attainable else None
             if len(self.known) >= KEPT_SINGLES:
                 self.known = {}
             self.known[name] = found
@@ -4526,53 +4342,53 @@ class Side:
         return found
 
     def answers(self, t: Array, index: Array | None, request: Request) -> Any:
-        """At positive, finite times. ``index`` gives each time's member, if there are several."""
-        if index is None or self.members.size == 1:
+        """At positive, finite times. ``index`` gives each time's set, if there are several."""
+        if index is None or self.sets.size == 1:
             if self.brownian is None:
-                return self.single_answers(self.members, t, request)
-            return request.unpacked(closed_answers(self.members, self.brownian, t, request))
-        members, cases = self.members.take(index), np.arange(len(t))
+                return self.single_answers(self.sets, t, request)
+            return request.unpacked(closed_answers(self.sets, self.brownian, t, request))
+        sets, cases = self.sets.take(index), np.arange(len(t))
         result = np.empty((request.layers, ROW_COUNTS[request.kind], len(t)))
-        if (model := closed_model(members)) is not None:
-            result[:] = closed_answers(members, model, t, request)
+        if (model := closed_model(sets)) is not None:
+            result[:] = closed_answers(sets, model, t, request)
             cases = cases[~np.broadcast_to(model.is_safe, t.shape)]
-        is_infinite = np.broadcast_to(np.isinf(members.columns[members.barrier]), t.shape)[cases]
+        is_infinite = np.broadcast_to(np.isinf(sets.columns[sets.barrier]), t.shape)[cases]
         result[..., cases[is_infinite]] = request.packed(never(request, 1))
 
-        def alone(member: Members, t: Array) -> Array:
-            return request.packed(self.single_answers(member, t, request))
+        def alone(one: ParameterSets, t: Array) -> Array:
+            return request.packed(self.single_answers(one, t, request))
 
         if len(cases := cases[~is_infinite]):
             result[..., cases], is_missing = batch_answers(
-                members.take(cases), t[cases], request, alone
+                sets.take(cases), t[cases], request, alone
             )
             cases = cases[is_missing]
-        for alike in equal_members(members.take(cases), len(cases)):
+        for alike in equal_sets(sets.take(cases), len(cases)):
             try:
-                result[..., cases[alike]] = alone(members.take(cases[alike[:1]]), t[cases[alike]])
+                result[..., cases[alike]] = alone(sets.take(cases[alike[:1]]), t[cases[alike]])
             except (AccuracyError, InputError) as problem:
-                values = members.take(cases[alike[:1]]).columns
+                values = sets.take(cases[alike[:1]]).columns
                 where = ", ".join(f"{key}={x[0]:.10g}" for key, x in values.items())
                 raise type(problem)(f"for {where}: {problem}") from None
         return request.unpacked(result)
 
-    def single_answers(self, member: Members, t: Array, request: Request) -> Any:
-        single = self.single(member, request.work, request.keys)
+    def single_answers(self, one: ParameterSets, t: Array, request: Request) -> Any:
+        single = self.single(one, request.work, request.keys)
         if single is None:
             return request.unpacked(request.packed(never(request, len(t))))
         return single.answers(t, request)
 
     def centre(self, index: Array | None, work: Work) -> tuple[Array, Array]:
-        """A log time in the bulk of each member, and a step from there that stays in it.
+        """A log time in the bulk of each set, and a step from there that stays in it.
 
-        Of several members, only those with a closed form can say.
+        Of several sets, only those with a closed form can say.
         """
-        members = self.members if index is None else self.members.take(index)
-        if (model := self.brownian if index is None else closed_model(members)) is not None:
+        sets = self.sets if index is None else self.sets.take(index)
+        if (model := self.brownian if index is None else closed_model(sets)) is not None:
             distance, speed = model.distance, abs(model.mu)
             typical = distance / (speed + 1 / distance)
             return np.log(typical), np.minimum(0.5, (distance * speed) ** -0.5)
-        if (single := self.single(members, work)) is None:
+        if (single := self.single(sets, work)) is None:
             return np.full(1, np.nan), np.full(1, np.nan)
         bulk = single.bulk(work)
         span = bulk.width * bulk.size * bulk.cells
@@ -4586,22 +4402,22 @@ def never(request: Request, count: int) -> Array:
     return rows
 
 
-def equal_members(members: Members, count: int) -> list[Array]:
-    """The indices of each distinct member."""
+def equal_sets(sets: ParameterSets, count: int) -> list[Array]:
+    """The indices of each distinct set."""
     if not count:
         return []
-    table = np.array([x for x in members.columns.values() if len(x) == count]).reshape(-1, count)
+    table = np.array([x for x in sets.columns.values() if len(x) == count]).reshape(-1, count)
     owner = distinct_columns(table)[1]
     order = np.argsort(owner, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(owner[order])) + 1)
 
 
-def closed_model(members: Members) -> Brownian | None:
-    is_closed = members.formulas.is_closed and members.far != "reflecting"
-    return brownian_of(members) if is_closed else None
+def closed_model(sets: ParameterSets) -> Brownian | None:
+    is_closed = sets.formulas.is_closed and sets.far != "reflecting"
+    return brownian_of(sets) if is_closed else None
 
 
-def closed_answers(members: Members, model: Brownian, t: Array, request: Request) -> Array:
+def closed_answers(sets: ParameterSets, model: Brownian, t: Array, request: Request) -> Array:
     """Packed."""
 
     def rows(model: Brownian, t: Array) -> Array:
@@ -4614,12 +4430,218 @@ def closed_answers(members: Members, model: Brownian, t: Array, request: Request
     if request.keys is None:
         return rows(model, t)[None]
     result = np.empty((request.layers, ROW_COUNTS[request.kind], len(t)))
-    for k, step in enumerate(members.steps(request.keys)):
-        moved = members.moved(request.keys[k : k + 1], step[None])
+    for k, step in enumerate(sets.steps(request.keys)):
+        moved = sets.moved(request.keys[k : k + 1], step[None])
         result[1 + k] = rows(brownian_of(moved), t + 0j).imag / step
     in_time = rows(model, t * (1 + 1j * INFINITESIMAL))
     result[0], result[-1] = in_time.real, in_time.imag / t / INFINITESIMAL
     return result
+
+
+# ------------------------------------------------------------------------------------------------
+# Check the numbers that complete a law, and say which element of an array is wrong.
+
+CHECK_BLOCK = 8192  # sets whose state spaces are found at a time
+
+
+def checked_arguments(
+    formulas: Formulas, states: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The states, and the values that the formulas take, as floats or read-only arrays.
+
+    A ``sigma`` of None stands for its default.
+    """
+    given = {name + "_" * keyword.iskeyword(name): value for name, value in given.items()}
+    if given.get("sigma") is None:
+        given.pop("sigma", None)
+    elif "sigma" not in formulas.names:
+        raise InputError("sigma has no effect, as the volatility formula replaces it; leave it out")
+    for name in sorted(given.keys() - set(formulas.names)):
+        close = difflib.get_close_matches(name, [*states, *formulas.names], 1)
+        guess = "".join(f" (did you mean {other}?)" for other in close)
+        raise InputError(f"unknown parameter {name}{guess}; {expected(formulas)}")
+    given = {"eps": 1.0, "sigma": 1.0} | given
+    if missing := [name for name in formulas.names if name not in given]:
+        raise InputError(f"no value for {', '.join(missing)}; {expected(formulas)}")
+    arguments = {name: real_numbers(name, value) for name, value in states.items()}
+    arguments |= {name: real_numbers(name, given[name]) for name in formulas.names}
+    shape_of(arguments)
+    for name, value in arguments.items():
+        refuse_where(value != value, f"{name} must be finite, not nan")
+    # A wall, or one of two barriers, may be infinitely far away.
+    bounded = {k: x for k, x in arguments.items() if k in ("x0", "barrier") or k not in states}
+    for wrong, rule, name in model_rules(bounded):
+        refuse_where(wrong, f"{rule}, but {name} = {{}}", bounded.get(name))
+    return arguments
+
+
+def expected(formulas: Formulas) -> str:
+    names = ", ".join(name for name in formulas.names if name not in ("eps", "sigma"))
+    return ". ".join(
+        [f"the parameters of {formulas.equation} are: {names or 'none'}", *formulas.remarks]
+    )
+
+
+def real_numbers(name: str, value: Any) -> Any:
+    if isinstance(value, str):
+        hint = "; a formula for the noise goes into volatility=" * (name == "sigma")
+        raise InputError(f"{name} must be a real number, not the text {value!r:.60}{hint}")
+    array = numeric(name, value)
+    if not array.ndim:
+        return float(array)
+    array = array.astype(float)  # a copy, since the law must not change with the user's array
+    array.flags.writeable = False
+    return array
+
+
+def refuse_where(wrong: Any, message: str, *values: Any) -> None:
+    """Raise an error for the first wrong element, whose values go into the message."""
+    if holds(wrong):
+        wrong, *arrays = np.broadcast_arrays(wrong, *values)
+        index = int(wrong.argmax())
+        raise InputError(
+            message.format(*(x.flat[index] for x in arrays)) + at_index(index, wrong.shape)
+        )
+
+
+def at_index(flat: int, shape: tuple[int, ...]) -> str:
+    index = tuple(map(int, np.unravel_index(flat, shape))) if shape else ()
+    return f" (at index {index[0] if len(index) == 1 else index})" if shape else ""
+
+
+def check_wall(arguments: Mapping[str, Any]) -> None:
+    start, barrier, wall = (arguments[name] for name in ("x0", "barrier", "reflect_at"))
+    refuse_where(
+        np.sign(wall - start) * np.sign(barrier - start) > 0,
+        "reflect_at = {} is on the barrier's side of x0 = {}; the wall must stand at x0 or "
+        "behind it, seen from barrier = {}",
+        *(wall, start, barrier),
+    )
+
+
+def check_exit(arguments: Mapping[str, Any]) -> None:
+    start, lower, upper = (arguments[name] for name in ("x0", "lower", "upper"))
+    refuse_where(
+        np.greater_equal(lower, upper), "lower = {} must be below upper = {}", lower, upper
+    )
+    refuse_where(
+        np.less_equal(start, lower) | np.greater_equal(start, upper),
+        "x0 = {} must lie strictly between lower = {} and upper = {}",
+        *(start, lower, upper),
+    )
+    refuse_where(
+        np.isinf(lower) & np.isinf(upper), "at least one of lower and upper must be finite"
+    )
+
+
+def columns_of(arguments: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
+    return {
+        name: np.array([x]).ravel()
+        if not shape or np.size(x) == 1
+        else np.broadcast_to(x, shape).ravel()
+        for name, x in arguments.items()
+    }
+
+
+def check_spaces(sets: ParameterSets, shape: tuple[int, ...]) -> None:
+    """Refuse the first set that is singular where it must not be."""
+
+    def problem_in(cases: Array) -> InputError | None:
+        some = sets.take(cases)
+        try:
+            find_space(some.process(), some.ends())
+        except InputError as problem:
+            return problem
+        return None
+
+    formulas, columns = sets.formulas, sets.columns
+    if not formulas.guards:  # as in ``check_ends``, but without spreading the shared columns
+        drift, noise, _ = formulas.coefficients(columns["x0"], *map(columns.get, formulas.names))
+        if np.isfinite(drift / noise).all():
+            return
+    cases = np.flatnonzero(np.isfinite(sets.columns[sets.barrier] + np.zeros(sets.size)))
+    for first in range(0, len(cases), CHECK_BLOCK):
+        block = cases[first : first + CHECK_BLOCK]
+        if problem_in(block):
+            while len(block) > 1:
+                left, right = np.array_split(block, 2)
+                block = left if problem_in(left) else right
+            raise InputError(f"{problem_in(block)}{at_index(int(block[0]), shape)}")
+
+
+# ------------------------------------------------------------------------------------------------
+# Invert the log odds of arrival, exactly for quantiles and by a checked table for samples.
+
+# The log odds of having arrived against arriving later: at log times, each for the case given.
+Odds = Callable[[Array, Array], Array]
+
+LOG_RANGE = 650.0  # of log t; a quantile beyond it counts as 0 or infinite
+STEP_GROWTH = 1.4  # steps away from the bulk grow slowly, as far times cost more
+MAX_ROOT_STEPS = 100
+ROOT_MISS = 1e-7  # of the log odds, beyond which a quantile is refused
+SAMPLE_REACH, SAMPLE_CELLS = 12.0, 3072  # the table covers odds from exp(-12) to exp(12)
+SAMPLE_MISS = 1e-9  # of the log odds, in the middle of a cell
+CUBIC = np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True))
+
+
+def quantiles(odds: Odds, targets: Array, centre: Array, step: Array) -> Array:
+    """The times at which the log odds have these finite values. The search starts at ``centre``."""
+    cases = np.arange(len(targets))
+    near, step = centre + np.zeros(len(targets)), step + np.zeros(len(targets))
+    near_miss = odds(near, cases) - targets
+    far, far_miss, sign = near.copy(), near_miss.copy(), -np.sign(near_miss)
+    while len(cases := cases[(sign * far_miss < 0)[cases] & (abs(far[cases]) < LOG_RANGE)]):
+        near[cases], near_miss[cases] = far[cases], far_miss[cases]
+        far[cases] = (far + sign * step)[cases].clip(-LOG_RANGE, LOG_RANGE)
+        far_miss[cases] = odds(far[cases], cases) - targets[cases]
+        step *= STEP_GROWTH
+    beyond = sign * far_miss < 0
+    cases = np.flatnonzero(~beyond & (far_miss != 0))
+    # The Anderson-Björck rule: secants within a bracket, whose stale end loses weight.
+    for _ in range(MAX_ROOT_STEPS):
+        if not len(cases):
+            break
+        a, b, fa, fb = near[cases], far[cases], near_miss[cases], far_miss[cases]
+        share = fb / (fb - fa)
+        s = b + (a - b) * np.where((share > 0) & (share < 1), share, 0.5)
+        fs = odds(s, cases) - targets[cases]
+        weight = np.where(fs / fb < 1, 1 - fs / fb, 0.5)
+        crosses = fs * fb < 0
+        near[cases], near_miss[cases] = np.where(crosses, b, a), np.where(crosses, fb, fa * weight)
+        far[cases], far_miss[cases] = s, fs
+        is_near = abs(fs) <= 50 * EPSILON * (1 + abs(targets[cases]))
+        cases = cases[~is_near & (abs(s - near[cases]) > 4 * EPSILON * (1 + abs(s)))]
+    if not np.all(beyond | (abs(far_miss) <= ROOT_MISS * (1 + abs(targets)))):
+        raise AccuracyError("a quantile cannot be computed accurately; use cdf instead")
+    return np.where(beyond, np.where(sign > 0, np.inf, 0), np.exp(far))
+
+
+def sample_table(odds: Odds, exact: Callable[[Array], Array]) -> Array:
+    """[power, cell] of cubics for log t. Cells that miss, and one at either end, hold NaN."""
+    step = 2 * SAMPLE_REACH / SAMPLE_CELLS
+    targets = step * np.arange(-1, SAMPLE_CELLS + 2) - SAMPLE_REACH
+    log_t = np.log(exact(targets))
+    table = CUBIC @ np.lib.stride_tricks.sliding_window_view(log_t, 4).T
+    middle = np.nan_to_num(0.5 ** np.arange(4) @ table).clip(log_t[0], min(log_t[-1], LOG_RANGE))
+    miss = odds(middle, np.arange(len(middle))) - targets[1:-2] - step / 2
+    table[:, ~(abs(miss) <= SAMPLE_MISS)] = np.nan
+    return np.pad(table, [(0, 0), (1, 1)], constant_values=np.nan)
+
+
+def sampled(table: Array, exact: Callable[[Array], Array], targets: Array) -> Array:
+    """Like ``exact``, but from the table wherever that is accurate."""
+    position = (targets + SAMPLE_REACH) * (SAMPLE_CELLS / (2 * SAMPLE_REACH)) + 1
+    cell = position.clip(0, SAMPLE_CELLS + 1).astype(np.intp)
+    position -= cell
+    total = table[3].take(cell)
+    for coefficients in table[2::-1]:
+        total *= position
+        total += coefficients.take(cell)
+    times = np.exp(total)
+    if np.isnan(total.sum()):
+        missing = np.isnan(total)
+        times[missing] = exact(targets[missing])
+    return times
 
 
 # ------------------------------------------------------------------------------------------------
@@ -4634,17 +4656,17 @@ LAST_HAZARD = 1e200  # the hazard of a later time is that of this one
 
 
 class Curves(NamedTuple):
-    """The time to reach any of these barriers. ``index`` gives each case's member, or is None."""
+    """The time to reach any of these barriers. ``index`` gives each case's set, or is None."""
 
     sides: tuple[Side, ...]
     is_conditional: bool = False
 
     @property
-    def members(self) -> Members:
-        return self.sides[0].members
+    def sets(self) -> ParameterSets:
+        return self.sides[0].sets
 
-    def member(self, k: int) -> "Curves":
-        return self._replace(sides=tuple(Side(s.members.take([k])) for s in self.sides))
+    def one(self, k: int) -> "Curves":
+        return self._replace(sides=tuple(Side(s.sets.take([k])) for s in self.sides))
 
     def rows(self, t: Array, index: Array | None, request: Request) -> list[Any]:
         """The rows of the request's kind, at positive, finite times."""
@@ -4730,12 +4752,12 @@ class Curves(NamedTuple):
 
     def times(self, targets: Array, index: Array | None, work: Work) -> Array:
         """When the log odds have these finite values."""
-        model = None if index is None else closed_model(self.members.take(index))
+        model = None if index is None else closed_model(self.sets.take(index))
         if index is None or (model is not None and model.is_safe.all()):
             return quantiles(self.odds(index, work), targets, *self.centre(index, work))
         result = np.empty(len(targets))
-        for alike in equal_members(self.members.take(index), len(index)):
-            result[alike] = self.member(index[alike[0]]).times(targets[alike], None, work)
+        for alike in equal_sets(self.sets.take(index), len(index)):
+            result[alike] = self.one(index[alike[0]]).times(targets[alike], None, work)
         return result
 
     def check_condition(self, index: Array | None, work: Work, where: Callable[[int], str]) -> None:
@@ -4805,7 +4827,7 @@ class Gradient(dict[str, Any]):
 def with_gradient(
     curves: Curves, name: str, t: Array, places: Array | None, request: Request
 ) -> tuple[Any, Gradient]:
-    """``places`` has the shape of t, and gives each time's member."""
+    """``places`` has the shape of t, and gives each time's set."""
     keys = request.keys or ()
     result = np.empty((request.layers, t.size))
     for first in range(0, t.size, BLOCK):
@@ -4814,8 +4836,8 @@ def with_gradient(
         found = curves.logs(name, t.flat[cases].astype(float), index, request)
         found[1:, np.isinf(found[0])] = np.nan
         for side in curves.sides:
-            members = side.members if index is None else side.members.take(index)
-            found[1:-1] += np.where(lacking_derivatives(members, keys), np.nan, 0)
+            sets = side.sets if index is None else side.sets.take(index)
+            found[1:-1] += np.where(lacking_derivatives(sets, keys), np.nan, 0)
         result[:, cases] = found
     value, *slopes = (row.reshape(t.shape)[()] for row in result)
     gradient = Gradient(zip(("t", *keys), slopes[-1:] + slopes[:-1], strict=True))
@@ -4850,6 +4872,67 @@ def uniforms(source: Any, size: Any, shape: tuple[int, ...]) -> Array:
         within = f" that ends in that of the arguments, {shape}" if shape else ""
         raise InputError(f"size must be a count or a shape{within}, not {size!r:.60}")
     return values
+
+
+# ------------------------------------------------------------------------------------------------
+# Integrals against one set's density, over log t.
+
+QUADRATURE_RTOL = 1e-11  # of each piece, against the integral of the absolute value
+REST_RTOL = 1e-13  # of what is left out at either end
+MAX_HALVINGS = 45  # enough for a jump in the integrand
+MAX_PIECES_AT_ONCE = 4000
+WIDEST_PIECE = 8.0
+
+
+class Integrand(NamedTuple):
+    """Both functions take log times."""
+
+    density: Callable[[Array], Array]  # of the integral, for each unit of log t
+    rest: Callable[[Array, int], float]  # about what lies before (-1) or after (1) one of them
+
+
+def integral(integrand: Integrand, centre: float, step: float, low: float, high: float) -> float:
+    """From ``low`` to ``high``, which may be infinite, outwards from a point in the bulk."""
+    centre = min(max(centre, low), high)
+    total = size = 0.0
+    for sign, end in ((-1, low), (1, high)):
+        s, width = centre, step
+        while s != end and size < np.inf:
+            if abs(s) > LOG_RANGE:
+                raise AccuracyError("the integral does not converge; give it bounds")
+            stop = end if sign * (end - s) < width else s + sign * width
+            value, absolute = piece(integrand.density, min(s, stop), max(s, stop), size)
+            total, size, s = total + value, size + absolute, stop
+            width = min(width * STEP_GROWTH, WIDEST_PIECE)
+            if s != end and integrand.rest(np.array([s]), sign) <= REST_RTOL * size:
+                break
+    return total
+
+
+def piece(
+    density: Callable[[Array], Array], low: float, high: float, size: float
+) -> tuple[float, float]:
+    """By halving until the halves agree with the whole. Also the integral of the absolute value."""
+
+    def rule(lows: Array, width: float) -> Array:
+        values = density((lows[:, None] + width * GAUSS_NODES).ravel()).reshape(len(lows), -1)
+        return np.array([values, abs(values)]) @ GAUSS_WEIGHTS * width
+
+    lows, width, done = np.array([low]), high - low, np.zeros(2)
+    wholes = rule(lows, width)
+    for _ in range(MAX_HALVINGS):
+        width /= 2
+        lows = (lows[:, None] + (0, width)).ravel()
+        halves = rule(lows, width)
+        sums = halves[:, ::2] + halves[:, 1::2]
+        is_open = abs(sums[0] - wholes[0]) > QUADRATURE_RTOL * (size + done[1] + sums[1].sum())
+        done += sums[:, ~is_open].sum(axis=1)
+        lows, wholes = lows[is_open.repeat(2)], halves[:, is_open.repeat(2)]
+        if not len(lows):
+            return float(done[0]), float(done[1])
+        if len(lows) > MAX_PIECES_AT_ONCE:
+            break
+    raise AccuracyError("the function varies too quickly to be integrated")
 
 
 # ------------------------------------------------------------------------------------------------
@@ -4905,17 +4988,17 @@ class Inward(NamedTuple):
         return self._replace(length=length, drift=drift, tolerance=tolerance)
 
 
-def cumulants(passage: Passage, count: int, work: Work) -> list[float]:
-    """For one member. They are infinite from the first moment that does not exist or overflows."""
-    level = passage.level(passage.outline.settled, work)
-    far = passage.true_boundary(level.extent, level.resolved)
+def cumulants(mesher: Mesher, count: int, work: Work) -> list[float]:
+    """For one set. They are infinite from the first moment that does not exist or overflows."""
+    grid = mesher.up_to(mesher.outline.settled, work)
+    far = mesher.true_boundary(grid.extent, grid.resolved)
     finite = sum(bool(np.all(far.hold(n) > 0)) for n in range(1, count + 1))
-    mesh, logs = level.resolved.mesh, np.zeros(0)
+    mesh, logs = grid.resolved.mesh, np.zeros(0)
     while finite:
         work.spend(SOLVE_WORK * len(mesh.low) * finite)
-        panels, excess = arriving(inward(passage, mesh, work), far)
+        panels, excess = arriving(inward(mesher, mesh, work), far)
         if excess.max() <= 1:
-            orders, needed, share = reach(panels, finite, float(passage.outline.typical[0]))
+            orders, needed, share = reach(panels, finite, float(mesher.outline.typical[0]))
             if orders and np.any(share * far.doubt > LIMIT):
                 raise AccuracyError("the drift changes too slowly far out to tell its tail")
             start = far if needed == len(excess) else Reflecting()
@@ -4925,17 +5008,17 @@ def cumulants(passage: Passage, count: int, work: Work) -> list[float]:
         pieces = np.ceil(np.fmin(excess[::-1] ** (1 / NODE_COUNT), MAX_PIECES)).clip(1).astype(int)
         if pieces.sum() > MAX_MOMENT_PANELS:
             raise AccuracyError("the drift has wells that are too deep")
-        mesh = split(passage.interval, mesh, pieces)
+        mesh = split(mesher.interval, mesh, pieces)
     result = [float(np.exp(log + math.lgamma(n + 1))) for n, log in enumerate(logs, 1)]
     return result + [math.inf] * (count - len(result))
 
 
-def inward(passage: Passage, mesh: Mesh, work: Work) -> Inward:
-    drifts = sample(passage.interval, mesh, work)
+def inward(mesher: Mesher, mesh: Mesh, work: Work) -> Inward:
+    drifts = sample(mesher.interval, mesh, work)
     blur = 100 * EPSILON * abs(mesh.low) / (mesh.high - mesh.low)
-    inner = int(mesh.segment.searchsorted(passage.interval.start))
+    inner = int(mesh.segment.searchsorted(mesher.interval.start))
     length = drifts.length[::-1] + np.zeros(NODE_COUNT)
-    drift, gap = drifts.series[::-1, 0] @ INWARDS, float(passage.barrier().gap[0])
+    drift, gap = drifts.series[::-1, 0] @ INWARDS, float(mesher.barrier().gap[0])
     return Inward(length, drift, inner, gap, (MOMENT_TAIL + blur)[::-1])
 
 
@@ -5040,68 +5123,7 @@ def raw_moment(cumulants: list[float]) -> float:
 
 
 # ------------------------------------------------------------------------------------------------
-# Integrals against one member's density, over log t.
-
-QUADRATURE_RTOL = 1e-11  # of each piece, against the integral of the absolute value
-REST_RTOL = 1e-13  # of what is left out at either end
-MAX_HALVINGS = 45  # enough for a jump in the integrand
-MAX_PIECES_AT_ONCE = 4000
-WIDEST_PIECE = 8.0
-
-
-class Integrand(NamedTuple):
-    """Both functions take log times."""
-
-    density: Callable[[Array], Array]  # of the integral, for each unit of log t
-    rest: Callable[[Array, int], float]  # about what lies before (-1) or after (1) one of them
-
-
-def integral(integrand: Integrand, centre: float, step: float, low: float, high: float) -> float:
-    """From ``low`` to ``high``, which may be infinite, outwards from a point in the bulk."""
-    centre = min(max(centre, low), high)
-    total = size = 0.0
-    for sign, end in ((-1, low), (1, high)):
-        s, width = centre, step
-        while s != end and size < np.inf:
-            if abs(s) > LOG_RANGE:
-                raise AccuracyError("the integral does not converge; give it bounds")
-            stop = end if sign * (end - s) < width else s + sign * width
-            value, absolute = piece(integrand.density, min(s, stop), max(s, stop), size)
-            total, size, s = total + value, size + absolute, stop
-            width = min(width * STEP_GROWTH, WIDEST_PIECE)
-            if s != end and integrand.rest(np.array([s]), sign) <= REST_RTOL * size:
-                break
-    return total
-
-
-def piece(
-    density: Callable[[Array], Array], low: float, high: float, size: float
-) -> tuple[float, float]:
-    """By halving until the halves agree with the whole. Also the integral of the absolute value."""
-
-    def rule(lows: Array, width: float) -> Array:
-        values = density((lows[:, None] + width * GAUSS_NODES).ravel()).reshape(len(lows), -1)
-        return np.array([values, abs(values)]) @ GAUSS_WEIGHTS * width
-
-    lows, width, done = np.array([low]), high - low, np.zeros(2)
-    wholes = rule(lows, width)
-    for _ in range(MAX_HALVINGS):
-        width /= 2
-        lows = (lows[:, None] + (0, width)).ravel()
-        halves = rule(lows, width)
-        sums = halves[:, ::2] + halves[:, 1::2]
-        is_open = abs(sums[0] - wholes[0]) > QUADRATURE_RTOL * (size + done[1] + sums[1].sum())
-        done += sums[:, ~is_open].sum(axis=1)
-        lows, wholes = lows[is_open.repeat(2)], halves[:, is_open.repeat(2)]
-        if not len(lows):
-            return float(done[0]), float(done[1])
-        if len(lows) > MAX_PIECES_AT_ONCE:
-            break
-    raise AccuracyError("the function varies too quickly to be integrated")
-
-
-# ------------------------------------------------------------------------------------------------
-# Numbers that sum up one member's law: moments, the transform, and expectations.
+# Numbers that sum up one set's law: moments, the transform, and expectations.
 
 RATE_MARGIN = 1e-12  # a real s this close to minus the decay rate still has a transform
 DECAYED = 30.0  # decay times after which no faint tail can rise again
@@ -5112,7 +5134,7 @@ def reachable(curves: Curves, work: Work) -> list[tuple[float, Single]]:
     request = Request("chances", work)
     hits = [float(Curves((side,)).chances(None, request)[0][0]) for side in curves.sides]
     scale = np.logaddexp.reduce(hits) if curves.is_conditional else 0.0
-    single = [side.single(side.members, work) for side in curves.sides]
+    single = [side.single(side.sets, work) for side in curves.sides]
     return [(hit - scale, each) for hit, each in zip(hits, single, strict=True) if each]
 
 
@@ -5125,7 +5147,7 @@ def moments_of(curves: Curves, count: int, work: Work, central: bool) -> list[fl
     if miss_of(curves, work) > -np.inf:
         return [math.inf] * count
     sides = [
-        (hit, cumulants(single.passage, count, work)) for hit, single in reachable(curves, work)
+        (hit, cumulants(single.mesher, count, work)) for hit, single in reachable(curves, work)
     ]
 
     def moment(order: int, about: float) -> float:
@@ -5159,8 +5181,8 @@ def transform_of(curves: Curves, s: Array, work: Work) -> Array:
     if curves.is_conditional:
         scale = Curves(curves.sides).chances(None, Request("chances", work))[0][0]
     for side in curves.sides if pending.any() else ():
-        if single := side.single(side.members, work):
-            values = np.exp(log_transform(single.passage, s[pending] + 0j, work) - scale)
+        if single := side.single(side.sets, work):
+            values = np.exp(log_transform(single.mesher, s[pending] + 0j, work) - scale)
             result[pending] += values if np.iscomplexobj(s) else values.real
     return result
 
@@ -5239,7 +5261,7 @@ MAX_MOMENT = 30
 FEW_SAMPLES = 2000  # more than these come from a table
 LOGARITHMS = ("logpdf", "logcdf", "logsf")
 
-# Of flat operands, each case's member, and the work that is left.
+# Of flat operands, each case's set, and the work that is left.
 Block = Callable[..., Array]
 
 
@@ -5301,7 +5323,7 @@ class Law:
             result = np.where(np.isnan(t), t, 0)
             if (inside := (t > 0) & (t < np.inf)).any():
                 result[inside] = self._curves.hazard(t[inside], some_of(index, inside), work)
-            for cases, curves in self._members(
+            for cases, curves in self._distinct(
                 some_of(index, t == np.inf), int(np.sum(t == np.inf))
             ):
                 result[np.flatnonzero(t == np.inf)[cases]] = limit(curves, work)
@@ -5348,7 +5370,7 @@ class Law:
         def moment(curves: Curves, work: Work) -> float:
             return moments_of(curves, order, work, central=False)[-1] if order else 1.0
 
-        return self._of_members(moment, f"moment {order}")
+        return self._of_sets(moment, f"moment {order}")
 
     def stats(self, moments: str = "mv") -> Any:
         """Of mean, variance, skewness and excess kurtosis, those whose first letters are given."""
@@ -5362,7 +5384,7 @@ class Law:
                 found[k] = found[k] / found[1] / found[1] ** ((k - 1) / 2) - 3 * (k == 3)
             return found[wanted]
 
-        values = self._of_members(summary, "the moments", len(wanted))
+        values = self._of_sets(summary, "the moments", len(wanted))
         return values[0] if len(wanted) == 1 else values
 
     def expect(
@@ -5393,11 +5415,11 @@ class Law:
                 raise InputError("no path arrives between lb and ub; widen them")
             return total / mass
 
-        return self._of_members(expected, "the expectation")
+        return self._of_sets(expected, "the expectation")
 
     def entropy(self) -> Any:
         """The integral of ``-pdf*logpdf``."""
-        return self._of_members(entropy_of, "the entropy")
+        return self._of_sets(entropy_of, "the entropy")
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Samples, ``inf`` for paths that never arrive. ``random_state`` is a seed or generator."""
@@ -5411,13 +5433,13 @@ class Law:
 
         def whole(s: Array, index: Array | None, work: Work) -> Array:
             result = np.empty_like(s)
-            for cases, curves in self._members(index, len(s)):
+            for cases, curves in self._distinct(index, len(s)):
                 result[cases] = transform_of(curves, s[cases], work)
             return result
 
         def part(s: Array, until: Array, index: Array | None, work: Work) -> Array:
             result = np.empty_like(s)
-            for cases, curves in self._members(index, len(s)):
+            for cases, curves in self._distinct(index, len(s)):
                 result[cases] = [discounted(curves, s[k], until[k], work) for k in cases]
             return result
 
@@ -5433,7 +5455,7 @@ class Law:
 
     def decay_rate(self) -> Any:
         """The limit of ``-logpdf(t)/t``; 0 for a tail that is heavier than exponential."""
-        return self._of_members(rate_of, "the decay rate")
+        return self._of_sets(rate_of, "the decay rate")
 
     def conditional(self) -> "Law":
         """The law among the paths that arrive."""
@@ -5528,21 +5550,21 @@ class Law:
                 BLOCK,
             )
 
-    def _members(self, index: Array | None, count: int) -> Iterator[tuple[Array, Curves]]:
-        """The cases of each distinct member, and its curves."""
+    def _distinct(self, index: Array | None, count: int) -> Iterator[tuple[Array, Curves]]:
+        """The cases of each distinct set, and its curves."""
         if index is None or self._size == 1:
             yield from [(np.arange(count), self._curves)] * (count > 0)
             return
-        for cases in equal_members(self._curves.members.take(index), count):
-            yield cases, self._curves.member(index[cases[0]])
+        for cases in equal_sets(self._curves.sets.take(index), count):
+            yield cases, self._curves.one(index[cases[0]])
 
-    def _of_members(
+    def _of_sets(
         self, function: Callable[[Curves, Work], Any], subject: str, count: int = 0
     ) -> Any:
-        """A number, or a tuple of ``count`` of them, for each member."""
+        """A number, or a tuple of ``count`` of them, for each set."""
         result = np.empty((self._size, max(count, 1)))
         with self._working(self._size, subject) as work:
-            for cases, curves in self._members(np.arange(self._size), self._size):
+            for cases, curves in self._distinct(np.arange(self._size), self._size):
                 result[cases] = function(curves, work)
         values = tuple(self._number(row.reshape(self._shape)) for row in result.T)
         return values if count else values[0]
@@ -5552,7 +5574,7 @@ class Law:
         reuse_temporaries()
         with np.errstate(all="ignore"):
             try:
-                yield Work(CALL_WORK + MEMBER_WORK * min(size, self._size))
+                yield Work(CALL_WORK + SET_WORK * min(size, self._size))
             except AccuracyError as problem:
                 if not subject:
                     raise
@@ -5598,13 +5620,13 @@ class PassageLaw(Law):
         ):
             states["reflect_at"] = wall
         arguments = checked_arguments(formulas, states, given)
-        members = Members(
+        sets = ParameterSets(
             formulas, columns_of(arguments, shape_of(arguments)), "barrier", None, "natural"
         )
         if "reflect_at" in states:
             check_wall(arguments)
-            members = members._replace(wall="reflect_at", far="reflecting")
-        super().__init__(curves_of([members], arguments), arguments, *described(maker, arguments))
+            sets = sets._replace(wall="reflect_at", far="reflecting")
+        super().__init__(curves_of([sets], arguments), arguments, *described(maker, arguments))
 
 
 class ExitLaw(Law):
@@ -5627,7 +5649,7 @@ class ExitLaw(Law):
         check_exit(arguments)
         columns = columns_of(arguments, shape_of(arguments))
         sides = [
-            Members(formulas, columns, *pair, "absorbing")
+            ParameterSets(formulas, columns, *pair, "absorbing")
             for pair in (("lower", "upper"), ("upper", "lower"))
         ]
         super().__init__(curves_of(sides, arguments), arguments, *described(maker, arguments))
@@ -5659,15 +5681,15 @@ class ExitLaw(Law):
         )
 
 
-def curves_of(sides: list[Members], arguments: Mapping[str, Any]) -> Curves:
+def curves_of(sides: list[ParameterSets], arguments: Mapping[str, Any]) -> Curves:
     """A model that is singular where it must not be is refused here, and not at its first use."""
     curves, shape = Curves(tuple(map(Side, sides))), shape_of(arguments)
     with np.errstate(all="ignore"):
         for side in curves.sides:
             if not shape and side.brownian is None:
-                side.single(side.members, Work())
+                side.single(side.sets, Work())
             elif not shape or 0 not in shape:
-                check_spaces(side.members, shape)
+                check_spaces(side.sets, shape)
     return curves
 
 
