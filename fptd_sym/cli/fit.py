@@ -80,6 +80,8 @@ def _parser() -> Parser:
     add("--per", metavar="NAME=C", help="one value for each group", **several)
     add("--guess", metavar="NAME=VALUE", help="where to start; rarely needed", **several)
     add("--bounds", metavar="NAME=LOW:HIGH", help="either end may be left out", **several)
+    add("--fixed", metavar="NAME=VALUE", help="hold a parameter, or one group of it", **several)
+    add("--time-limit", type=float, metavar="SECONDS", help="then give the best point so far")
     add = parser.add_argument_group("output").add_argument
     add("--plot", type=Path, metavar="FILE", help="draw the fit over the data: .png, .pdf or .svg")
     add("--force", action="store_true", help=f"replace a file that {_PROGRAM} did not draw")
@@ -107,6 +109,7 @@ def _fit(options: argparse.Namespace) -> "FitResult":
     from ..fitting.driver import fit
 
     names = [*_FORMULAS, *_COLUMNS, "volatility", "lapse-window", "upper-choice", "where"]
+    names += ["time-limit"]
     keywords = (name.replace("-", "_") for name in names)
     return fit(
         options.drift,
@@ -114,6 +117,7 @@ def _fit(options: argparse.Namespace) -> "FitResult":
         time=options.time or None,
         per=_pairs(options.per, str.strip, "--per takes NAME=COLUMN, such as v=condition"),
         guess=_pairs(options.guess, float, "--guess takes NAME=VALUE, such as v=0.5"),
+        fixed=_pairs(options.fixed, float, "--fixed takes NAME=VALUE, such as 'v[easy]=0'"),
         bounds=_pairs(options.bounds, _ends, "--bounds takes NAME=LOW:HIGH, such as v=0:5 or v=0:"),
         **{keyword: getattr(options, keyword) for keyword in keywords},
     )

@@ -4,10 +4,8 @@ import math
 import numbers
 import os
 import sys
-import time as clock
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +19,11 @@ from .data.observations import Observations, Roles, observe, roles_in
 from .data.table import Table, listed, table_in_memory
 from .model.family import Texts, expressions_of, family_of, names_as_written, texts_of
 from .model.likelihood import Likelihood
-from .model.parameters import bounds_of, by_name, guess_of, parameters_of, sort_names
+from .model.parameters import Parameters, bounds_of, by_name, parameters_of, point_of, sort_names
 from .report.diagnosis import diagnose
-from .result import FitResult
+from .result import FitResult, printable
 from .search.search import maximise
-
-_QUIET_SECONDS = 2.0  # before a fit shows its progress
+from .search.watch import Watch
 
 
 def fit(
@@ -56,6 +53,8 @@ def fit(
     guess: Mapping[str, float] | None = None,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     where: str | Sequence[str] = (),
+    fixed: Mapping[str, float] | None = None,
+    time_limit: float | None = None,
 ) -> FitResult:
     """Fit ``dX = eps*drift dt + sigma dW`` to passage times by maximum likelihood.
 
@@ -78,6 +77,7 @@ def fit(
     >>> round(result.params["v"], 4), result.converged
     (1.0, True)
     """
+    watch = Watch(_seconds(time_limit))
     columns = {"event": event, "censored": censored, "choice": choice, "weights": weights}
     columns |= {"entry": entry, "cutoff": cutoff}  # type: ignore[dict-item]
     model = {"drift": drift, "volatility": volatility, "eps": eps, "sigma": sigma, "x0": x0}
@@ -102,21 +102,26 @@ def fit(
     per = {name: table.headers[column] for name, column in groups.items()}
     parameters = parameters_of(fitted, per, rows.levels)
     low, high = bounds_of(parameters, bounds, expressions_of(texts))
-    family = family_of(tuple(texts.items()), tuple(fitted), frozenset([*covariates, *per]))
-    # The search's tolerances are for rows of weight 1.
-    unit = float(rows.weights.mean())
-    likelihood = Likelihood(family, parameters, replace(rows, weights=rows.weights / unit), window)
-    with _progress(unit) as report:
-        optimum = maximise(likelihood, guess_of(parameters, guess, low, high), low, high, report)
-    covariance, marks, notes = diagnose(optimum, likelihood, low, table, unit)
+    start, held = (
+        point_of(parameters, x, role, low, high) for role, x in (("guess", guess), ("fixed", fixed))
+    )
+    low, high = (np.where(np.isnan(held), ends, held) for ends in (low, high))
+    free = tuple(name for name, places in parameters.places.items() if np.isnan(held[places]).any())
+    family = family_of(tuple(texts.items()), free, frozenset([*covariates, *per]))
+    likelihood = Likelihood(family, parameters, rows, window)
+    with _watching(watch, parameters):
+        optimum = maximise(likelihood, start, low, high, watch)
+    errors, covariance, marks, notes = diagnose(
+        optimum, likelihood, low, high, lambda name: _mistaken(name, table)
+    )
     headers = {name: table.headers[column] for name, column in covariates.items()}
-    labels, loglik = parameters.labels, optimum.loglik * unit
+    labels, loglik = parameters.labels, optimum.loglik
     return FitResult(
         params=dict(zip(labels, optimum.values.tolist(), strict=True)),
-        stderr=dict(zip(labels, np.sqrt(np.diag(covariance)).tolist(), strict=True)),
+        stderr=dict(zip(labels, errors.tolist(), strict=True)),
         covariance=covariance,
         loglik=loglik,
-        aic=2 * len(labels) - 2 * loglik,
+        aic=2 * int(np.sum(low < high)) - 2 * loglik,
         converged=optimum.is_unique,
         rows=rows.counts() | {"dropped": sum(dropped.values())},
         notes=[*notes, *_state_notes(table, roles, texts), *table.notes],
@@ -154,24 +159,38 @@ def _window(texts: Texts, window: Any) -> float:
     return float(window)
 
 
+def _seconds(limit: Any) -> float:
+    if limit is None:
+        return math.inf
+    if not isinstance(limit, numbers.Real) or isinstance(limit, bool) or not float(limit) > 0:
+        raise InputError(f"time_limit must be a positive number of seconds, not {limit!r:.60}")
+    return float(limit)
+
+
 @contextmanager
-def _progress(unit: float) -> Iterator[Callable[[float], None]]:
-    """A status line on a terminal, once the fit has taken a while."""
-    begin, count, is_shown = clock.monotonic(), 0, False
-
-    def report(loglik: float) -> None:
-        nonlocal count, is_shown
-        count, seconds = count + 1, clock.monotonic() - begin
-        if seconds >= _QUIET_SECONDS and sys.stderr is not None and sys.stderr.isatty():
-            line = f"fitting for {seconds:.0f} s: trial {count}, log-likelihood {loglik * unit:.2f}"
-            print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
-            is_shown = True
-
+def _watching(watch: Watch, parameters: Parameters) -> Iterator[None]:
+    """Ctrl-C prints the best point so far, and still ends a loop over many fits."""
     try:
-        yield report
-    finally:
-        if is_shown:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+        try:
+            yield
+        finally:
+            watch.erase()
+    except KeyboardInterrupt:
+        if watch.best is not None and sys.stderr is not None:
+            pairs = zip(parameters.labels, watch.best, strict=True)
+            point = " ".join(f"{name}={value:.8g}" for name, value in pairs)
+            line = f"The best point so far, with a log-likelihood of about {watch.loglik:.2f}"
+            print(f"{line}: {printable(point)}", file=sys.stderr)
+        raise
+
+
+def _mistaken(name: str, table: Table) -> list[str]:
+    """A covariate that was misspelled, or that has another role, is fitted without a word."""
+    if len(name) < 2 or (header := table.nearest(name.partition("[")[0])) is None:
+        return []
+    if table.find(name) is not None:
+        return [f"{name} was fitted, since the column {header!r} has another role; copy it"]
+    return [f"{name} was fitted, since it is no column; did you mean {header!r}?"]
 
 
 def _state_notes(table: Table, roles: Roles, texts: Texts) -> list[str]:

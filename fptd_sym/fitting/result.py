@@ -110,7 +110,7 @@ class FitResult:
         name, value, error = (max(len(line[k]) for line in cells) for k in range(3))
         lines = [f"{key:9}{text}" for key, text in self._facts.items()]
         lines += ["", *(f"{a:{name}}  {b:>{value}}  {c:>{error}}  {d}" for a, b, c, d in cells), ""]
-        return "\n".join(_printable(line).rstrip() for line in lines + self._verdict())
+        return "\n".join(printable(line).rstrip() for line in lines + self._verdict())
 
     def _repr_html_(self) -> str:
         def row(cells: list[str], tag: str) -> str:
@@ -146,6 +146,6 @@ def _rounded(value: float, error: float) -> str:
     return f"{value:#.{min(max(digits, 5), 15)}g}".rstrip(".")
 
 
-def _printable(line: str) -> str:
+def printable(line: str) -> str:
     """A label from a file must not steer the terminal."""
     return "".join(c if c.isprintable() else " " for c in line)

@@ -111,7 +111,7 @@ def changed(name, value):
         ({"per": {"w": "site"}}, "per names w"),
         ({"guess": {"w": 1}}, "guess names w"),
         ({"guess": {"v": 3}, "bounds": {"v": (0, 2)}}, "between its bounds"),
-        ({"bounds": {"v": (2, 2)}}, "write its value into the formula"),
+        ({"bounds": {"v": (2, 2)}}, "use fixed"),
         ({"bounds": {"v": 2}}, "must be a pair"),
     ],
 )

@@ -23,6 +23,7 @@ from ...model.printing import formula
 from ...model.reals import derivative
 from ...model.tokens import tokenize
 from ..data.table import identifier
+from .shape import divisors_of, factors_of, has_exponent, kinks_of
 
 Texts = Mapping[str, str | float]  # by the keyword of ``fit``
 Values = Mapping[str, Any]  # numbers or arrays, by name
@@ -166,6 +167,16 @@ class Family:
         sensitivities = _derivatives(settings | coefficients, fitted)
         self.sensitivities = compiled(sensitivities)
         self.is_linear = not {*names_in(*sensitivities.values())} & {*fitted}
+
+        of_law = [e for role, e in (settings | coefficients).items() if role not in OWN]
+        self.has_exponent = has_exponent(of_law, fitted)
+        self.factors, self.divisors = factors_of(of_law, fitted), divisors_of(of_law, fitted)
+        self.kinks = kinks_of(found, fitted, varying)
+        self.switches = compiled({kink: kink.argument for kink in self.kinks})
+        self.roots = compiled({kink: kink.root for kink in self.kinks})
+        # The likelihood is a staircase in these: they only say between which rows a jump lies.
+        self.thresholds = {kink.name for kink in self.kinks if not kink.argument.has(X)}
+        self.thresholds -= {name for (_, name), slope in sensitivities.items() if slope != 0}
 
         formulas, parts = min(
             (_lifted(found, _gathered), _lifted(found, _renamed)),

@@ -34,6 +34,8 @@ class Likelihood:
     parameters: Parameters
     data: Observations
     window: float  # of the lapses
+    rtol: float | None = None  # of the law, if it is to be looser than its default
+    work: int | None = None  # the limit for each call of the law, in transfer matrices
 
     def with_scores(self, point: Array) -> tuple[float, Any]:
         """The total, and each row's derivatives as a sparse matrix of [row, parameter]."""

@@ -39,11 +39,18 @@ class Parameters:
         """The vector that has each name's value in all its places."""
         return np.repeat(by_name, [len(places) for places in self.places.values()])
 
+    def name_at(self, place: int) -> str:
+        return next(name for name, places in self.places.items() if place in places)
+
+    def among(self, names: Collection[str]) -> Array:
+        """Whether each place belongs to one of these names."""
+        return self.spread(np.array([name in names for name in self.places], bool))
+
     def spelled(self, point: Array) -> str:
         return listed([f"{name} = {x:.4g}" for name, x in zip(self.labels, point, strict=True)])
 
     def addressed(self, given: Any, role: str) -> Iterator[tuple[str, Array, Any]]:
-        """The entries of ``guess`` or ``bounds`` with their places, those for one group last."""
+        """The entries of an argument such as ``guess``, with their places; single groups last."""
         for key, value in sorted(by_name(given, role).items(), key=lambda pair: "[" in pair[0]):
             if key not in self.places and key not in self.labels:
                 known = listed(list(dict.fromkeys([*self.places, *self.labels])))
@@ -107,17 +114,17 @@ def sort_names(
     return covariates, [name for name in names if name not in covariates]
 
 
-def guess_of(parameters: Parameters, guess: Any, low: Array, high: Array) -> Array:
-    """NaN where there is none."""
+def point_of(parameters: Parameters, given: Any, role: str, low: Array, high: Array) -> Array:
+    """The values of ``guess`` or ``fixed``, and NaN where there is none."""
     point = np.full(len(parameters.labels), np.nan)
-    for key, places, value in parameters.addressed(guess, "guess"):
+    for key, places, value in parameters.addressed(given, role):
         if not isinstance(value, numbers.Real) or not math.isfinite(value):
-            raise InputError(f"the guess for {key} must be a finite number, not {value!r:.60}")
+            raise InputError(f"{role} must give {key} a finite number, not {value!r:.60}")
         point[places] = value
     for k in np.flatnonzero((point < low) | (point > high)):
         raise InputError(
-            f"the guess {point[k]:g} for {parameters.labels[k]} must lie between its bounds, "
-            f"{low[k]:g} and {high[k]:g}"
+            f"{role} gives {parameters.labels[k]} the value {point[k]:g}, but it must lie between "
+            f"its bounds, {low[k]:g} and {high[k]:g}"
         )
     return point
 
@@ -155,7 +162,7 @@ def _ends(key: str, pair: Any) -> tuple[float, float]:
         ) from None
     if not ends[0] < ends[1]:
         raise InputError(
-            f"the lower bound of {key} must be below the upper one, not {pair!r:.60}; to fix "
-            "a parameter, write its value into the formula"
+            f"the lower bound of {key} must be below the upper one, not {pair!r:.60}; to hold "
+            "a parameter at one value, use fixed"
         )
     return ends

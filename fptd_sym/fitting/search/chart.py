@@ -1,18 +1,24 @@
 """Coordinates around a point in which the model, and not its parameters, moves in straight lines.
 
-With the drift ``k*(m - x)`` the data know ``k*m`` well and ``k`` badly, so the likelihood has a
-narrow curved valley, along which an optimiser creeps. Let F be the drift and the noise at a few
+A step is measured in each parameter's own size, so that nothing depends on units. A factor such as
+``A`` in ``A*exp(b*load)`` moves by its logarithm, since it may have to follow ``b`` over hundreds
+of digits. Call these the plain coordinates w.
+
+With the drift ``k*(m - x)`` the data know ``k*m`` well and ``k`` badly, so the likelihood still has
+a narrow curved valley, along which an optimiser creeps. Let F be the drift and the noise at a few
 states and the law's other arguments, for a few rows, and J their Jacobian. The step d leads to
 
-    v = origin + d - pinv(J) (F(v) - F(origin) - J (v - origin)).
+    w = d - pinv(J) (F(w) - F(0) - J w).
 
 That straightens the valley, and changes nothing for formulas that are linear in their parameters.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..data.cells import Array
-from ..model.family import NODES, span_of
+from ..model.family import NODES, OWN, span_of
 from ..model.likelihood import Likelihood
 
 _UNSEEN = 1e-6  # singular values below this share are directions that F says nothing about
@@ -22,49 +28,80 @@ _SOLVED = 1e-9  # the last correction, as a share of the step
 _ROUNDING = 1e-14  # of the values, relative
 
 
+@dataclass(frozen=True)
+class Plain:
+    """The plain coordinates."""
+
+    origin: Array
+    sizes: Array  # the change of each value in a step of 1, to first order
+    is_log: Array
+
+    @staticmethod
+    def around(origin: Array, scales: Array, is_log: Array) -> "Plain":
+        of_logs = abs(origin) * (1 + abs(np.log(abs(origin))))
+        return Plain(origin, np.where(is_log, of_logs, scales + abs(origin)), is_log)
+
+    def values(self, step: Array) -> Array:
+        change = step * self.sizes
+        grown = self.origin * np.exp(change / self.origin)
+        return np.where(self.is_log, grown, self.origin + change)
+
+    def slopes(self, values: Array) -> Array:
+        """Of each value in its coordinate."""
+        return np.where(self.is_log, values * (self.sizes / self.origin), self.sizes)
+
+    def step_to(self, values: Array) -> Array:
+        """Infinite where a logarithm would have to pass through 0."""
+        logs = np.log(np.maximum(values * np.sign(self.origin), 0)) - np.log(abs(self.origin))
+        return np.where(self.is_log, logs * self.origin, values - self.origin) / self.sizes
+
+
 class Chart:
     """``likelihood`` has the few rows. Parameters that are ``straight`` get no correction."""
 
-    def __init__(
-        self, likelihood: Likelihood, origin: Array, sizes: Array, straight: Array
-    ) -> None:
-        self._likelihood, self._origin, self._sizes = likelihood, origin, sizes
-        values = likelihood.parameters.values(origin, likelihood.data)
-        begin, end = span_of(likelihood.family.settings(values))
+    def __init__(self, likelihood: Likelihood, plain: Plain, straight: Array) -> None:
+        self._likelihood, self._plain = likelihood, plain
+        family = likelihood.family
+        values = likelihood.parameters.values(plain.origin, likelihood.data)
+        begin, end = span_of(family.settings(values))
         self._states = begin + (end - begin) * NODES[:, None]
-        features, jacobian = self._features(origin)
+        # Beside an exponent, what has one sign in all rows is straighter as a logarithm.
+        found = family.coefficients(values | {"x": self._states}) | family.settings(values)
+        self._logged = [
+            family.has_exponent and kind not in ("x0", *OWN) and abs(np.sign(x).mean()) == 1
+            for kind, x in found.items()
+        ]
+        features, jacobian = self._features(plain.origin)
         is_finite = np.isfinite(features) & np.isfinite(jacobian).all(axis=-1)
         # Each kind of feature has its own unit, and each parameter too.
-        scaled = np.where(is_finite[..., None], jacobian * sizes * ~straight, 0)
+        scaled = np.where(is_finite[..., None], jacobian * ~straight, 0)
         units = np.linalg.norm(scaled, axis=(1, 2))[:, None] + np.zeros(features.shape)
         self._used = used = is_finite & (units > 0)
         scaled = scaled[used] / units[used, None]
         lengths = np.linalg.norm(scaled, axis=0)
-        shrink = np.divide(1, lengths, out=np.zeros(len(sizes)), where=lengths > 0)
-        inverse = np.linalg.pinv(scaled * shrink, _UNSEEN)
-        self._inverse = (sizes * shrink)[:, None] * inverse / units[used]
+        shrink = np.divide(1, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
+        self._inverse = shrink[:, None] * np.linalg.pinv(scaled * shrink, _UNSEEN) / units[used]
         self._base, self._jacobian = features[used], jacobian[used]
 
-    def moved(self, step: Array) -> tuple[Array, Array] | None:
-        """The values, and their derivatives in the step; None if no near values give that model."""
-        values, sizes = self._origin + step, self._sizes
-        noise = _ROUNDING * (1 + (abs(self._inverse) @ abs(self._base) / sizes).max())
+    def bent(self, step: Array) -> tuple[Array, Array] | None:
+        """w, and its derivatives in the step; None if no near values give that model."""
+        plain = step
+        noise = _ROUNDING * (1 + (abs(self._inverse) @ abs(self._base)).max())
         for _ in range(_NEWTON_STEPS):
-            features, jacobian = (x[self._used] for x in self._features(values))
-            offset = values - self._origin
-            with np.errstate(all="ignore"):
-                bend = features - self._base - self._jacobian @ offset
-                slopes = np.eye(len(step)) + self._inverse @ (jacobian - self._jacobian)
-                try:
-                    slopes = np.linalg.inv(slopes * sizes / sizes[:, None]) * sizes[:, None] / sizes
-                except np.linalg.LinAlgError:
-                    return None
-                correction = slopes @ (offset - step + self._inverse @ bend)
-            if not (abs(offset - step - correction) <= _BEND * (sizes + abs(step))).all():
+            features, jacobian = (x[self._used] for x in self._features(self._plain.values(plain)))
+            bend = features - self._base - self._jacobian @ plain
+            try:
+                slopes = np.linalg.inv(
+                    np.eye(len(step)) + self._inverse @ (jacobian - self._jacobian)
+                )
+            except np.linalg.LinAlgError:
                 return None
-            if abs(correction / sizes).max() <= _SOLVED * abs(step / sizes).max() + noise:
-                return values, slopes
-            values = values - correction
+            correction = slopes @ (plain - step + self._inverse @ bend)
+            if not (abs(plain - step - correction) <= _BEND * (1 + abs(step))).all():
+                return None
+            if abs(correction).max() <= _SOLVED * abs(step).max() + noise:
+                return plain, slopes
+            plain = plain - correction
         return None
 
     def _features(self, point: Array) -> tuple[Array, Array]:
@@ -72,14 +109,13 @@ class Chart:
         likelihood = self._likelihood
         family, parameters, data = likelihood.family, likelihood.parameters, likelihood.data
         values = parameters.values(point, data) | {"x": self._states}
-        found, shape = (
-            family.coefficients(values) | family.settings(values),
-            (len(NODES), len(data)),
-        )
-        features = np.array([np.broadcast_to(x, shape) for x in found.values()])
+        found = family.coefficients(values) | family.settings(values)
+        features = np.array([np.broadcast_to(x, (len(NODES), len(data))) for x in found.values()])
         jacobian, kinds = np.zeros((*features.shape, len(point))), list(found)
         for (kind, name), slope in family.sensitivities(values).items():
-            jacobian[kinds.index(kind)][:, np.arange(len(data)), parameters.index(name, data)] = (
-                slope
-            )
+            places = parameters.index(name, data)
+            jacobian[kinds.index(kind)][:, np.arange(len(data)), places] = slope
+        jacobian *= self._plain.slopes(point)
+        jacobian[self._logged] /= features[self._logged][..., None]
+        features[self._logged] = np.log(abs(features[self._logged]))
         return features.reshape(len(kinds), -1), jacobian.reshape(len(kinds), -1, len(point))

@@ -1,12 +1,13 @@
 """What the observed information says about a point: is it a maximum, and how sharp a one?"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..data.cells import Array
-from .surface import Point, Surface
+from .surface import Patch
 
 # A direction is flat if no row's likelihood moves along it, and the total does not bend either.
 # Both are shares of the information in each parameter alone.
@@ -16,78 +17,80 @@ _LEVEL = 0.01  # a likelihood that falls by only this share of what its curvatur
 _STEP = 1e-5  # of differences of the gradient, in standard errors of a single observation
 
 
+class Ridge(NamedTuple):
+    places: list[int]  # of parameters that can move together at no cost
+    directions: Array  # [those parameters, way in which they can], orthonormal
+
+
 @dataclass(frozen=True)
 class Curvature:
+    """The matrices are in units of ``sizes``, whose squares may be beyond the range of floats."""
+
+    sizes: Array
     is_free: Array  # not held by a bound
     covariance: Array | None  # 0 along bounds and flat directions; None if this is no maximum
     metric: Array  # for further steps
     gain: float  # in log-likelihood, that Newton's step promises
-    ridges: list[tuple[list[int], int]]  # parameters that can move together, and in how many ways
+    ridges: list[Ridge]
 
 
-def curvature_at(surface: Surface, point: Point) -> Curvature:
-    values, gradient = point.values, point.gradient
-    is_free = ~np.where(gradient > 0, values == surface.low, values == surface.high)
-    metric = surface.metric(point)
+def curvature_at(patch: Patch, is_smooth: bool = True) -> Curvature:
+    """On a kink there is no second derivative, and the scores' outer products stand in for it."""
+    is_free, metric, sizes = patch.is_free, patch.metric, patch.plain.sizes
     units, free = np.sqrt(np.diag(metric)), np.ix_(is_free, is_free)
-    shares, turned = np.linalg.eigh((surface.products(point) / np.outer(units, units))[free])
-    directions = np.eye(len(values))[:, is_free] @ turned
+    shares, turned = np.linalg.eigh((patch.products / np.outer(units, units))[free])
+    directions = np.eye(len(units))[:, is_free] @ turned
     axes = directions / units[:, None]
-    lengths = np.sqrt(np.einsum("ik,ij,jk->k", axes, metric, axes))
+    lengths = np.sqrt(np.einsum("ik,ik->k", axes, metric @ axes))
     axes /= lengths
-    information = _information(surface, point, axes)
+    information = _information(patch, axes) if is_smooth else axes.T @ patch.products @ axes
     is_flat = (shares < _NO_SCORE) & ~(abs(np.diag(information)) * lengths**2 > _NO_BEND)
     ridges = _ridges(directions[:, is_flat])
     kept = np.ix_(~is_flat, ~is_flat)
-    information, duals, axes = (
-        information[kept],
-        directions * units[:, None] * lengths,
-        axes[:, ~is_flat],
-    )
+    information, axes = information[kept], axes[:, ~is_flat]
     if not np.isfinite(information).all() or (np.linalg.eigvalsh(information) <= 0).any():
-        return Curvature(is_free, None, metric, np.inf, ridges)
+        return Curvature(sizes, is_free, None, metric, np.inf, ridges)
     covariance = axes @ np.linalg.solve(information, axes.T)
-    whole = np.eye(len(is_flat))
+    whole, duals = np.eye(len(is_flat)), directions * units[:, None] * lengths
     whole[kept] = information
     metric = duals @ whole @ duals.T + np.diag(units**2 * ~is_free)
-    return Curvature(
-        is_free, covariance, metric, float(gradient @ covariance @ gradient) / 2, ridges
-    )
+    gain = float(patch.gradient @ covariance @ patch.gradient) / 2
+    return Curvature(sizes, is_free, covariance, metric, gain, ridges)
 
 
-def _information(surface: Surface, point: Point, axes: Array) -> Array:
+def _information(patch: Patch, axes: Array) -> Array:
     """Along axes of about one standard error, so that correlation does not amplify errors."""
-    step = _STEP * np.sqrt(len(surface.likelihood.data))
-    moved, changes = surface.around(point), np.full(axes.shape, np.nan)
+    step, changes = _STEP * np.sqrt(len(patch.surface)), np.full(axes.shape, np.nan)
     for k, axis in enumerate(axes.T):
         for signed in (step, -step):
-            if (found := moved(signed * axis)) is not None:
-                changes[:, k] = (found[1] - point.gradient) / signed
+            if (found := patch.moved(signed * axis)) is not None:
+                changes[:, k] = (found[1] - patch.gradient) / signed
                 break
-    information = axes.T @ changes
+    information = axes[patch.is_free].T @ changes[patch.is_free]
     return (information + information.T) / 2
 
 
-def _ridges(flat: Array) -> list[tuple[list[int], int]]:
+def _ridges(flat: Array) -> list[Ridge]:
     projection = flat @ flat.T
     is_involved = np.diag(projection) > _INVOLVED
     is_linked = (abs(projection) > _INVOLVED) & np.outer(is_involved, is_involved)
-    owners = connected_components(is_linked)[1]
-    groups = (np.flatnonzero(owners == owner) for owner in np.unique(owners[is_involved]))
-    return [(group.tolist(), round(np.diag(projection)[group].sum())) for group in groups]
+    owners, ridges = connected_components(is_linked)[1], []
+    for owner in np.unique(owners[is_involved]):
+        group = np.flatnonzero(owners == owner)
+        shares, directions = np.linalg.eigh(projection[np.ix_(group, group)])
+        ridges.append(Ridge(group.tolist(), directions[:, shares.round() == 1]))
+    return ridges
 
 
-def unbounded(surface: Surface, point: Point, covariance: Array) -> list[int]:
+def unbounded(patch: Patch, covariance: Array) -> list[int]:
     """Parameters along which the likelihood only levels off, as for a group without any event."""
-    sizes, found = surface.sizes(point), []
-    for k in np.flatnonzero(np.diag(covariance) > sizes**2):
-        step = covariance[k] / abs(covariance[k] / sizes).max()
-        trials = (point.values + step, point.values - step)
+    surface, point, found = patch.surface, patch.point, []
+    for k in np.flatnonzero(np.diag(covariance) > 1):
+        step = covariance[k] / abs(covariance[k]).max()
+        trials = (patch.plain.values(step), patch.plain.values(-step))
         allowed = (x for x in trials if ((surface.low <= x) & (x <= surface.high)).all())
-        reached = filter(None, map(surface.at, allowed))
         promised = step[k] ** 2 / covariance[k, k] / 2
-        if any(
-            other.cost - point.cost < _LEVEL * promised + surface.noise(point) for other in reached
-        ):
+        level = point.cost + _LEVEL * promised + surface.noise(point)
+        if any(other.cost < level for other in filter(None, map(surface.at, allowed))):
             found.append(int(k))
     return found

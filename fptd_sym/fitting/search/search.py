@@ -1,175 +1,195 @@
-"""Find the maximum: descend from several starts, then settle the best with Newton's steps."""
+"""Find the maximum: explore the likelihood at a loose accuracy, then polish the best end."""
 
 import itertools
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ...errors import AccuracyError, InputError
 from ..data.cells import Array
 from ..model.likelihood import Likelihood
-from .curvature import Curvature, curvature_at, unbounded
+from .descent import ROUGH, RULED_OUT, descended
+from .polish import Optimum, polished
+from .profiles import along_delay, along_kink, delay_places, kink_places, roots_of, station
 from .starts import Starts
-from .surface import Point, Surface, whitening
+from .surface import Patch, Point, Surface
+from .watch import TimeIsUp, Watch
 
-_SAMPLE = 5000  # rows on which the starts are compared, if there are over twice as many
-# Gains in log-likelihood. One of g is a distance of sqrt(2g) standard errors.
-_ROUGH = 1e-4  # to which starts are followed
-_SETTLED = 1e-5  # the most that may be left in a fit that has converged
-# For each row: the gain left where the information is taken, which is then right to 1e-5 or so.
-_SHARP = 3e-12
-# A descent would end at a known end if it is this near, in information per row and in scales.
-_SAME_BASIN, _NEAR = 0.1, 0.3
+_SAMPLE = 5000  # rows that are explored, if there are over twice as many
+_LOOSE = 1e-4  # the law's rtol while exploring
+# Limits on the work of a trial point, in transfer matrices, of which five million take a second.
+# A model is explored under the first that lets it start; None is the law's own.
+_WORKS = (2_500_000, 50_000_000, None)
 _PLAUSIBLE = 2.0  # a loss in log-likelihood that a 95% interval includes
-_RULED_OUT = 6.0  # a loss on the sample that the other rows will not make up for
 _FAR = 2.5  # standard errors, at which a plausible point shows that they mislead
 _PROMISING = 2.0  # log-likelihood per row, by which a start may trail the best
-_ROUNDS = 12  # of steps from one start, each with a new metric
-_NEWTON_ROUNDS = 4  # at the end, each with the information taken anew
 # Shares of the way from a sample's optimum back to its start, for when other rows refuse it.
 _RETREATS = (0, 0.01, 0.1, 0.5, 1)
 
 
-@dataclass(frozen=True)
-class Optimum:
-    values: Array
-    loglik: float
-    curvature: Curvature
-    unbounded: list[int]
-    rival: tuple[Array, float] | None = None  # far away and nearly as good, with its log-likelihood
-
-    @property
-    def is_settled(self) -> bool:
-        return self.curvature.gain < _SETTLED and not self.unbounded
-
-    @property
-    def is_unique(self) -> bool:
-        return self.is_settled and not self.curvature.ridges
-
-
 def maximise(
-    likelihood: Likelihood, guess: Array, low: Array, high: Array, report: Callable[[float], None]
+    likelihood: Likelihood, guess: Array, low: Array, high: Array, watch: Watch
 ) -> Optimum:
     """Starts that ignore the guess are tried only if it leads to no maximum."""
-    found = _search(likelihood, guess, low, high, report)
-    if found.is_unique or np.isnan(guess).all():
-        return found
-    try:
-        other = _search(likelihood, np.full(len(guess), np.nan), low, high, report)
-    except (InputError, AccuracyError):
-        return found
-    return (
-        other if other.loglik > found.loglik + (-_ROUGH if other.is_unique else _ROUGH) else found
-    )
+    # Far from the data anything may overflow. Such points are refused, or lose.
+    with np.errstate(all="ignore"):
+        found = _Search(likelihood, guess, low, high, watch).optimum()
+        if found.is_unique or found.curvature is None or np.isnan(guess).all():
+            return found
+        try:
+            other = _Search(likelihood, np.full(len(guess), np.nan), low, high, watch).optimum()
+        except (InputError, AccuracyError):
+            return found
+    return other if other.loglik > found.loglik + (-ROUGH if other.is_unique else ROUGH) else found
 
 
-def _search(
-    likelihood: Likelihood, guess: Array, low: Array, high: Array, report: Callable[[float], None]
-) -> Optimum:
-    data = likelihood.data
-    sketch = replace(likelihood, data=data.few())
-    sample = replace(likelihood, data=data.thinned(_SAMPLE)) if len(data) > 2 * _SAMPLE else None
-    starts = Starts(sample or likelihood, sketch.data.covariates, guess, low, high)
-    points, scales = starts.points()
-    whole = Surface(likelihood, sketch, low, high, scales, report)
-    rough = replace(whole, likelihood=sample) if sample else whole
-    usable = _allowed(rough, points) or _allowed(rough, starts.spares(), len(points))
-    if not usable:
-        raise _refusal(rough.likelihood, points[0])
-    # Starts that are far worse than the best are slow to follow, and wait until it has failed.
-    limit = usable[0].cost + _PROMISING * len(rough.likelihood.data)
-    found: list[Point] = []
-    for _, group in itertools.groupby(usable, lambda start: start.cost < limit):
-        leader = found[0] if found else None
-        if (found := _ends(rough, group, found))[0] is leader:
-            break
-        ends = found if rough is whole else _ends(whole, _resumed(whole, found, usable[0]), [])
-        optimum = _settled(whole, ends[0])
+class _Search:
+    """``whole`` is the likelihood itself, and ``rough`` the cheaper one that is explored."""
+
+    def __init__(
+        self, likelihood: Likelihood, guess: Array, low: Array, high: Array, watch: Watch
+    ) -> None:
+        weight = float(likelihood.data.weights.sum())
+        # The search's tolerances are for rows of weight 1.
+        self.unit = weight / len(likelihood.data)
+        data = replace(likelihood.data, weights=likelihood.data.weights / self.unit)
+        # A sample would not tell between which rows a jump lies.
+        self.is_sampled = len(data) > 2 * _SAMPLE and not likelihood.family.thresholds
+        sample = replace(likelihood, data=data.thinned(_SAMPLE) if self.is_sampled else data)
+        sketch = replace(likelihood, data=data.few())
+        self.starts = Starts(sample, sketch.data)
+        self.points, scales = self.starts.points(guess, low, high)
+        self.guess = guess
+        self.whole = Surface(
+            replace(likelihood, data=data), sketch, low, high, scales, watch, weight
+        )
+        self.rough = replace(self.whole, likelihood=replace(sample, rtol=_LOOSE))
+
+    def optimum(self) -> Optimum:
+        try:
+            found = self._optimum()
+        except TimeIsUp:
+            watch = self.whole.watch
+            assert watch.best is not None
+            self.whole = replace(self.whole, watch=Watch(np.inf))
+            point = self._resumed(watch.best, self.points[0])
+            found = Optimum(point.values, -point.cost, None)
+        return found.weighted(self.unit)
+
+    def _optimum(self) -> Optimum:
+        usable = self._usable()
+        # Starts that are far worse than the best are slow to follow, and wait until it has failed.
+        limit = usable[0].cost + _PROMISING * len(self.rough)
+        ends: list[Point] = []
+        for _, group in itertools.groupby(usable, lambda start: start.cost < limit):
+            leader = ends[0] if ends else None
+            for start in group:
+                ends = _ranked(descended(self.rough, start, ends), ends)
+            if ends[0] is leader:
+                break
+            ends = self._explored(ends)
+            optimum = self._polished(ends, usable[0].values)
+            if optimum.is_unique:
+                break
+        return optimum
+
+    def _usable(self) -> list[Point]:
+        """The starts that the law accepts, the best first. Sets the limit on work."""
+        low, high = self.whole.low, self.whole.high
+        for points in (self.points, self.starts.spares(self.guess, low, high)):
+            for work in _WORKS:
+                self.rough = replace(
+                    self.rough, likelihood=replace(self.rough.likelihood, work=work)
+                )
+                points, tried = itertools.tee(points)
+                if usable := _allowed(self.rough, tried, len(self.points)):
+                    return usable
+        raise _refusal(self.rough.likelihood, self.points[0])
+
+    def _explored(self, ends: list[Point]) -> list[Point]:
+        """With the ends that lie beyond a kink, at another delay, or on a bound."""
+        rough = self.rough
+        for kink, place in kink_places(rough):
+            for point in along_kink(rough, ends[0], kink, place):
+                ends = _ranked(descended(rough, point), ends)
+        for place in delay_places(rough):
+            for point in along_delay(rough, ends[0], place, self.points[0]):
+                ends = _ranked(descended(rough, point), ends)
+        for face in self._faces(ends[0]):
+            ceiling = ends[0].cost + RULED_OUT
+            for start in _allowed(face, self.starts.first(face.low, face.high), 1):
+                if (found := station(face, start, ceiling)).cost < ceiling:
+                    end = descended(face, found.patch.point)
+                    if end.cost < ends[0].cost + _PLAUSIBLE:
+                        ends = _ranked(descended(rough, end, ends), ends)
+        return ends
+
+    def _faces(self, best: Point) -> Iterator[Surface]:
+        """The smaller models that have one name on one of its bounds."""
+        rough = self.rough
+        for places in rough.likelihood.parameters.places.values():
+            for bound in (rough.low, rough.high):
+                if np.isfinite(bound[places]).all() and (best.values != bound)[places].any():
+                    yield rough.holding(places, bound)
+
+    def _polished(self, ends: list[Point], start: Array) -> Optimum:
+        whole = self.whole
+        if self.is_sampled:
+            near, ends = [end for end in ends if end.cost < ends[0].cost + RULED_OUT], []
+            for end in near:
+                ends = _ranked(descended(whole, self._resumed(end.values, start), ends), ends)
+        best = ends[0] if self.is_sampled else self._resumed(ends[0].values, start)
+        gaps = self._gaps(best.values)
+        whole = whole.holding(list(gaps), best.values)
+        optimum = polished(whole, descended(whole, best))
         close = [end for end in ends[1:] if end.cost < _PLAUSIBLE - optimum.loglik]
-        if optimum.is_unique:
-            break
-    return replace(optimum, rival=_far_from(optimum, close))
+        return replace(optimum, gaps=gaps, rival=_far_from(optimum, Patch(whole, best), close))
+
+    def _resumed(self, values: Array, start: Array) -> Point:
+        """On the whole surface, what was found on the rough one."""
+        retreat = (values + share * (start - values) for share in _RETREATS)
+        if not (found := _allowed(self.whole, retreat, 1)):
+            raise _refusal(self.whole.likelihood, start)
+        return found[0]
+
+    def _gaps(self, values: Array) -> dict[int, tuple[float, float]]:
+        gaps: dict[int, tuple[float, float]] = {}
+        for kink, place in kink_places(self.whole):
+            if kink.name in self.whole.likelihood.family.thresholds:
+                roots = roots_of(self.whole, values, kink, place)
+                if 0 < (k := np.searchsorted(roots, values[place])) < len(roots):
+                    below, above = gaps.get(place, (-np.inf, np.inf))
+                    gaps[place] = max(below, roots[k - 1]), min(above, roots[k])
+        return gaps
 
 
-def _ends(surface: Surface, starts: Iterable[Point], known: list[Point]) -> list[Point]:
-    """The known ends and those of these starts, led by the first that none clearly beats."""
-    for start in starts:
-        end = _descended(surface, start, known)
-        known = [end, *known] if known and end.cost < known[0].cost - _ROUGH else [*known, end]
-    return known
+def _ranked(end: Point, known: list[Point]) -> list[Point]:
+    """The ends, led by the first that none clearly beats."""
+    return [end, *known] if known and end.cost < known[0].cost - ROUGH else [*known, end]
 
 
-def _resumed(whole: Surface, ends: list[Point], start: Point) -> list[Point]:
-    """Starts for all rows: the ends on a sample that it does not rule out."""
-    points = []
-    for end in (end for end in ends if end.cost < ends[0].cost + _RULED_OUT):
-        retreat = (end.values + share * (start.values - end.values) for share in _RETREATS)
-        points += _allowed(whole, retreat, 1)
-    if not points:
-        raise _refusal(whole.likelihood, start.values)
-    return sorted(points, key=lambda point: point.cost)
-
-
-def _far_from(optimum: Optimum, points: list[Point]) -> tuple[Array, float] | None:
+def _far_from(optimum: Optimum, patch: Patch, points: list[Point]) -> tuple[Array, float] | None:
     """A point that the standard errors would rule out."""
-    if (covariance := optimum.curvature.covariance) is not None:
-        errors = np.sqrt(np.diag(covariance))
-        for point in points:
-            if (abs(point.values - optimum.values) > _FAR * errors)[errors > 0].any():
-                return point.values, -point.cost
+    if optimum.curvature is None or (covariance := optimum.curvature.covariance) is None:
+        return None
+    errors = np.sqrt(np.diag(covariance))
+    for point in sorted(points, key=lambda point: point.cost):
+        if (abs(patch.plain.step_to(point.values)) > _FAR * errors)[errors > 0].any():
+            return point.values, -point.cost
     return None
 
 
-def _allowed(surface: Surface, points: Iterable[Array], most: int | None = None) -> list[Point]:
+def _allowed(surface: Surface, points: Iterable[Array], most: int) -> list[Point]:
     """The best first."""
     found = itertools.islice(filter(None, map(surface.at, points)), most)
     return sorted(found, key=lambda point: point.cost)
 
 
 def _refusal(likelihood: Likelihood, values: Array) -> Exception:
-    tried = likelihood.parameters.spelled(values)
+    tried = f"the fit finds no start; at {likelihood.parameters.spelled(values)}"
     try:
         likelihood.with_scores(values)
     except (InputError, AccuracyError) as problem:
-        return type(problem)(f"the fit finds no start; at {tried}: {problem}")
-    raise AssertionError("a refused point was accepted")
-
-
-def _descended(surface: Surface, point: Point, known: list[Point]) -> Point:
-    """Where the descent ends, or where it is seen to lead to a known end or not to catch up."""
-    basins = [(end, surface.metric(end) / surface.likelihood.data.weights.sum()) for end in known]
-    least = min((end.cost for end in known), default=np.inf)
-
-    def is_done(point: Point) -> bool:
-        return any(
-            point.cost > end.cost
-            and (abs(offset := point.values - end.values) < _NEAR * surface.sizes(point)).all()
-            and offset @ metric @ offset < _SAME_BASIN
-            for end, metric in basins
-        )
-
-    for left in reversed(range(_ROUNDS)):
-        metric = surface.metric(point)
-        if is_done(point) or np.sum((point.gradient @ whitening(metric)) ** 2) < _ROUGH:
-            break
-        before, point = point, surface.descend(point, metric, _ROUGH / 10, is_done)
-        gain = before.cost - point.cost
-        if gain < _ROUGH or point.cost - left * gain > least + _RULED_OUT:
-            break
-    return point
-
-
-def _settled(surface: Surface, point: Point) -> Optimum:
-    metric, sharp = surface.metric(point), min(_SHARP * len(surface.likelihood.data), _SETTLED)
-    for attempt in range(_NEWTON_ROUNDS):
-        before, point = point, surface.descend(point, metric, sharp / 10, lambda _: False)
-        if attempt and point is before:
-            break
-        curvature = curvature_at(surface, point)
-        if curvature.gain < sharp:
-            break
-        metric = curvature.metric
-    covariance = curvature.covariance
-    loose = [] if covariance is None else unbounded(surface, point, covariance)
-    return Optimum(point.values, -point.cost, curvature, loose)
+        return type(problem)(f"{tried}: {problem}")
+    return AccuracyError(f"{tried} the likelihood has no finite slope; give a guess")

@@ -1,142 +1,137 @@
-"""Starting values for any formulas, from the scale of the data.
-
-A model is described by a few numbers without a unit: how far the drift carries it in a typical
-time, how far the noise does, how much the drift changes on the way, and so on. The data suggest
-values for them, and least squares finds parameters that give these. No law is computed.
-"""
+"""Starting values for any formulas: least squares on the features, from seeds of any size."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from ..data.cells import Array
-from ..model.family import NODES, span_of
+from ..data.observations import Observations
 from ..model.likelihood import Likelihood
-
-
-class Aim(NamedTuple):
-    """What the data's scale leaves open."""
-
-    slope: float  # of the drift, times the typical time: below 0 it leaks, above 0 it runs away
-    delay: float  # as a share of the earliest times
-
+from .features import Aim, Features
 
 AIMS = (Aim(-0.3, 0.7), Aim(2.0, 0.5), Aim(-3.0, 0.8))
 _PLAIN_SEEDS = (0.5, 2.0, 1e-2, 1e2, 1e-4, 1e4)  # tried first, so that symmetric signs come out +
-_RANDOM_SEEDS = 200  # of any size and sign
+_RANDOM_SEEDS = 200  # of each kind
+_DECADES = (2, 12)  # the spread of ordinary seeds, and of those for the constants of physics
 _POLISHED_SEEDS = 4  # for each aim: the first, and those that fit best as they are
 _SPARE_STARTS = 30  # seeds that are put to the law before giving up
 _MET = 1e-4  # a misfit from which no other seed is tried
 _DISTINCT = 0.05  # the least relative difference of two starts, or of their misfits
-_SOFT, _FIRM = 0.3, 3.0  # weights of features that are a matter of taste, and of feasibility
-_LAPSE = 0.03  # the share that is aimed at
-_SURE = 0.95  # the most that the mean choice, from -1 to 1, is taken to be
-_EARLY = 0.05  # with lapses, this share of the times may come before the delay
-_SPREADS = (0.01, 1.5)  # the range of the times' assumed coefficient of variation
-_LADDER = 10.0 ** np.arange(-24, 13, 3)  # steps, among which each name finds one for its scale
+_LADDER = 10.0 ** np.arange(-12, 31, 3)  # steps, as shares of a value, among which a name finds one
+_SMALLEST = 1e-18  # stands for a value of 0 on that ladder
 _SMALL_CHANGE = 1e-4  # in the features, for a difference quotient
 _EVALUATIONS = 80  # of the features, from one seed
+_LEAPING_SEEDS, _LEAPS = 24, 8  # for a model with a fitted exponent
+_SHORTER = np.array([1, 0.5, 0.1, 0.01])  # shares of a leap; the first that makes sense is taken
+_UNSEEN = 1e-7  # singular values below this share are directions that the features do not tell
 
 
 class Starts:
-    """Points to climb from, and the change of each parameter that alters the model markedly."""
+    """``few`` are the rows on which the model is described. Bounds that are equal hold a name."""
+
+    def __init__(self, likelihood: Likelihood, few: Observations) -> None:
+        self._likelihood, self._few = likelihood, few
+        self._features = Features(likelihood, few)
+
+    def points(self, guess: Array, low: Array, high: Array) -> tuple[list[Array], Array]:
+        """One start for each aim that makes a difference, and the scales.
+
+        A parameter's scale is the change that alters the model markedly.
+        """
+        solver = self._solver(guess, low, high)
+        first, *others = (solver.best(aim) for aim in AIMS)
+        scales, found = solver.scales(first, AIMS[0]), [first]
+        for point in others:
+            if all((abs(point - other) / scales).max() > _DISTINCT for other in found):
+                found.append(point)
+        spread = self._likelihood.parameters.spread
+        return [_within(spread(x), guess, low, high) for x in found], spread(scales)
+
+    def first(self, low: Array, high: Array) -> Iterator[Array]:
+        """The start for the first aim, if the model makes any sense within these bounds."""
+        guess = np.full(len(low), np.nan)
+        if len((solver := self._solver(guess, low, high)).seeds):
+            yield self._likelihood.parameters.spread(solver.best(AIMS[0])).clip(low, high)
+
+    def spares(self, guess: Array, low: Array, high: Array) -> Iterator[Array]:
+        """For when the law refuses the others."""
+        solver = self._solver(guess, low, high)
+        for seed in solver.ranked(solver.seeds, AIMS[0])[: _SPARE_STARTS * solver.free.any()]:
+            for values in (solver.polished(seed, AIMS[0])[1], seed):
+                yield _within(self._likelihood.parameters.spread(values), guess, low, high)
+
+    def _solver(self, guess: Array, low: Array, high: Array) -> "_Solver":
+        """The groups of a name start alike."""
+        places = self._likelihood.parameters.places.values()
+        known = np.where(low == high, low, guess)
+        by_name = [(known[k].mean(), low[k].min(), high[k].max()) for k in places]
+        return _Solver(self._likelihood, self._few, self._features, *np.array(by_name).T)
+
+
+def _within(point: Array, guess: Array, low: Array, high: Array) -> Array:
+    return np.where(np.isnan(guess), point, guess).clip(low, high)
+
+
+class _Solver:
+    """Finds one value for each name. ``known`` is NaN for those that are to be found."""
 
     def __init__(
         self,
         likelihood: Likelihood,
-        covariates: dict[str, Array],
-        guess: Array,
+        few: Observations,
+        features: Features,
+        known: Array,
         low: Array,
         high: Array,
     ) -> None:
-        """``covariates`` are those of the few rows on which the model is described."""
-        self._likelihood, self._guess, self._box = likelihood, guess, (low, high)
-        places = likelihood.parameters.places.values()
-        # The groups of a name start alike.
-        self._known = np.array([guess[k].mean() for k in places])
-        self._low = np.array([low[k].min() for k in places])
-        self._high = np.array([high[k].max() for k in places])
-        self._free = np.isnan(self._known)
-        self._covariates = covariates
-        self._measure_data()
-        self._seeds = self._valid_seeds()
+        self._family, self._names = likelihood.family, list(likelihood.parameters.places)
+        self._few, self._misfits = few, features.misfits
+        self._known, self._low, self._high = known, low, high
+        self.free = np.isnan(known)
 
-    def _measure_data(self) -> None:
-        data = self._likelihood.data
-        has_ended = (data.right < np.inf) & (data.right > 0)
-        times = np.where(has_ended, (data.left + data.right) / 2, data.left)
-        ended = data.weights * has_ended if has_ended.any() else data.weights
-        early, first, middle, third = _quantiles(times, [_EARLY, 0.25, 0.5, 0.75], ended)
-        self._typical = max(middle, _quantiles(times, 0.5, data.weights))
-        # The quartiles of a normal law are 1.35 standard deviations apart.
-        self._spread = max((third - first) / 1.35, middle * (1 - ended.sum() / data.weights.sum()))
-        has_lapses = self._likelihood.family.expressions.get("lapse", 0) != 0
-        self._earliest = early if has_lapses else times[ended > 0].min()
-        self._slowness, self._odds = np.ones(1), np.ones(1)
-        if (times > 0).any():
-            logs = self._trend(np.log(times, out=0 * times, where=times > 0), times > 0)
-            self._slowness = np.exp(logs - logs.mean())
-        if data.side.any():
-            self._odds = 2 * np.arctanh(self._trend(data.side, data.side != 0).clip(-_SURE, _SURE))
-
-    def _trend(self, outcomes: Array, among: Array) -> Array:
-        """What a linear regression on the covariates predicts for the few rows."""
-        data, outcomes = self._likelihood.data.take(among), outcomes[among]
-        mean = np.average(outcomes, weights=data.weights)
-        if not data.covariates:
-            return np.array([mean])
-        table, few = (np.column_stack([*x.values()]) for x in (data.covariates, self._covariates))
-        middle, size = np.average(table, 0, data.weights), np.ptp(table, axis=0)
-        size[size == 0], root = np.inf, np.sqrt(data.weights)
-        slopes = np.linalg.lstsq(root[:, None] * (table - middle) / size, root * outcomes)[0]
-        return (mean + (few - middle) / size @ slopes).clip(outcomes.min(), outcomes.max())
-
-    def points(self) -> tuple[list[Array], Array]:
-        """One start for each aim that makes a difference, and the scales."""
-        first, *others = (self._best_of_seeds(aim) for aim in AIMS)
-        with np.errstate(all="ignore"):
-            scales = 1 / np.linalg.norm(self._jacobian(first, AIMS[0]), axis=0)
-        scales, found = np.where(np.isfinite(scales), scales, 1.0), [first]
-        for point in others:
-            if all((abs(point - other) / scales).max() > _DISTINCT for other in found):
-                found.append(point)
-        return [self._spread_out(x) for x in found], self._likelihood.parameters.spread(scales)
-
-    def spares(self) -> Iterator[Array]:
-        """For when the law refuses those."""
-        order = np.argsort((self._misfits(self._seeds, AIMS[0]) ** 2).sum(axis=1))
-        for seed in self._seeds[order[:_SPARE_STARTS]] if self._free.any() else ():
-            yield self._spread_out(self._polished(seed, AIMS[0])[1])
-            yield self._spread_out(seed)
-
-    def _spread_out(self, values: Array) -> Array:
-        point = self._likelihood.parameters.spread(values).clip(*self._box)
-        return np.where(np.isnan(self._guess), point, self._guess)
+    @cached_property
+    def seeds(self) -> Array:
+        """Those for which the model makes sense."""
+        random, shape = np.random.default_rng(0), (_RANDOM_SEEDS, len(self.free))
+        drawn = [10 ** random.normal(0, _DECADES[0], shape)]
+        if not self._family.is_linear:
+            # A name may be a place on a covariate's axis, a width or a rate, or of any size.
+            sizes = np.array([(np.median(x), x.std()) for x in self._few.covariates.values()])
+            sizes = sizes[sizes != 0]
+            telling = random.choice(np.concatenate([[1], sizes, 1 / sizes]), shape)
+            wide = 10 ** random.normal(0, _DECADES[1], shape)
+            drawn += [telling, np.where(random.random(shape) < 0.5, wide, drawn[0])]
+        signed = np.vstack(drawn)
+        signed[1::2] *= random.choice([-1, 1], signed.shape)[1::2]
+        seeds = self._allowed(np.vstack([np.outer(_PLAIN_SEEDS, np.ones(shape[1])), signed]))
+        return seeds[np.isfinite(self._costs(seeds, AIMS[0]))]
 
     def _allowed(self, seeds: Array) -> Array:
         """Seeds beyond a bound are folded back, since on it they would all be alike."""
         low, high = self._low, self._high
-        with np.errstate(all="ignore"):
-            folded = np.where(low > -np.inf, low + abs(seeds), high - abs(seeds))
-            between = low + (high - low) * abs(seeds) / (1 + abs(seeds))
+        folded = np.where(low > -np.inf, low + abs(seeds), high - abs(seeds))
+        between = low + (high - low) * abs(seeds) / (1 + abs(seeds))
         folded = np.where(np.isfinite(high - low), between, folded)
         seeds = np.where((low < seeds) & (seeds < high), seeds, folded)
-        return np.where(self._free, seeds, self._known)
+        return np.where(self.free, seeds, self._known)
 
-    def _valid_seeds(self) -> Array:
-        random, shape = np.random.default_rng(0), (_RANDOM_SEEDS, len(self._free))
-        drawn = 10 ** random.normal(0, 2, shape)
-        drawn[1::2] *= random.choice([-1, 1], shape)[1::2]
-        seeds = self._allowed(np.vstack([np.outer(_PLAIN_SEEDS, np.ones(shape[1])), drawn]))
-        return seeds[np.isfinite(self._misfits(seeds, AIMS[0])).all(axis=1)]
+    def _costs(self, points: Array, aim: Aim) -> Array:
+        return np.nan_to_num((self._misfits(points, aim) ** 2).sum(-1), nan=np.inf, posinf=np.inf)
 
-    def _best_of_seeds(self, aim: Aim) -> Array:
-        least, best = np.inf, self._allowed(np.full(len(self._free), _PLAIN_SEEDS[0]))
-        order = 1 + np.argsort((self._misfits(self._seeds[1:], aim) ** 2).sum(axis=1))
-        for seed in [*self._seeds[:1], *self._seeds[order]][:_POLISHED_SEEDS]:
-            misfit, point = self._polished(seed, aim)
+    def ranked(self, seeds: Array, aim: Aim) -> Array:
+        """The best first, and none that makes no sense."""
+        costs = self._costs(seeds, aim)
+        return seeds[np.argsort(costs, kind="stable")[: np.isfinite(costs).sum()]]
+
+    def best(self, aim: Aim) -> Array:
+        least, best = np.inf, self._allowed(np.full(len(self.free), _PLAIN_SEEDS[0]))
+        seeds = [*self.seeds[:1], *self.ranked(self.seeds[1:], aim)][:_POLISHED_SEEDS]
+        if self._family.has_exponent and self.free.any():
+            seeds = [*self._leapt(aim)[:1], *seeds]
+        for seed in seeds:
+            misfit, point = self.polished(seed, aim)
             is_repeat = np.allclose(point, best, _DISTINCT, 0)
             if misfit < (1 - _DISTINCT) * least:
                 least, best = misfit, point
@@ -144,83 +139,76 @@ class Starts:
                 break
         return best
 
-    def _polished(self, seed: Array, aim: Aim) -> tuple[float, Array]:
-        free = self._free
-        if not free.any():
-            return 0.0, seed
+    def _leapt(self, aim: Aim) -> Array:
+        """Where undamped steps of Gauss and Newton take some seeds, the best first.
 
-        def whole(values: Array) -> Array:
+        An exponent and its factor lie in a valley too narrow for cautious steps. But the logarithm
+        of the drift is nearly linear in the exponent's names, the logarithms of the factors and the
+        reciprocals of the divisors, so a leap in those lands well.
+        """
+        forward = aim._replace(is_forward=True)
+        points = self.ranked(self.seeds, forward)[:_LEAPING_SEEDS]
+        is_factor = np.isin(self._names, list(self._family.factors))
+        is_divisor = np.isin(self._names, list(self._family.divisors))
+        visited = [points]
+        for _ in range(_LEAPS if len(points) else 0):
+            changes, steps = self._differences(points, forward)
+            lengths = np.linalg.norm(changes, axis=2)
+            shrink = np.where(self.free & (lengths > 0), 1 / lengths, 0)
+            inverse = np.linalg.pinv(changes * shrink[..., None], _UNSEEN)
+            leap = (
+                -np.einsum("sf,sfn->sn", self._misfits(points, forward), inverse) * shrink * steps
+            )
+            leaps = _SHORTER[:, None, None] * leap
+            trials = np.where(is_divisor, points / (1 - leaps / points), points + leaps)
+            trials = np.where(is_factor, points * np.exp(leaps / points), trials)
+            trials = np.where((self._low < trials) & (trials < self._high), trials, points)
+            is_valid = np.isfinite(self._costs(trials, forward))
+            points = trials[is_valid.argmax(axis=0), np.arange(len(points))][is_valid.any(axis=0)]
+            visited.append(points)
+        return self.ranked(np.vstack(visited), aim)
+
+    def polished(self, seed: Array, aim: Aim) -> tuple[float, Array]:
+        """The misfit and the values at the end of cautious steps."""
+        if not (free := self.free).any():
+            return 0.0, seed
+        units = abs(seed[free]) + (seed[free] == 0)
+
+        def whole(shares: Array) -> Array:
             point = seed.copy()
-            point[free] = values
+            point[free] = shares * units
             return point
 
-        with np.errstate(all="ignore"):
-            found = least_squares(
-                lambda values: self._misfits(whole(values)[None], aim)[0],
-                seed[free],
-                lambda values: self._jacobian(whole(values), aim)[:, free],
-                bounds=(self._low[free], self._high[free]),
-                x_scale="jac",
-                ftol=1e-3,
-                xtol=None,
-                gtol=1e-10,
-                max_nfev=_EVALUATIONS,
-            )
+        def jacobian(shares: Array) -> Array:
+            changes, steps = self._differences(whole(shares), aim)
+            return changes[free].T * (units / steps[free])
+
+        found = least_squares(
+            lambda shares: self._misfits(whole(shares), aim),
+            seed[free] / units,
+            jacobian,
+            bounds=(self._low[free] / units, self._high[free] / units),
+            x_scale="jac",
+            ftol=1e-3,
+            xtol=None,
+            gtol=1e-10,
+            max_nfev=_EVALUATIONS,
+        )
         return found.cost, whole(found.x)
 
-    def _jacobian(self, values: Array, aim: Aim) -> Array:
-        """[feature, name], by the longest step that changes little: a name may have any scale."""
-        count = len(values)
-        moved = values + (np.eye(count)[:, None] * _LADDER[:, None])
-        misfits = self._misfits(np.vstack([values, moved.reshape(-1, count)]), aim)
-        with np.errstate(all="ignore"):
-            changes = (misfits[1:] - misfits[0]).reshape(count, len(_LADDER), -1)
-        is_small = np.logical_and.accumulate(abs(changes).max(axis=-1) < _SMALL_CHANGE, axis=1)
-        rung = np.maximum(is_small.sum(axis=1) - 1, 0)
-        return np.nan_to_num(changes[np.arange(count), rung] / _LADDER[rung, None], posinf=0).T
+    def scales(self, point: Array, aim: Aim) -> Array:
+        changes, steps = self._differences(point, aim)
+        scales = steps / np.linalg.norm(changes, axis=1)
+        return np.where(np.isfinite(scales), scales, 1.0)
 
-    def _misfits(self, points: Array, aim: Aim) -> Array:
-        """[point, feature and row]; not finite where the model makes no sense."""
-        names = self._likelihood.parameters.places
-        values = self._covariates | {name: points[:, [k]] for k, name in enumerate(names)}
-        shape = len(points), max(map(len, self._covariates.values()), default=1)
-        with np.errstate(all="ignore"):
-            features = [np.broadcast_to(x, shape) for x in self._features(values, aim)]
-        return np.hstack(features) / np.sqrt(shape[1])
-
-    def _features(self, values: dict[str, Any], aim: Aim) -> Iterator[Any]:
-        family = self._likelihood.family
-        settings = family.settings(values)
-        x0, has_two = settings["x0"], "upper" in settings
-        begin, end = span_of(settings)
-        states = begin + (end - begin) * NODES[:, None, None]
-        found = family.coefficients(values | {"x": states})
-        drift, noise, _ = np.broadcast_arrays(found["drift"], found["noise"], states)
-        noise = noise if family.noise_names else abs(noise)
-        delay = settings.get("delay", 0.0)
-        if family.fitted_in("delay"):
-            yield _FIRM * np.arcsinh(delay / self._earliest - aim.delay)
-            delay = aim.delay * self._earliest
-        time = max(self._typical - np.mean(delay), self._typical * _SPREADS[0])
-        # Lengths and speeds are those of the state in which the noise is 1.
-        length = (end - begin if has_two else abs(end - begin)) * (1 / noise).mean(axis=0)
-        speeds = np.sign(end - begin) * drift / noise
-        variation = np.clip(self._spread / time, *_SPREADS)
-        if has_two:  # without a drift the mean is length²/4, and the odds are exp(speed*length)
-            yield np.log(length / np.sqrt(time) / max(2, 2 / variation))
-            yield np.arcsinh(speeds.mean(axis=0) * length) - np.arcsinh(self._odds)
-            yield _FIRM * np.arcsinh((x0 - begin) / (end - begin) - 0.5)
-        else:  # the moments of the inverse Gaussian law
-            yield np.log(length * variation / np.sqrt(time))
-            yield np.arcsinh(speeds.mean(axis=0) * time * self._slowness / length) - np.arcsinh(1)
-        slope = (speeds[-1] - speeds[0]) / np.ptp(NODES) * time / length
-        yield _SOFT * (np.arcsinh(slope) - np.arcsinh(aim.slope))
-        yield _SOFT**2 * np.log(noise[-1] / noise[0])
-        if "reflect_at" in settings:
-            yield np.arcsinh((x0 - settings["reflect_at"]) / (end - x0) - 0.5)
-        if "lapse" in settings:
-            yield _FIRM * np.arcsinh(settings["lapse"] - _LAPSE)
-
-
-def _quantiles(values: Array, shares: Any, weights: Array) -> Any:
-    return np.quantile(values, shares, weights=weights, method="inverted_cdf")
+    def _differences(self, points: Array, aim: Aim) -> tuple[Array, Array]:
+        """Changes at [..., name, feature], and the steps: the longest that change little."""
+        ladder = np.where(points == 0, _SMALLEST, abs(points))[..., None] * _LADDER
+        moved = points[..., None, None, :] + ladder[..., None] * np.eye(len(self.free))[:, None]
+        changes = self._misfits(moved, aim) - self._misfits(points, aim)[..., None, None, :]
+        is_small = np.logical_and.accumulate(abs(changes).max(axis=-1) < _SMALL_CHANGE, axis=-1)
+        rung = np.maximum(is_small.sum(axis=-1, keepdims=True) - 1, 0)
+        changes = np.take_along_axis(changes, rung[..., None], axis=-2)[..., 0, :]
+        return np.where(np.isfinite(changes), changes, 0), np.take_along_axis(ladder, rung, -1)[
+            ..., 0
+        ]

@@ -7,8 +7,8 @@ import pytest
 from support import close
 
 from fptd_sym import AccuracyError, FirstExit, FirstPassage, fit
-from fptd_sym.fitting import driver
 from fptd_sym.fitting.model.likelihood import Likelihood
+from fptd_sym.fitting.search import watch
 
 WALD = {"x0": 0, "barrier": 1, "sigma": "s"}
 TIMES = np.random.default_rng(0).wald(1, 4, 300)
@@ -165,7 +165,7 @@ def test_a_far_point_that_fits_as_well_is_mentioned():
 
 @pytest.mark.parametrize("is_terminal", [True, False])
 def test_progress_shows_on_a_terminal_alone(is_terminal, monkeypatch, capsys):
-    monkeypatch.setattr(driver, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(watch, "_QUIET_SECONDS", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
     fit("v", TIMES, **WALD)
     shown = capsys.readouterr().err

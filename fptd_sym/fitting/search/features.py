@@ -1,0 +1,127 @@
+"""Describe a model by a few numbers without a unit, and say how far they are from the data's.
+
+The numbers are how far the drift carries the process in a typical time, how far the noise does,
+how much the drift changes on the way, and so on. No law is computed.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..data.cells import Array
+from ..data.observations import Observations
+from ..model.family import NODES, span_of
+from ..model.likelihood import Likelihood
+
+_SOFT, _FIRM = 0.3, 3.0  # weights of features that are a matter of taste, and of feasibility
+_LAPSE = 0.03  # the share that is aimed at
+_SURE = 0.95  # the most that the mean choice, from -1 to 1, is taken to be
+_EARLY = 0.05  # with lapses, this share of the times may come before the delay
+_SPREADS = (0.01, 1.5)  # the range of the times' assumed coefficient of variation
+_QUARTILES = 1.35  # standard deviations between those of a normal law
+
+
+class Aim(NamedTuple):
+    """What the data's scale leaves open."""
+
+    slope: float  # of the drift, times the typical time: below 0 it leaks, above 0 it runs away
+    delay: float  # as a share of the earliest times
+    # Whether the drift must lead to the barrier. Then its logarithm is compared, which still says
+    # how far off an exponential is when that is by many digits.
+    is_forward: bool = False
+
+
+class Features:
+    """The model is described on the rows ``few``."""
+
+    def __init__(self, likelihood: Likelihood, few: Observations) -> None:
+        self._likelihood, self._covariates = likelihood, few.covariates
+        data = likelihood.data
+        has_ended = (data.right < np.inf) & (data.right > 0)
+        times = np.where(has_ended, (data.left + data.right) / 2, data.left)
+        ended = data.weights * has_ended if has_ended.any() else data.weights
+        self._first, self._early = times[ended > 0].min(), _quantiles(times, _EARLY, ended)
+        middle = _quantiles(times, 0.5, ended)
+        self._typical = max(middle, _quantiles(times, 0.5, data.weights))
+        self._slowness, self._odds = np.ones(1), np.ones(1)
+        if (times > 0).any():
+            logs = np.log(times, out=0 * times, where=times > 0)
+            of_all, of_few = self._trend(logs, times > 0)
+            self._slowness = np.exp(of_few - of_few.mean())
+            times = times / np.exp(of_all - of_all.mean())
+        if data.side.any():
+            self._odds = 2 * np.arctanh(
+                self._trend(data.side, data.side != 0)[1].clip(-_SURE, _SURE)
+            )
+        first, third = _quantiles(times, [0.25, 0.75], ended)
+        running = 1 - ended.sum() / data.weights.sum()
+        self._spread = max((third - first) / _QUARTILES, middle * running)
+
+    def _trend(self, outcomes: Array, among: Array) -> list[Array]:
+        """What a linear regression on the covariates predicts for all rows, and for the few."""
+        data = self._likelihood.data
+        weights = data.weights * among
+        mean = np.average(outcomes, weights=weights)
+        if not data.covariates:
+            return [np.array([mean])] * 2
+        table, few = (np.column_stack([*x.values()]) for x in (data.covariates, self._covariates))
+        middle, size = np.average(table, 0, weights), np.ptp(table, axis=0)
+        size[size == 0], root = np.inf, np.sqrt(weights)
+        slopes = np.linalg.lstsq(root[:, None] * (table - middle) / size, root * outcomes)[0]
+        ends = outcomes[among].min(), outcomes[among].max()
+        return [(mean + (rows - middle) / size @ slopes).clip(*ends) for rows in (table, few)]
+
+    def misfits(self, points: Array, aim: Aim) -> Array:
+        """[..., feature and row] of [..., name]; not finite where the model makes no sense."""
+        flat, names = points.reshape(-1, points.shape[-1]), self._likelihood.parameters.places
+        values = self._covariates | {name: flat[:, [k]] for k, name in enumerate(names)}
+        shape = len(flat), max(map(len, self._covariates.values()), default=1)
+        found = np.hstack([np.broadcast_to(x, shape) for x in self._misfits(values, aim)])
+        return found.reshape(*points.shape[:-1], found.shape[1]) / np.sqrt(shape[1])
+
+    def _misfits(self, values: dict[str, Any], aim: Aim) -> Iterator[Any]:
+        family = self._likelihood.family
+        settings = family.settings(values)
+        x0, has_two = settings["x0"], "upper" in settings
+        begin, end = span_of(settings)
+        states = begin + (end - begin) * NODES[:, None, None]
+        found = family.coefficients(values | {"x": states})
+        drift, noise, _ = np.broadcast_arrays(found["drift"], found["noise"], states)
+        noise = noise if family.noise_names else abs(noise)
+        delay = settings.get("delay", 0.0)
+        if family.fitted_in("delay"):
+            earliest = np.where(settings.get("lapse", 0) > 0, self._early, self._first)
+            yield _FIRM * np.arcsinh(delay / earliest - aim.delay)
+            delay = np.minimum(delay, earliest)
+        time = np.maximum(
+            self._typical - np.mean(np.atleast_1d(delay), -1, keepdims=True),
+            self._typical * _SPREADS[0],
+        )
+        # Lengths and speeds are those of the state in which the noise is 1.
+        length = (end - begin if has_two else abs(end - begin)) * (1 / noise).mean(axis=0)
+        speeds = np.sign(end - begin) * drift / noise
+        variation = np.clip(self._spread / time, *_SPREADS)
+        if has_two:  # without a drift the mean is length²/4, and the odds are exp(speed*length)
+            yield np.log(length / np.sqrt(time) / np.maximum(2, 2 / variation))
+            yield np.arcsinh(speeds.mean(axis=0) * length) - np.arcsinh(self._odds)
+            yield _FIRM * np.arcsinh((x0 - begin) / (end - begin) - 0.5)
+        else:  # the moments of the inverse Gaussian law
+            yield np.log(length * variation / np.sqrt(time))
+            way = speeds.mean(axis=0) * time * self._slowness / length
+            yield np.log(way) if aim.is_forward else np.arcsinh(way) - np.arcsinh(1)
+        slope = (speeds[-1] - speeds[0]) / np.ptp(NODES) * time / length
+        yield _SOFT * (np.arcsinh(slope) - np.arcsinh(aim.slope))
+        yield _SOFT**2 * np.log(noise[-1] / noise[0])
+        if "reflect_at" in settings:
+            yield np.arcsinh((x0 - settings["reflect_at"]) / (end - x0) - 0.5)
+        if "lapse" in settings:
+            yield _FIRM * np.arcsinh(settings["lapse"] - _LAPSE)
+        for switch in family.switches(values | {"x": states}).values():  # a kink is in the middle
+            switch = switch + np.zeros((*states.shape[:1], 1, 1))
+            middle, spread = switch.mean(axis=(0, 2)), switch.std(axis=(0, 2))
+            yield np.where(spread > 0, np.arcsinh(middle / spread), 0)[:, None]
+
+
+def _quantiles(values: Array, shares: Any, weights: Array) -> Any:
+    return np.quantile(values, shares, weights=weights, method="inverted_cdf")

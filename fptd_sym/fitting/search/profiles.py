@@ -1,0 +1,186 @@
+"""Profile the likelihood in the parameters in which it is known to have several maxima.
+
+One parameter is held at one value after another, and the others follow by Fisher's scoring. What
+comes out are points near other maxima, from which to descend.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.names import X
+from ..data.cells import Array
+from ..model.family import span_of
+from ..model.shape import Kink
+from .descent import RULED_OUT
+from .surface import Patch, Point, Surface
+
+_SCORING_STEPS = 5  # at one value
+_SHORTER = (1, 0.3, 0.1)  # shares of a step that are tried in turn
+_REACH = 1.0  # sizes that one step may go
+_PREDICTABLE = 0.5  # a gain in log-likelihood that is taken on trust
+_SURPRISE = 4.0  # the factor by which a gain may exceed its prediction
+_FOLLOWED = 3  # of the dips in a profile
+
+# The density rises over about a tenth of the typical time after the delay, and each early row can
+# make a maximum as wide as that.
+_DELAY_STEP = 0.04
+_DEEPEST, _DEEPEST_PER_ROW = 12.0, 0.03  # the worst fall between two maxima: a few rows, or a share
+_KEPT_LAPSES = 0.1  # share of the start's lapses; without any, a delay cannot pass the first time
+
+_COARSE = 16  # places of a kink, evenly among the rows
+_FINE = 64  # further ones, at the most
+_STATES = np.linspace(0.1, 0.9, 5)  # places of a kink in the state, as shares of the span
+
+
+class Station(NamedTuple):
+    """A point of a profile."""
+
+    patch: Patch
+    cost: float  # once the other parameters are at their best
+    slopes: Array  # of that cost, in the parameters that are held
+
+
+def station(surface: Surface, point: Point, ceiling: float) -> Station:
+    """Improve the parameters that are not held, while the cost can still get below the ceiling."""
+    for left in reversed(range(_SCORING_STEPS)):
+        patch = Patch(surface, point)
+        step, gain = patch.newton()
+        if not left or gain < _PREDICTABLE or point.cost - _SURPRISE * gain > ceiling:
+            break
+        step /= max(1, abs(step).max() / _REACH)
+        trials = filter(None, (patch.moved((share * step).clip(*patch.room)) for share in _SHORTER))
+        if not (better := next((p for p, _ in trials if p.cost < patch.point.cost), None)):
+            break
+        point = better
+    slopes = (patch.gradient + patch.metric @ step) * (surface.low == surface.high)
+    return Station(patch, point.cost - min(gain, _PREDICTABLE), slopes)
+
+
+def _next(last: Station, place: int, value: float, ceiling: float) -> Station | None:
+    """The station at which the held parameter has this value."""
+    patch, alone = last.patch, last.patch.point.values.copy()
+    alone[place] = value
+    surface = patch.surface.holding(place, alone)
+    given = patch.plain.step_to(alone)
+    others = patch.newton(given)[0] - given
+    others = (others / max(1, abs(others).max() / _REACH)).clip(*patch.room)
+    predicted = patch.values(given + others)[0].clip(surface.low, surface.high)
+    point = surface.at(predicted)
+    if point is None or point.cost > ceiling:  # the prediction may be at fault
+        point = min(filter(None, [point, surface.at(alone)]), key=lambda p: p.cost, default=None)
+    return point and station(surface, point, ceiling)
+
+
+def _walk(first: Station, place: int, values: Iterable[float], depth: float) -> list[Station]:
+    """Stations at these values, until one is so much worse than the best before it."""
+    stations, least = [first], first.cost
+    for value in values:
+        if (found := _next(stations[-1], place, value, least + depth)) is None:
+            break
+        stations.append(found)
+        if found.cost > (least := min(least, found.cost)) + depth:
+            break
+    return stations[1:]
+
+
+def _dips(stations: list[Station], place: int) -> list[Station]:
+    """For each pair of neighbours that must have a minimum between them, the better one."""
+    stations = sorted(stations, key=lambda each: each.patch.point.values[place])
+    found = [
+        each
+        for each, sign in ((stations[0], 1), (stations[-1], -1))
+        if sign * each.slopes[place] >= 0
+    ]
+    for left, right in pairwise(stations):
+        falls = left.slopes[place] <= 0 or right.cost < left.cost
+        rises = right.slopes[place] >= 0 or right.cost > left.cost
+        if falls and rises:
+            found.append(min(left, right, key=lambda each: each.cost))
+    return sorted({id(each): each for each in found}.values(), key=lambda each: each.cost)
+
+
+def _promising(stations: list[Station], place: int, end: Point) -> list[Point]:
+    dips = [each for each in _dips(stations, place) if each.cost < end.cost + RULED_OUT]
+    return [each.patch.point for each in dips if each.patch.point is not end][:_FOLLOWED]
+
+
+def delay_places(surface: Surface) -> Array:
+    """With lapses, the delay decides which of the early rows are passages."""
+    family, parameters = surface.likelihood.family, surface.likelihood.parameters
+    has_lapses = family.expressions.get("lapse", 0) != 0
+    is_scanned = parameters.among(family.fitted_in("delay") * has_lapses)
+    return np.flatnonzero(is_scanned & (surface.low < surface.high))
+
+
+def along_delay(surface: Surface, end: Point, place: int, start: Array) -> list[Point]:
+    """Walk from an end to shorter and to longer delays. ``start`` has some lapses."""
+    likelihood = surface.likelihood
+    family, parameters, data = likelihood.family, likelihood.parameters, likelihood.data
+    name, values = parameters.name_at(place), parameters.values(end.values, data)
+    slopes = abs(family.slopes(values)["delay", name]) * (parameters.index(name, data) == place)
+    times = np.where(data.right < np.inf, data.right, np.nan) - family.settings(values)["delay"]
+    if not (is_moved := (slopes > 0) & (times > 0)).any():
+        return []
+    step = _DELAY_STEP * np.median(times[is_moved]) / np.max(slopes)
+    is_lapse = parameters.among(family.fitted_in("lapse")) & np.isfinite(surface.low)
+    low = np.where(is_lapse, surface.low + _KEPT_LAPSES * (start - surface.low), surface.low)
+    held = replace(surface, low=low).holding(place, end.values)
+    if not (point := end if (end.values >= low).all() else held.at(end.values.clip(low))):
+        return []
+    stations = [station(held, point, np.inf)]
+    depth = max(_DEEPEST, _DEEPEST_PER_ROW * is_moved.sum())
+    for signed in (step, -step):
+        ahead = end.values[place] + signed * np.arange(1, 1 / _DELAY_STEP)
+        ahead = ahead[(surface.low[place] < ahead) & (ahead < surface.high[place])]
+        stations += _walk(stations[0], place, ahead, depth)
+    return _promising(stations, place, end)
+
+
+def kink_places(surface: Surface) -> Iterator[tuple[Kink, int]]:
+    for kink in surface.likelihood.family.kinks:
+        places = surface.likelihood.parameters.places[kink.name]
+        yield from ((kink, k) for k in places if surface.low[k] < surface.high[k])
+
+
+def roots_of(surface: Surface, point: Array, kink: Kink, place: int) -> Array:
+    """In order, the values of the parameter that put the kink on a row, or on some states."""
+    likelihood = surface.sketch if kink.argument.has(X) else surface.likelihood
+    parameters, data = likelihood.parameters, likelihood.data
+    own = np.broadcast_to(parameters.index(kink.name, data) == place, len(data))
+    values = parameters.values(point, data.take(own))
+    begin, end = span_of(likelihood.family.settings(values))
+    roots = likelihood.family.roots(values | {"x": begin + (end - begin) * _STATES[:, None]})[kink]
+    roots = np.median(roots, axis=1) if kink.argument.has(X) else roots
+    return np.unique(roots[np.isfinite(roots)])
+
+
+def along_kink(surface: Surface, end: Point, kink: Kink, place: int) -> list[Point]:
+    """Try the gaps between the rows: some all over, and then the neighbours of the best."""
+    gaps = roots = roots_of(surface, end.values, kink, place)
+    if not kink.argument.has(X):
+        within = roots.clip(surface.low[place], surface.high[place])
+        gaps = (within[1:] + within[:-1])[np.diff(within) > 0] / 2
+    if not len(gaps := gaps[(surface.low[place] <= gaps) & (gaps <= surface.high[place])]):
+        return []
+    first = station(surface.holding(place, end.values), end, np.inf)
+    coarse = np.unique(np.linspace(0, len(gaps) - 1, _COARSE).round().astype(int))
+    is_above = gaps[coarse] > end.values[place]
+    stations: dict[int, Station] = {}
+    for side in (coarse[is_above], coarse[~is_above][::-1]):
+        stations |= zip(side, _walk(first, place, gaps[side], np.inf), strict=False)
+    for _ in range(_FINE):
+        pairs = [pair for pair in pairwise(sorted(stations)) if pair[1] - pair[0] > 1]
+        if not pairs:
+            break
+        pair = min(pairs, key=lambda pair: sum(stations[k].cost for k in pair))
+        better = min((stations[k] for k in pair), key=lambda each: each.cost)
+        if better.cost > min(each.cost for each in stations.values()) + RULED_OUT:
+            break
+        if (found := _next(better, place, gaps[sum(pair) // 2], np.inf)) is None:
+            break
+        stations[sum(pair) // 2] = found
+    return _promising([first, *stations.values()], place, end)
