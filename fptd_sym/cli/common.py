@@ -5,6 +5,7 @@ import atexit
 import gc
 import io
 import os
+import re
 import sys
 from collections.abc import Callable, Sequence
 from typing import NoReturn, TypeVar
@@ -60,9 +61,15 @@ class Parser(argparse.ArgumentParser):
         takes_value = {
             o for action in self._actions if action.nargs != 0 for o in action.option_strings
         }
+        takes_several = {
+            o for action in self._actions if action.nargs == "+" for o in action.option_strings
+        }
         words: list[str] = []
         for word in sys.argv[1:] if argv is None else argv:
-            if words and words[-1] in takes_value and word.startswith("-") and word[:2] != "--":
+            # argparse takes a plain negative number as a value, and then more can follow it.
+            if words and words[-1] in takes_several and re.fullmatch(r"-\d*\.?\d+", word):
+                words.append(word)
+            elif words and words[-1] in takes_value and word.startswith("-") and word[:2] != "--":
                 words[-1] += "=" + word
             else:
                 words.append(word)
@@ -119,6 +126,9 @@ def run(program: str, job: Callable[[], str]) -> int:
         print(report, end="", flush=True)
     except (InputError, AccuracyError) as problem:
         print(f"{program}: error: {problem}", file=sys.stderr)
+        return 2
+    except MemoryError as problem:
+        print(f"{program}: error: {str(problem) or 'there is not enough memory'}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print(f"{program}: interrupted", file=sys.stderr)

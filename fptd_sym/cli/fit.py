@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+import os
 import re
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -51,12 +52,15 @@ _COLUMNS = {
     "choice": "which barrier was reached",
     "entry": "only later passages got into the data; may be a number",
     "cutoff": "only earlier passages got into the data; may be a number",
+    "deadline": "rows without a time, or with a later one, were still running; may be a number",
     "weights": "how often each row counts",
 }
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    options = _parser().read(argv)
+    options = (parser := _parser()).read(argv)
+    if options.file is None and not _recover_file(options):
+        parser.error("the following arguments are required: FILE")
     fitted = cache(lambda: _fit(options))
     status = run(_PROGRAM, lambda: _report(options, fitted))
     return _NOT_CONVERGED if status == 0 and not fitted().converged else status
@@ -64,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parser() -> Parser:
     parser = Parser(_PROGRAM, _DESCRIPTION, _EXAMPLES, has_order=False)
-    parser.add_argument("file", type=Path, metavar="FILE", help="text such as CSV, or .xlsx")
+    parser.add_argument("file", nargs="?", metavar="FILE", help="text such as CSV, or .xlsx")
     add = parser.add_argument_group("the model; each F is a number or a formula").add_argument
     for name, meaning in _FORMULAS.items():
         add(f"--{name}", metavar="F", required=name == "x0", help=meaning)
@@ -75,9 +79,12 @@ def _parser() -> Parser:
     for name, meaning in _COLUMNS.items():
         add(f"--{name}", metavar="C", help=meaning)
     add("--upper-choice", metavar="VALUE", help="the choice that means --upper (default: 1)")
+    add("--signed", action="store_true", help="the sign of the time is the choice; + is --upper")
+    add("--missing", metavar="VALUE", help="times that mean no time, such as 999", **several)
+    add("--silent", choices=("lower", "upper"), help="the barrier that gives no response")
     add("--where", action="append", default=[], metavar="TEST", help='such as "site == 2"')
     add = parser.add_argument_group("the parameters").add_argument
-    add("--per", metavar="NAME=C", help="one value for each group", **several)
+    add("--per", metavar="NAME=C", help="one value for each group; C,C for combinations", **several)
     add("--guess", metavar="NAME=VALUE", help="where to start; rarely needed", **several)
     add("--bounds", metavar="NAME=LOW:HIGH", help="either end may be left out", **several)
     add("--fixed", metavar="NAME=VALUE", help="hold a parameter, or one group of it", **several)
@@ -87,6 +94,21 @@ def _parser() -> Parser:
     add("--force", action="store_true", help=f"replace a file that {_PROGRAM} did not draw")
     add("--json", action="store_true", help="print one JSON object in place of the table")
     return parser
+
+
+def _recover_file(options: argparse.Namespace) -> bool:
+    """An option that takes several values also takes a file name that follows it."""
+    lists = [
+        getattr(options, name) for name in ("time", "missing", "per", "guess", "bounds", "fixed")
+    ]
+    later = [(values, value) for values in lists for value in values[1:]]
+    for is_file in (os.path.exists, re.compile(r"[^=]*\.[A-Za-z]\w*").fullmatch):
+        for values, value in reversed(later):
+            if is_file(value):
+                options.file = value
+                values.remove(value)
+                return True
+    return False
 
 
 def _report(options: argparse.Namespace, fitted: Callable[[], "FitResult"]) -> str:
@@ -109,7 +131,7 @@ def _fit(options: argparse.Namespace) -> "FitResult":
     from ..fitting.driver import fit
 
     names = [*_FORMULAS, *_COLUMNS, "volatility", "lapse-window", "upper-choice", "where"]
-    names += ["time-limit"]
+    names += ["signed", "missing", "silent", "time-limit"]
     keywords = (name.replace("-", "_") for name in names)
     return fit(
         options.drift,

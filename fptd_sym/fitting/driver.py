@@ -1,29 +1,27 @@
-"""``fit``: read the table, sort the names, observe, maximise, report."""
+"""``fit``: pose the problem, maximise, report."""
 
 import math
 import numbers
-import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import AccuracyError, InputError
 from ..model.diffusion import Formula
-from ..model.names import X
-from .data.files import read_table
-from .data.observations import Observations, Roles, observe, roles_in
-from .data.table import Table, listed, table_in_memory
-from .model.family import Texts, expressions_of, family_of, names_as_written, texts_of
-from .model.likelihood import Likelihood
-from .model.parameters import Parameters, bounds_of, by_name, parameters_of, point_of, sort_names
+from .model.family import expressions_of
+from .model.likelihood import likelihood_of
+from .model.parameters import Parameters, bounds_of, parameters_of, point_of
+from .problem import Problem, pose
 from .report.diagnosis import diagnose
-from .result import FitResult, printable
+from .report.facts import model_facts, printable, row_facts
+from .result import FitResult
 from .search.search import maximise
 from .search.watch import Watch
+
+_NO_MEMORY = "there is not enough memory for these data; fit a sample of the rows, or free some"
 
 
 def fit(
@@ -46,10 +44,14 @@ def fit(
     entry: str | float | None = None,
     cutoff: str | float | None = None,
     weights: str | None = None,
+    missing: Any = None,
+    deadline: str | float | None = None,
+    silent: str | None = None,
+    signed: bool = False,
     delay: Formula | None = None,
     lapse: Formula | None = None,
     lapse_window: float | None = None,
-    per: Mapping[str, str] | None = None,
+    per: Mapping[str, str | Sequence[str]] | None = None,
     guess: Mapping[str, float] | None = None,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     where: str | Sequence[str] = (),
@@ -60,17 +62,23 @@ def fit(
 
     ``data`` is a path, a data frame, a mapping of columns or an array of times. The arguments of
     ``FirstPassage`` and ``FirstExit`` are each a number or a formula. A name in a formula that is a
-    column is a covariate, and every other name is fitted.
+    column is a covariate, and every other name is fitted. ``(level == "hard")`` is 1 or 0.
 
     ``time``                a column, or two for the ends of an interval
     ``event``, ``censored`` the column that is true where the passage was seen, or where it was not
     ``choice``              the column that says which barrier; ``upper_choice`` (1) means ``upper``
+    ``signed``              the sign of the time is the choice, and positive is ``upper``
+    ``missing``             the values that mean "no time", such as 999
+    ``deadline``            rows without a time, or with a later one, were still running then
+    ``silent``              the barrier that gives no response: ``"lower"`` or ``"upper"``
     ``entry``, ``cutoff``   only passages between these times got into the data
     ``weights``             a column of counts
     ``delay``               is added to every passage time
     ``lapse``               the share of times that are uniform from 0 to ``lapse_window``
-    ``per``                 ``{"v": "group"}`` fits a ``v`` for each value of that column
+    ``per``                 ``{"v": "group"}`` fits a ``v`` for each value of a column, or several
     ``guess``, ``bounds``   by name: a number, and a pair such as ``(0, None)``
+    ``fixed``               by name: the value at which a parameter, or one group of it, is held
+    ``time_limit``          in seconds; then the best point so far is returned
     ``where``               conditions on the rows, such as ``"site == 2"``
 
     >>> result = fit("v", [0.6, 0.9, 1.1, 1.4], x0=0, barrier=1, sigma="s")
@@ -78,85 +86,44 @@ def fit(
     (1.0, True)
     """
     watch = Watch(_seconds(time_limit))
-    columns = {"event": event, "censored": censored, "choice": choice, "weights": weights}
-    columns |= {"entry": entry, "cutoff": cutoff}  # type: ignore[dict-item]
     model = {"drift": drift, "volatility": volatility, "eps": eps, "sigma": sigma, "x0": x0}
     model |= {"barrier": barrier, "lower": lower, "upper": upper, "reflect_at": reflect_at}
-    table = _table(data, [*(time if isinstance(time, list | tuple) else [time]), *columns.values()])
-    texts = texts_of(model | {"delay": delay, "lapse": lapse}, table.headers)
-    if choice is not None and "upper" not in texts:
-        raise InputError("a choice needs two barriers; give lower and upper in place of barrier")
-    window = _window(texts, lapse_window)
-    roles = roles_in(table, time, upper_choice, columns)
-    groups = {name: table.require(column, "per") for name, column in by_name(per, "per").items()}
-    covariates, fitted = sort_names(table, names_as_written(texts), roles.columns.values(), groups)
-    if not fitted:
-        raise InputError(
-            "there is nothing to fit, as the formulas hold only numbers and columns; put a new "
-            "name in place of a number"
-        )
-    conditions: Any = where if isinstance(where, list | tuple) else [where] * (where is not None)
-    rows, dropped = observe(
-        table, roles, covariates, list(groups.values()), conditions, window < math.inf
-    )
-    per = {name: table.headers[column] for name, column in groups.items()}
-    parameters = parameters_of(fitted, per, rows.levels)
-    low, high = bounds_of(parameters, bounds, expressions_of(texts))
-    start, held = (
-        point_of(parameters, x, role, low, high) for role, x in (("guess", guess), ("fixed", fixed))
-    )
+    model |= {"delay": delay, "lapse": lapse, "lapse_window": lapse_window}
+    rows: dict[str, Any] = {"time": time, "event": event, "censored": censored, "where": where}
+    rows |= {"choice": choice, "upper_choice": upper_choice, "signed": signed, "silent": silent}
+    rows |= {"entry": entry, "cutoff": cutoff, "deadline": deadline}
+    rows |= {"missing": missing, "weights": weights}
+    try:
+        return _solved(pose(model, data, rows, per), guess, bounds, fixed, watch)
+    except MemoryError:
+        raise MemoryError(_NO_MEMORY) from None
+
+
+def _solved(problem: Problem, guess: Any, bounds: Any, fixed: Any, watch: Watch) -> FitResult:
+    model, rows, dropped = problem.model, problem.observed.rows, problem.observed.dropped
+    parameters = parameters_of(model["fitted"], model["per"], rows.levels)
+    low, high = bounds_of(parameters, bounds, expressions_of(model["texts"]))
+    start = point_of(parameters, guess, "guess", low, high)
+    held = point_of(parameters, fixed, "fixed", low, high)
     low, high = (np.where(np.isnan(held), ends, held) for ends in (low, high))
-    free = tuple(name for name, places in parameters.places.items() if np.isnan(held[places]).any())
-    family = family_of(tuple(texts.items()), free, frozenset([*covariates, *per]))
-    likelihood = Likelihood(family, parameters, rows, window)
-    with _watching(watch, parameters):
+    likelihood = likelihood_of(model, parameters, rows, low < high)
+    with _watching(watch, parameters, problem.notes):
         optimum = maximise(likelihood, start, low, high, watch)
-    errors, covariance, marks, notes = diagnose(
-        optimum, likelihood, low, high, lambda name: _mistaken(name, table)
-    )
-    headers = {name: table.headers[column] for name, column in covariates.items()}
-    labels, loglik = parameters.labels, optimum.loglik
+    found = diagnose(optimum, likelihood, low, high, problem.hints)
     return FitResult(
-        params=dict(zip(labels, optimum.values.tolist(), strict=True)),
-        stderr=dict(zip(labels, errors.tolist(), strict=True)),
-        covariance=covariance,
-        loglik=loglik,
-        aic=2 * int(np.sum(low < high)) - 2 * loglik,
+        params=dict(zip(parameters.labels, optimum.values.tolist(), strict=True)),
+        stderr=dict(zip(parameters.labels, found.errors.tolist(), strict=True)),
+        covariance=found.covariance,
+        loglik=optimum.loglik,
+        aic=2 * int(np.sum(low < high)) - 2 * optimum.loglik,
         converged=optimum.is_unique,
         rows=rows.counts() | {"dropped": sum(dropped.values())},
-        notes=[*notes, *_state_notes(table, roles, texts), *table.notes],
-        _model={
-            "texts": texts,
-            "window": window,
-            "fitted": fitted,
-            "per": per,
-            "covariates": headers,
-            "time": "time" if "right" in roles.columns else table.headers[roles.columns["time"]],
-        },
+        notes=[*found.notes, *problem.notes],
+        _model=model,
         _data=dict(vars(rows)),
-        _facts=_model_facts(texts, window)
-        | _name_facts(table, roles, headers, fitted, per)
-        | _row_facts(rows, dropped),
-        _marks=marks,
+        _facts=model_facts(model, problem.columns) | row_facts(rows, dropped),
+        _marks=found.marks,
     )
-
-
-def _table(data: Any, names: list[Any]) -> Table:
-    if isinstance(data, str | os.PathLike):
-        return read_table(Path(data), [name for name in names if isinstance(name, str)])
-    return table_in_memory(data)
-
-
-def _window(texts: Texts, window: Any) -> float:
-    if window is None:
-        if texts.get("lapse", 0) not in (0, "0"):
-            raise InputError("lapse needs lapse_window, the time up to which lapses are uniform")
-        return math.inf
-    if "lapse" not in texts:
-        raise InputError("lapse_window needs lapse, the share of lapses: a number or a name")
-    if not isinstance(window, numbers.Real) or not 0 < float(window) < math.inf:
-        raise InputError(f"lapse_window must be a positive time, not {window!r:.60}")
-    return float(window)
 
 
 def _seconds(limit: Any) -> float:
@@ -168,13 +135,13 @@ def _seconds(limit: Any) -> float:
 
 
 @contextmanager
-def _watching(watch: Watch, parameters: Parameters) -> Iterator[None]:
-    """Ctrl-C prints the best point so far, and still ends a loop over many fits."""
+def _watching(watch: Watch, parameters: Parameters, notes: list[str]) -> Iterator[None]:
+    """Say what is known if a search does not end. Ctrl-C must still stop a loop over many fits."""
     try:
-        try:
+        with watch:
             yield
-        finally:
-            watch.erase()
+    except (InputError, AccuracyError) as problem:  # whose cause may be in a note on the data
+        raise type(problem)(". ".join([str(problem), *notes])) from None
     except KeyboardInterrupt:
         if watch.best is not None and sys.stderr is not None:
             pairs = zip(parameters.labels, watch.best, strict=True)
@@ -182,59 +149,3 @@ def _watching(watch: Watch, parameters: Parameters) -> Iterator[None]:
             line = f"The best point so far, with a log-likelihood of about {watch.loglik:.2f}"
             print(f"{line}: {printable(point)}", file=sys.stderr)
         raise
-
-
-def _mistaken(name: str, table: Table) -> list[str]:
-    """A covariate that was misspelled, or that has another role, is fitted without a word."""
-    if len(name) < 2 or (header := table.nearest(name.partition("[")[0])) is None:
-        return []
-    if table.find(name) is not None:
-        return [f"{name} was fitted, since the column {header!r} has another role; copy it"]
-    return [f"{name} was fitted, since it is no column; did you mean {header!r}?"]
-
-
-def _state_notes(table: Table, roles: Roles, texts: Texts) -> list[str]:
-    if not any(expression.has(X) for expression in expressions_of(texts).values()):
-        return []
-    return [
-        f"In a formula {header} is the state; to use the column {header!r}, rename it"
-        for k, header in enumerate(table.headers)
-        if header in ("x", "X") and k not in roles.columns.values()
-    ]
-
-
-def _model_facts(texts: Texts, window: float) -> dict[str, str]:
-    shown = {role: x if isinstance(x, str) else f"{x:.10g}" for role, x in texts.items()}
-
-    def factor(role: str) -> str:
-        text = shown.pop(role)
-        return text if text.replace(".", "").isalnum() else f"({text})"
-
-    drift = f"{factor('eps')}*{factor('drift')}" if "eps" in shown else factor("drift")
-    noise = [f"{factor(role)} " for role in ("volatility", "sigma") if role in shown][:1]
-    if "volatility" in texts and texts.get("sigma", "sigma") != "sigma":
-        shown["sigma"] = str(texts["sigma"])
-    if window < math.inf:
-        shown["lapse"] += f" up to {window:g}"
-    settings = ", ".join(f"{role} = {text}" for role, text in shown.items())
-    return {"Model": f"dX = {drift} dt + {''.join(noise)}dW", "With": settings}
-
-
-def _name_facts(
-    table: Table, roles: Roles, headers: dict[str, str], fitted: list[str], per: Mapping[str, str]
-) -> dict[str, str]:
-    used = [f"{table.headers[column]} ({role})" for role, column in roles.columns.items()]
-    used += [f"{header} (covariate)" for header in headers.values()]
-    names = [f"{name} per {per[name]}" if name in per else name for name in fitted]
-    return {"Columns": ", ".join(used), "Fitted": ", ".join(names)}
-
-
-def _row_facts(rows: Observations, dropped: dict[str, int]) -> dict[str, str]:
-    counts = rows.counts() | {"at upper": np.sum(rows.side > 0), "at lower": np.sum(rows.side < 0)}
-    used = f"{counts.pop('used'):,} used"
-    if (rows.weights != 1).any():
-        used += f", of total weight {rows.weights.sum():,.10g}"
-    kinds = [f"{count:,} {kind}" for kind, count in counts.items() if count]
-    is_censored = (rows.left < rows.right).any()
-    facts = {"Rows": f"{used}: {', '.join(kinds + ['none censored'] * (not is_censored))}"}
-    return facts | {"Dropped": listed([f"{count:,} {why}" for why, count in dropped.items()])}

@@ -8,14 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError
-from .data.cells import Array, label
+from .data.cells import Array
 from .data.observations import Observations
-from .data.selection import matching
-from .data.table import identifier, listed, loosely
-from .model.family import OWN, expressions_of, family_of, names_in, written_law
-from .model.likelihood import Likelihood
+from .model.laws import law_at
+from .model.likelihood import likelihood_of
 from .model.parameters import parameters_of
+from .report.facts import printable
 from .report.plot import Subject, draw
 
 if TYPE_CHECKING:
@@ -36,7 +34,7 @@ class FitResult:
     converged: bool
     rows: dict[str, int]  # how many were used, censored in each way, and dropped
     notes: list[str]
-    _model: dict[str, Any]  # texts, window, fitted, per, and the header of each covariate
+    _model: dict[str, Any]  # as ``pose`` describes it
     _data: dict[str, Any]  # the fields of ``Observations``
     _facts: dict[str, str]  # the lines above the table
     _marks: dict[str, str]  # beside a parameter
@@ -44,34 +42,16 @@ class FitResult:
     def law(self, /, **covariates: Any) -> Any:
         """The fitted ``FirstPassage`` or ``FirstExit``, without delay and lapses.
 
-        Give a value, or an array, for each covariate and for each column of ``per``.
+        Give a value, or an array, for each covariate, and for each column of ``per`` or of a
+        comparison.
         """
-        texts, per = self._model["texts"], self._model["per"]
-        expressions = {k: e for k, e in expressions_of(texts).items() if k not in OWN}
-        known = [*self._model["covariates"], *per.values()]
-        given = {_known(key, known): value for key, value in covariates.items()}
-        values: dict[str, Any] = {}
-        for name in names_in(*expressions.values()):
-            if name in self.params:
-                values[name] = self.params[name]
-            elif loosely(column := per.get(name, name)) not in given:
-                raise InputError(f"the law depends on {column}; call law({identifier(column)}=...)")
-            else:
-                value = given[loosely(column)]
-                values[name] = self._of_group(name, value) if name in per else _numbers(name, value)
-        return written_law(texts, values)
+        return law_at(self._whole_model(), self.params, covariates)
 
-    def _of_group(self, name: str, groups: Any) -> Array:
-        column = self._model["per"][name]
-        levels = self._data["levels"][column]
-
-        def value(group: Any) -> float:
-            text = label(group)
-            if not (found := [levels.index(text)] if text in levels else matching(levels, text)):
-                raise InputError(f"{column} is never {text!r} in the data, only {listed(levels)}")
-            return self.params[f"{name}[{levels[found[0]]}]"]
-
-        return np.vectorize(value, [float])(np.asarray(groups, object))
+    def _whole_model(self) -> dict[str, Any]:
+        """With what version 1.1 did not store."""
+        levels = self._data["levels"]
+        factors = {key: ([key], [[level] for level in own]) for key, own in levels.items()}
+        return {"factors": factors, "indicators": {}} | self._model
 
     def plot(self, file: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the fit over the data: into a .png, .pdf or .svg file, or else with pyplot."""
@@ -79,13 +59,8 @@ class FitResult:
 
     def _subject(self) -> Subject:
         model, data = self._model, Observations(**self._data)
-        varying = frozenset([*data.covariates, *model["per"]])
-        likelihood = Likelihood(
-            family_of(tuple(model["texts"].items()), tuple(model["fitted"]), varying),
-            parameters_of(model["fitted"], model["per"], data.levels),
-            data,
-            model["window"],
-        )
+        parameters = parameters_of(model["fitted"], model["per"], data.levels)
+        likelihood = likelihood_of(model, parameters, data, np.ones(len(self.params), bool))
         values = [f"{name} = {value:.4g}" for name, value in self.params.items()]
         shown = ", ".join(values) if len(values) <= _TITLED else f"{len(values)} parameters"
         title = self._facts["Model"], shown + " (not converged)" * (not self.converged)
@@ -127,25 +102,7 @@ class FitResult:
         )
 
 
-def _known(key: str, known: list[str]) -> str:
-    if loosely(key) not in map(loosely, known):
-        raise InputError(f"{key} is no covariate of this fit; it has {listed(known)}")
-    return loosely(key)
-
-
-def _numbers(name: str, value: Any) -> Array:
-    try:
-        return np.asarray(value, float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a number or an array, not {value!r:.60}") from None
-
-
 def _rounded(value: float, error: float) -> str:
     """Five digits, or as many as reach the second one of the error."""
     digits = math.ceil(math.log10(abs(value) / error)) + 2 if error > 0 and value else 0
     return f"{value:#.{min(max(digits, 5), 15)}g}".rstrip(".")
-
-
-def printable(line: str) -> str:
-    """A label from a file must not steer the terminal."""
-    return "".join(c if c.isprintable() else " " for c in line)

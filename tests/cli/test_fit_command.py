@@ -1,5 +1,7 @@
 import inspect
+import itertools
 import json
+import re
 import shlex
 from pathlib import Path
 
@@ -8,6 +10,7 @@ import pytest
 
 import fptd_sym
 from fptd_sym.cli import fit
+from fptd_sym.fitting.model.likelihood import Likelihood
 
 WEAR = "parts.csv --drift 'v + b*load' --x0 0 --sigma s --time hours --event failed"
 
@@ -83,3 +86,29 @@ def test_a_refusal_is_one_message_and_writes_nothing(run, more, message):
     status, out, err = run(f"{WEAR} --barrier 1 --json --plot out/fit.png {more}")
     assert (status, out) == (2, "") and message in err and err.count("\n") == 1
     assert [path.name for path in Path().iterdir()] == ["parts.csv"]
+
+
+@pytest.mark.parametrize("last", ["--time hours", "--guess v=1 s=1", "--missing -999 -1"])
+def test_the_file_may_follow_an_option_of_several_values(run, last):
+    first = "--drift v --x0 0 --barrier 1 --sigma s" + " --time hours" * ("time" not in last)
+    assert run(f"{first} {last} parts.csv") == run(f"parts.csv {first} {last}")
+    assert run(f"{first} {last} parts.csv")[0] == 0
+    assert "cannot read none.csv" in run(f"{first} {last} none.csv")[2]
+    assert "required: FILE" in run(f"{first} {last}")[2]
+
+
+@pytest.mark.parametrize(
+    ("problem", "status", "message"),
+    [(KeyboardInterrupt, 130, "best point so far.*: v=.* b=.* s="), (MemoryError, 2, "not enough")],
+)
+def test_a_search_that_is_cut_short_says_so(run, monkeypatch, problem, status, message):
+    honest, calls = Likelihood.with_scores, itertools.count()
+
+    def cut_short(self, point):
+        if next(calls) == 3:
+            raise problem
+        return honest(self, point)
+
+    monkeypatch.setattr(Likelihood, "with_scores", cut_short)
+    found, out, err = run(f"{WEAR} --barrier 1")
+    assert (found, out) == (status, "") and re.search(message, err)

@@ -1,245 +1,192 @@
-"""Read a table from a file as people and their programs save it."""
+"""Tables in files, as people and programs save them. pandas parses what is below the header."""
 
 import codecs
 import contextlib
-import csv
 import io
 import itertools
 import re
-import warnings
-import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 from pathlib import Path
+from typing import IO
 
 import numpy as np
+import pandas as pd
 
 from ...errors import InputError
-from .cells import TEXT, Array, is_word, marks_in
-from .table import UNNAMED, Table, check_length, loosely
+from .cells import ABSENT, TEXT, Array
+from .columns import Column
+from .layout import HEAD, Layout, layout_of
+from .table import Body, Table, check_length, loosely, quoted
+from .workbook import MAX_BYTES, UNCALCULATED, sheet_of
 
-MAX_BYTES = 500_000_000
-_HEAD = 500  # rows among which the header is looked for
-_LOOKAHEAD = 30  # rows below a header that holds all names, among which a better one may come
-_MISTYPED = re.compile(r"^\d|\d[.,]\d")  # a lone cell that is a faulty number rather than a header
-_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt")
-_BLOCK = 100_000  # characters that are split into lines at a time
-_CHUNK = 500  # rows that are held as Python lists at a time; more keep the garbage collector busy
-_DELIMITERS = "\t;,| "  # of those that serve equally well, the first is taken
-# UTF-32 comes first, since its mark begins like that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
-Row = tuple[int, list[str]]  # its number, and its cells
+_SEPARATORS = "\t;,| "  # of those that serve equally well, the first is taken
+_BLOCK = 2**20  # characters that are decoded at a time
+_CHUNK = 2**20  # cells that are parsed at a time
+_BLANK = "\x01"  # stands for a line of nothing but separators
+_LAST_ROWS = 12  # among which summaries are looked for
+_SUMMARY = "(grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|count|sd|"
+_SUMMARY += r"st(d|andard)?\.? ?(dev(iation)?|err(or)?)?|variance"
+_AMONG_SUMMARIES = _SUMMARY + r"|min(imum)?|max(imum)?|n|sem?|var|cv|range|\d+%"
 
 
-def read_table(path: Path, wanted: Sequence[str]) -> Table:
-    """``wanted`` are names that the header should hold, which tell it from a title."""
-    content, names = _content(path), {loosely(name) for name in wanted}
-    if content.startswith(b"PK\x03\x04"):
-        return _workbook(path, content, names)
-    text, notes = _decoded(path, content)
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    check_length(text.count("\n") - _HEAD)
-    delimiter = _delimiter(text, names)
-    return _table(path, _split(text, delimiter), names, delimiter, notes)
+@contextlib.contextmanager
+def table_in_file(path: Path, wanted: Sequence[str]) -> Iterator[Table]:
+    """``wanted`` are names that the header should hold."""
+    names = set(map(loosely, wanted))
+    with _opened(path) as given:
+        file = given if given.seekable() else io.BytesIO(given.read(MAX_BYTES))
+        if file is not given and given.read(1):
+            raise InputError(f"{path} yields more than {MAX_BYTES:,} bytes; save them in a file")
+        separators, notes = _SEPARATORS, list[str]()
+        if (start := file.read(4)) == b"PK\x03\x04":
+            content, notes = sheet_of(path, file, names)
+            file, separators, start = io.BytesIO(content), ",", b""
+        with _decoded(path, file, start, notes) as text:
+            lines = list(filter(None, map(_cleaned, itertools.islice(text, HEAD))))
+            layout = max((layout_of(lines, x, names) for x in separators), key=lambda x: x.merit)
+            if not layout.body and len(lines) < HEAD:
+                raise InputError(f"{path} has no rows of data")
+            if not layout.skipped and re.search(
+                r"[,;|\s]", "\t".join([*layout.body, []][0]).strip()
+            ):
+                raise InputError(f"{path} has no header; add a first line that names each column")
+            notes += ["Commas in numbers were read as decimal commas"] * (layout.marks == {","})
+            stream = _Stream(text, "".join(lines[layout.skipped :]), layout)
+            yield Table(tuple(layout.headers), partial(_body, stream, layout), notes)
 
 
-def _content(path: Path) -> bytes:
+def _opened(path: Path) -> IO[bytes]:
     try:
-        with path.expanduser().open("rb") as file:
-            is_large = path.expanduser().stat().st_size > MAX_BYTES
-            content = b"" if is_large else file.read(MAX_BYTES + 1)  # a pipe tells no size
+        return path.expanduser().open("rb")
     except (OSError, ValueError) as problem:
         reason = getattr(problem, "strerror", None) or problem
         raise InputError(f"cannot read {path!s:.200}: {reason}") from None
-    if is_large or len(content) > MAX_BYTES:
-        raise InputError(
-            f"{path} is larger than {MAX_BYTES // 10**6} MB, the limit; leave out the columns that "
-            "are not needed, or give fit() a data frame"
-        )
-    return content
 
 
-def _decoded(path: Path, content: bytes) -> tuple[str, list[str]]:
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:4]:
-        encoding = "utf-16-be" if content.index(b"\0") % 2 == 0 else "utf-16-le"
-    try:
-        text, notes = content.decode(encoding), []
-    except UnicodeDecodeError:
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-        notes = ["The file was read as Windows-1252; if names look wrong, save it as UTF-8"]
-    if "\0" in text:
-        raise InputError(f"{path} is neither text nor an .xlsx workbook; save it as CSV")
-    return text.replace("\ufeff", ""), notes
-
-
-def _split(text: str, delimiter: str) -> Iterator[Row]:
-    blocks = (match[0] for match in re.finditer(f"(?s).{{1,{_BLOCK}}}[^\n]*\n?", text))
-    lines: Iterable[str] = itertools.chain.from_iterable(map(io.StringIO, blocks))
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    # A stray quote in a comment must not swallow the rows below it.
-    lines = (x.replace('"', "") if x[0] == "#" and x.count('"') % 2 else x for x in lines)
-    # The csv module lets a quote that is never closed take the rest, and then this last line too.
-    reader = csv.reader(itertools.chain(lines, "\n"), delimiter=delimiter, skipinitialspace=True)
-    start = first = 1
-    cells: list[str] = []
-    try:
-        for following in reader:
-            if "".join(cells).strip():
-                yield start, cells
-            start, first, cells = first, reader.line_num + 1, following
-    except csv.Error:
-        raise InputError(f"row {first} is too long, or a quote is not closed; correct it") from None
-    if cells:
-        raise InputError(f"a quote in row {start} is never closed; remove it")
-
-
-def _delimiter(text: str, names: set[str]) -> str:
-    """The one under which the header holds the names, and the rows hold numbers and match it."""
-
-    def merit(delimiter: str) -> tuple[float, ...]:
-        head: list[Row] = []
-        with contextlib.suppress(InputError):  # it is raised again if this delimiter wins
-            head.extend(itertools.islice(_split(text, delimiter), _HEAD))
-        at, headers = _header(head, names)
-        body = [cells for _, cells in head[at + 1 :] if not _is_comment(cells, len(headers))]
-        widths = [len(cells) - len(headers) for cells in body]
-        return (
-            _known(headers, names),
-            sum(not all(is_word(cell.strip()) for cell in cells) for cells in body) > len(body) / 2,
-            max(widths.count(0), widths.count(1) * (delimiter != ",")) / max(len(body), 1),
-        )
-
-    return max(_DELIMITERS, key=merit)
-
-
-def _known(cells: list[str], names: set[str]) -> int:
-    return len(names & {loosely(cell) for cell in cells if cell})
-
-
-def _header(head: list[Row], names: set[str]) -> tuple[int, list[str]]:
-    """Its place, -1 if there is none, and its cells. It may be a comment, as NumPy writes it."""
-    best: tuple[int, ...] = (0, 0, True)
-    at, headers, unread = -1, [UNNAMED], _LOOKAHEAD
-    for k, (_, given) in enumerate(head):
-        cells = [cell.strip() for cell in given]
-        is_comment = cells[0].startswith("#")
-        cells[0] = cells[0].lstrip("# ")
-        words = [cell for cell in cells if is_word(cell)]
-        known = _known(words, names)
-        if not known and (is_comment or (len(cells) == 1 and words and _MISTYPED.search(words[0]))):
-            continue
-        merit = (known, len(words), not is_comment)
-        if merit > best or (merit == best and words and k == at + 1 and len(cells) == 1):
-            best, at, headers, unread = merit, k, cells, _LOOKAHEAD
-        elif not (words or names) or (best[0] == len(names) and not (unread := unread - 1)):
+def _decoded(path: Path, file: IO[bytes], start: bytes, notes: list[str]) -> IO[str]:
+    encoding = ("utf-16-be", "utf-16-le")[start.index(0) % 2] if 0 in start else "utf-8"
+    encoding = "utf-16" if start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else encoding
+    encoding = "utf-32" if start in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE) else encoding
+    for name, errors in ((encoding, "strict"), ("cp1252", "replace")):
+        file.seek(0)
+        with contextlib.suppress(UnicodeError):
+            blocks = codecs.iterdecode(iter(partial(file.read, _BLOCK), b""), name, errors)
+            if any("\0" in block for block in blocks):
+                raise InputError(f"{path} is neither text nor an .xlsx workbook; save it as CSV")
             break
-    return at, headers
+    if name != encoding:
+        notes.append("The file was read as Windows-1252; if names look wrong, save it as UTF-8")
+    file.seek(len(codecs.BOM_UTF8) if start.startswith(codecs.BOM_UTF8) else 0)
+    return io.TextIOWrapper(file, name, errors)
 
 
-def _is_comment(cells: list[str], width: int) -> bool:
-    """A label such as #12 or #N/A may begin a row of data."""
-    first = cells[0].lstrip()
-    return first[:1] == "#" and (len(cells) != width or first[1:2] in ("", " ", "#"))
+def _cleaned(text: str) -> str:
+    return text.replace("\ufeff", "").replace("\x1a", "")
 
 
-def _table(
-    path: Path, rows: Iterator[Row], names: set[str], delimiter: str, notes: list[str]
-) -> Table:
-    head = list(itertools.islice(rows, _HEAD))
-    at, headers = _header(head, names)
-    if delimiter == " " and at >= 0 and head[at][1][0] == "#":
-        headers = headers[1:]
-    body = [row for row in head[at + 1 :] if not _is_comment(row[1], len(headers))]
-    if not body and len(head) < _HEAD:
-        raise InputError(f"{path} has no rows of data")
-    if at < 0 and any(re.search(r"[,;|\s]", "\t".join(cells).strip()) for _, cells in body[:1]):
-        raise InputError(
-            f"{path} has no header, so it is unclear what row {body[0][0]} holds; add a first "
-            "line with the name of each column"
+class _Stream(io.TextIOBase):
+    """The lines below the header, for pandas.
+
+    It is asked for some columns only, and would see neither that a line is blank nor that it has
+    too many cells. So blank lines are marked, and a line of our own adds a column for any excess.
+    """
+
+    def __init__(self, text: IO[str], first: str, layout: Layout) -> None:
+        self._text, self._first = text, first
+        self._header = layout.separator.join(map(str, range(len(layout.headers) + 1))) + "\n"
+        self._blank = re.compile(rf'\n(?:""|[ \t{layout.separator}])*(?=\n)')
+        self._empty = "\n#" if len(layout.headers) > 1 else "\n" + _BLANK
+
+    def read(self, size: int | None = -1) -> str:
+        lines = _cleaned(self._first + self._text.read(_BLOCK) + self._text.readline())
+        lines = "\n" + lines + "\n" * (lines[-1:] not in ("", "\n"))
+        lines = self._blank.sub(
+            lambda x: "\n" + _BLANK if x[0].strip(" \n") else self._empty, lines
         )
-    if delimiter not in ("", ",") and all(
-        len(c) == len(headers) + 1 and c[-1].strip() for _, c in body
-    ):
-        headers = ["", *headers]  # R leaves out the header of its row names
-    marks = marks_in({cell.strip() for _, cells in body for cell in cells})
+        header, self._header, self._first = self._header, "", ""
+        return header + lines[1:]
+
+
+def _parsed(stream: _Stream, layout: Layout, used: list[int]) -> dict[int, Column]:
+    cells = {k: [np.empty(0, TEXT)] for k in used}
+    codes, count = {k: [np.empty(0, np.int32)] for k in used}, 0
+    try:
+        for chunk in pd.read_csv(
+            stream,  # never a name, which pandas would fetch if it were a URL
+            sep=r"\s+" if layout.separator == " " else layout.separator,
+            usecols=used,
+            index_col=False,
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+            low_memory=False,
+            chunksize=1 + _CHUNK // len(layout.headers),
+        ):
+            check_length((count := count + len(chunk)) - HEAD)
+            for k in used:
+                own, distinct = pd.factorize(chunk[str(k)].to_numpy())
+                codes[k].append((own + sum(map(len, cells[k]))).astype(np.int32))
+                cells[k].append(np.strings.strip(distinct.astype(TEXT)))
+    except pd.errors.ParserError as problem:
+        if "out of memory" in str(problem):
+            raise MemoryError from None
+        if not (row := re.search(r"EOF inside string.*?(\d+)", str(problem))):
+            raise InputError(f"the file cannot be parsed ({problem}); save it as CSV") from None
+        row_number = int(row[1]) + layout.skipped
+        raise InputError(f"a quote in row {row_number} is never closed; remove it") from None
     # A semicolon is what spreadsheets write where the comma is the decimal mark.
-    mark = "." if "," not in marks and (marks or delimiter != ";") else None
-    if marks == {","}:
-        mark, notes = ",", [*notes, "Commas in numbers were read as decimal commas"]
-    labels, columns = _columns(itertools.chain(body, rows), len(headers), delimiter)
-    last = columns[0][-1] if len(labels) else ""
-    if last.lower().rstrip(":") in _TOTALS and last not in columns[0][:-1]:
-        notes = [*notes, f"Row {labels[-1]}, {last!r}, was taken for a summary and left out"]
-        labels, columns = labels[:-1], tuple(column[:-1] for column in columns)
-    return Table(tuple(headers), columns, labels, mark, is_file=True, notes=tuple(notes))
+    marks = layout.marks or ({".", ","} if layout.separator == ";" else {"."})
+    mark, headers = min(marks) if len(marks) == 1 else None, [*layout.headers, ""]
+    rows = np.arange(count, dtype=np.int32) + layout.skipped + 1
+    joined = ((k, np.concatenate(cells.pop(k)), np.concatenate(codes.pop(k))) for k in used)
+    return {k: Column(headers[k], own, places, rows, True, mark) for k, own, places in joined}
 
 
-def _columns(rows: Iterator[Row], width: int, delimiter: str) -> tuple[Array, tuple[Array, ...]]:
-    labels, blocks, count = [np.empty(0, int)], [np.empty((0, width), TEXT)], 0
-    while chunk := list(itertools.islice(rows, _CHUNK)):
-        chunk = [(k, c) for k, c in chunk if "#" not in c[0] or not _is_comment(c, width)]
-        check_length(count := count + len(chunk))
-        cells = [c if len(c) == width else _padded(k, c, width, delimiter) for k, c in chunk]
-        labels.append(np.array([k for k, _ in chunk], int))
-        blocks.append(np.strings.strip(np.array(cells, TEXT).reshape(-1, width)))
-    columns = (np.concatenate([block[:, k] for block in blocks]) for k in range(width))
-    return np.concatenate(labels), tuple(columns)
-
-
-def _padded(row: int, cells: list[str], width: int, delimiter: str) -> list[str]:
-    if "".join(cells[width:]).strip() or delimiter == " ":
-        hint = "; with decimal commas, separate the cells by semicolons" * (delimiter == ",")
+def _body(stream: _Stream, layout: Layout, used: Collection[int]) -> Body:
+    width = len(layout.headers)
+    columns = _parsed(stream, layout, sorted({0, *used, width - 1, width}))
+    first, is_filled = columns[0], {k: ~each.is_empty([""]) for k, each in columns.items()}
+    is_blank = first.is_empty([_BLANK])
+    first.cells[first.cells == _BLANK] = ""
+    # A label such as #12 or #N/A may begin a row of data.
+    is_comment = np.strings.startswith(first.cells, "#")[first.codes] & ~first.is_empty(ABSENT)
+    for k in np.flatnonzero(is_comment):
+        form = r"#[^\s#]\S*" if width > 1 and is_filled[width - 1][k] else r"#\S*\d\S*"
+        is_comment[k] = is_filled[width][k] or not re.fullmatch(form, first.cells[first.codes[k]])
+    is_short = ~is_filled[width - 1] & ~is_blank & (layout.separator == " ")
+    for k in np.flatnonzero((is_filled[width] | is_short) & ~is_comment):
+        count = "too few cells" if is_short[k] else f"{width + 1} cells or more"
+        hint = "; with decimal commas, separate the cells by semicolons" * (layout.separator == ",")
         raise InputError(
-            f"row {row} has {len(cells)} cells, but the header has {width}; give each row one "
-            f"cell for each column{hint}"
+            f"row {first.rows[k]} has {count}, but the header has {width}; "
+            f"give each row one cell for each column{hint}"
         )
-    return (cells + [""] * width)[:width]
+    is_summary, notes = _summaries(first, np.flatnonzero(~is_comment & ~is_blank)[-_LAST_ROWS:])
+    has_data = np.any([is_filled[k] for k in used if k] or False, axis=0)
+    dropped = {"behind a #": np.sum(is_comment & has_data), "of summaries": is_summary.sum()}
+    kept = ~is_comment & ~is_summary
+    columns = {k: columns[k].take(kept) for k in used}
+    for each in columns.values():
+        reason = "is a formula that was never calculated; open the workbook and save it again"
+        each.refuse((each.cells == UNCALCULATED)[each.codes], reason)
+    return Body(columns, is_blank[kept], {why: int(n) for why, n in dropped.items() if n}, notes)
 
 
-def _workbook(path: Path, content: bytes, names: set[str]) -> Table:
-    """The first sheet whose header holds the most of the names."""
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError(
-            f"reading {path} needs openpyxl; install it with: pip install openpyxl, "
-            "or save the sheet as CSV"
-        ) from None
+def _summaries(first: Column, last: Array) -> tuple[Array, list[str]]:
+    """The rows at the end whose first cell names a statistic, as no other row's does."""
 
-    def rows(title: str) -> Iterator[Row]:
-        book[title].reset_dimensions()  # some programs state them wrongly
-        for k, values in enumerate(book[title].iter_rows(values_only=True), 1):
-            if "".join(cells := [_cell_text(value) for value in values]).strip():
-                yield k, cells
+    def is_like(pattern: str, row: int) -> bool:
+        cell = first.cells[first.codes[row]]
+        is_named = re.fullmatch(pattern, cell.lower().rstrip(":."))
+        return bool(is_named) and (first.cells == cell)[first.codes].sum() == 1
 
-    def merit(title: str) -> tuple[int, bool]:
-        head = list(itertools.islice(rows(title), _HEAD))
-        return _known(_header(head, names)[1], names), bool(head)
-
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and the like
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
-                    raise InputError(f"{path} unpacks to more than the limit; save it as CSV")
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            title = max(titles := [sheet.title for sheet in book.worksheets], key=merit)
-            notes = [f"The data are from the sheet {title!r}"] * (len(titles) > 1)
-            return _table(path, rows(title), names, "", notes)
-    except InputError:
-        raise
-    except Exception as problem:  # the readers of zip and XML raise all kinds
-        raise InputError(f"{path} is no .xlsx workbook ({problem}); save it as CSV") from None
-
-
-def _cell_text(value: object) -> str:
-    """A float gets an exponent, so that 1.234 cannot be taken for thousands."""
-    if isinstance(value, float):
-        return np.format_float_scientific(value)
-    return "" if value is None else str(value)
+    found = np.zeros(len(first.rows), bool)
+    if not (named := [row for row in last if is_like(_SUMMARY, row)]):
+        return found, []
+    final = list(itertools.takewhile(partial(is_like, _AMONG_SUMMARIES), last[::-1]))
+    if named[0] not in final:
+        first.refuse(first.rows == first.rows[named[0]], "may begin a summary; delete or rename it")
+    found[final] = True
+    shown = quoted(first.cells[first.codes[found]].tolist())
+    return found, [f"Summaries at the end were left out: {shown}; rename any that is a row of data"]

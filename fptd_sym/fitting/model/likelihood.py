@@ -7,6 +7,7 @@ delay and the lapse.
 """
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from scipy import sparse
 from ...errors import InputError
 from ..data.cells import Array
 from ..data.observations import Observations
-from .family import OWN, Family, Values
+from .family import OWN, Family, Values, family_of
 from .parameters import Parameters
 
 _BLOCK = 65_536  # rows at a time, so that temporaries stay small
@@ -103,7 +104,7 @@ class Likelihood:
             layers = terms.mixed(np.arange(len(data)), left, right, data.side)
             if len(rows := np.flatnonzero((data.entry > 0) | (data.cutoff < np.inf))):
                 window = data.entry[rows], data.cutoff[rows]
-                layers[:, rows] -= terms.mixed(rows, *window, np.zeros(len(rows)))
+                layers[:, rows] -= terms.mixed(rows, *window, np.full(len(rows), data.watched))
         self._refuse(~np.isfinite(layers[0]), "the model gives the observation no chance at all")
         return layers
 
@@ -112,6 +113,16 @@ class Likelihood:
         step[places] = _STEP * np.where(point[places] == 0, 1, abs(point[places]))
         above, below = (self._rows(point + sign * step, ())[0] for sign in (1, -1))
         return (above - below) / (2 * step[self.parameters.index(name, self.data)])
+
+
+def likelihood_of(
+    model: Mapping[str, Any], parameters: Parameters, data: Observations, is_free: Array
+) -> Likelihood:
+    """No derivative is taken in a name that is free in none of its places."""
+    free = tuple(name for name, places in parameters.places.items() if is_free[places].any())
+    varying = frozenset([*data.covariates, *parameters.per])
+    family = family_of(tuple(model["texts"].items()), free, varying)
+    return Likelihood(family, parameters, data, model["window"])
 
 
 @dataclass(frozen=True)
@@ -127,7 +138,7 @@ class _Terms:
 
     def mixed(self, rows: Array, left: Array, right: Array, side: Array) -> Array:
         layers = self._zeros(len(rows))
-        kinds = np.where(left == right, 0, np.where(right == np.inf, 1, 2))
+        kinds = np.where(right == np.inf, 1, np.where(left == right, 0, 2))
         for code in np.flatnonzero(np.bincount(codes := (3 * kinds + side + 1).astype(np.intp))):
             some = np.flatnonzero(codes == code)
             kind, own_side = divmod(int(code), 3)
@@ -140,8 +151,9 @@ class _Terms:
         if "lapse" not in self.arguments:
             return layers
         overlap = np.minimum(right, self.window) - np.minimum(left, self.window)
-        uniform = np.where(left == right, left <= self.window, overlap) / self.window
-        return self._with_lapses(layers, self._of("lapse", rows), uniform / (1 + abs(side)))
+        uniform = np.where(kinds == 0, left <= self.window, overlap) / self.window / (1 + abs(side))
+        uniform += (kinds == 1) * abs(side) / 2  # lapses to the other side never reach this one
+        return self._with_lapses(layers, self._of("lapse", rows), uniform)
 
     def _zeros(self, count: int) -> Array:
         return np.zeros((len(self.keys) + 3 if self.has_slopes else 1, count))

@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...model.tokens import tokenize
 from ..data.cells import Array
 from ..data.observations import Observations
+from ..data.selection import matching
 from ..data.table import Table, identifier, listed
 from .family import names_in
 
@@ -25,7 +26,7 @@ class Parameters:
     """A name with one value for each group has several places in the vector."""
 
     places: dict[str, Array]
-    per: dict[str, str]  # the header of such a name's column
+    per: dict[str, str]  # the key of such a name's groups
     labels: list[str]
 
     def values(self, point: Array, data: Observations) -> dict[str, Any]:
@@ -52,11 +53,20 @@ class Parameters:
     def addressed(self, given: Any, role: str) -> Iterator[tuple[str, Array, Any]]:
         """The entries of an argument such as ``guess``, with their places; single groups last."""
         for key, value in sorted(by_name(given, role).items(), key=lambda pair: "[" in pair[0]):
-            if key not in self.places and key not in self.labels:
+            if not len(places := self._places_of(key)):
                 known = listed(list(dict.fromkeys([*self.places, *self.labels])))
                 raise InputError(f"{role} names {key}, which is not fitted; these are: {known}")
-            places = self.places[key] if key in self.places else [self.labels.index(key)]
-            yield key, np.array(places), value
+            yield key, places, value
+
+    def _places_of(self, key: str) -> Array:
+        name, _, group = key.removesuffix("]").partition("[")
+        places = self.places.get(_spelled(name), np.empty(0, int))
+        if not group:
+            return places
+        groups = [self.labels[k].removesuffix("]").partition("[")[2] for k in places]
+        if group in groups:
+            return places[[groups.index(group)]]
+        return places[matching([x.replace(", ", ",") for x in groups], group.replace(", ", ","))]
 
 
 def parameters_of(

@@ -1,6 +1,6 @@
 """Put an optimum into words: which errors exist, what went wrong, and what to do about it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +28,9 @@ def diagnose(
     likelihood: Likelihood,
     low: Array,
     high: Array,
-    mistaken: Callable[[str], list[str]],
+    hints: Mapping[str, str],
 ) -> Diagnosis:
-    """``mistaken`` gives the notes on a name that may have been meant as a column."""
+    """``hints`` are notes on the names that may have been meant as a column."""
     labels, curvature = likelihood.parameters.labels, optimum.curvature
     marks = {labels[k]: "fixed" for k in np.flatnonzero(low == high)}
     notes = list(_crowded(likelihood))
@@ -48,14 +48,14 @@ def diagnose(
             "has no standard error; the others take it as fixed"
         )
     if resting := [k for k in np.flatnonzero(~curvature.is_free) if labels[k] not in marks]:
-        for k in resting:
-            marks[labels[k]] = f"on its {'lower' if optimum.values[k] == low[k] else 'upper'} bound"
+        ends = np.where(optimum.values == low, "lower", "upper")
+        marks |= {labels[k]: f"on its {ends[k]} bound" for k in resting}
         notes.append("A parameter on a bound has no standard error; the others take it as fixed")
     for ridge in curvature.ridges:
         names = [labels[k] for k in ridge.places]
         marks |= dict.fromkeys(names, "not determined")
         notes.append(_ridge(ridge, optimum.values, likelihood))
-        notes += [note for name in names for note in mistaken(name)]
+        notes += [hints[name] for name in names if name in hints]
     loose = [labels[k] for k in optimum.unbounded if labels[k] not in marks]
     marks |= dict.fromkeys(loose, "runs off")
     notes += _verdict(optimum, curvature, loose, likelihood)

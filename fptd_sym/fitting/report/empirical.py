@@ -16,6 +16,13 @@ _SETTLED = 1e-8  # the change of a mass in one step
 
 def empirical_masses(data: Observations, edges: Array, sides: tuple[int, ...]) -> Array:
     """[side, cell]: for the cells between the edges, and one more for all later times."""
+    # Cells are cut where rows enter, so that few rows are at risk for only a part of one.
+    entries = np.quantile(data.entry, np.linspace(0, 1, len(edges)), method="lower")
+    finer = np.union1d(edges, entries[entries < edges[-1]])
+    return np.add.reduceat(_masses(data, finer, sides), np.searchsorted(finer, edges), axis=1)
+
+
+def _masses(data: Observations, edges: Array, sides: tuple[int, ...]) -> Array:
     count = len(edges)
 
     def after(t: Array) -> Array:
@@ -24,7 +31,9 @@ def empirical_masses(data: Observations, edges: Array, sides: tuple[int, ...]) -
 
     cutoff, end = (after(t).clip(1) for t in (data.cutoff, np.minimum(data.right, data.cutoff)))
     first = np.minimum(after(np.maximum(data.left, data.entry)), end - 1)
-    entry = np.minimum(after(data.entry), first)
+    # A row is at risk in all of the cell in which it enters. If only those that end there were,
+    # that cell would take all the mass.
+    entry = np.minimum(np.searchsorted(edges, data.entry, "right") - 1, first)
     # Which sides and cells each row may lie in, and those in which it would have been recorded.
     codes = np.select([data.side == side for side in sides], range(len(sides)), len(sides))
     (seen, begins, ends), weights = _distinct([codes, first, end], data.weights, count)

@@ -16,6 +16,7 @@ from ..data.cells import Array
 from ..data.observations import Observations
 from ..model.likelihood import Likelihood
 from .empirical import empirical_masses
+from .facts import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,7 +82,8 @@ def picture(figure: "Figure", path: Path, creator: str) -> bytes:
 
 def _drawn(subject: Subject, new_figure: Any) -> "Figure":
     likelihood, point, data = subject.likelihood, subject.point, subject.likelihood.data
-    edges, sides = _edges(data), (1, -1) if data.side.any() else (0,)
+    edges = _edges(data)
+    sides = (data.watched,) if data.watched or not data.side.any() else (1, -1)
     groups = [
         Group(
             name,
@@ -100,7 +102,10 @@ def _drawn(subject: Subject, new_figure: Any) -> "Figure":
     histograms[0].set_title("Density" + ": upper above, lower below" * (len(sides) - 1), size=10)
     for k, axes in enumerate(_column(halves[1], len(sides), subject.time)):
         _curves(axes, groups, edges, k, sides[k])
-    lines = (textwrap.shorten(line, _TITLE_WIDTH, placeholder=" ...") for line in subject.title)
+    lines = (
+        textwrap.shorten(printable(line), _TITLE_WIDTH, placeholder=" ...")
+        for line in subject.title
+    )
     figure.suptitle("\n".join(lines), size=10, **_TEXT)
     return figure
 
@@ -110,13 +115,15 @@ def _column(place: Any, count: int, time: str) -> list[Any]:
     for axes in column:
         axes.spines[["top", "right"]].set_visible(False)
         axes.margins(x=0)
-    column[-1].set_xlabel(time, **_TEXT)
+    column[-1].set_xlabel(printable(time), **_TEXT)
     return column
 
 
 def _edges(data: Observations) -> Array:
     times = np.where(data.right < np.inf, data.right, data.left)
-    median, late = np.quantile(times[times > 0], [0.5, _SHOWN], method="higher")
+    median, late = np.quantile(
+        times[(times > 0) & (times < np.inf)], [0.5, _SHOWN], method="higher"
+    )
     return np.linspace(0, min(late, _LONGEST * median), _CELLS + 1)
 
 
@@ -164,7 +171,7 @@ def _fitted_masses(
     totals, times = np.zeros((len(sides), len(edges))), np.minimum(edges, cutoff)
     if (later := times > entry).any():
         totals[:, later] = [masses_until(times[later], side) for side in sides]
-    return np.diff(totals) / masses_until(np.array([cutoff]), 0)
+    return np.diff(totals) / masses_until(np.array([cutoff]), data.watched)
 
 
 def _histogram(axes: Any, group: Group, edges: Array, colour: str, sides: tuple[int, ...]) -> None:
@@ -173,7 +180,7 @@ def _histogram(axes: Any, group: Group, edges: Array, colour: str, sides: tuple[
     taken = 1 + np.ptp(np.searchsorted(masses, np.array([1 - _SHOWN, _SHOWN]) * masses[-1]))
     bins = _BINS[abs(_BINS - 2 * group.events ** (1 / 3) * _CELLS / taken).argmin()]
     for side, observed, fitted in zip(sides, group.observed, group.fitted, strict=True):
-        scale = (side or 1) / edges[1]
+        scale = (side if len(sides) > 1 else 1) / edges[1]
         heights = scale * observed.reshape(bins, -1).mean(axis=1)
         axes.stairs(heights, edges[:: _CELLS // bins], fill=True, color=colour, alpha=0.3)
         axes.plot((edges[1:] + edges[:-1]) / 2, scale * fitted, color=colour)
@@ -182,7 +189,7 @@ def _histogram(axes: Any, group: Group, edges: Array, colour: str, sides: tuple[
     axes.set_ylim(bottom, top + _HEADROOM * (top - bottom) * bool(group.name))
     axes.locator_params(axis="y", nbins=4)
     corner = {"transform": axes.transAxes, "ha": "right", "va": "top"}
-    axes.text(0.99, 0.97, group.name, color=colour, size=9, **corner, **_TEXT)
+    axes.text(0.99, 0.97, printable(group.name), color=colour, size=9, **corner, **_TEXT)
 
 
 def _curves(axes: Any, groups: list[Group], edges: Array, k: int, side: int) -> None:

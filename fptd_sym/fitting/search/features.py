@@ -17,7 +17,6 @@ from ..model.likelihood import Likelihood
 _SOFT, _FIRM = 0.3, 3.0  # weights of features that are a matter of taste, and of feasibility
 _LAPSE = 0.03  # the share that is aimed at
 _SURE = 0.95  # the most that the mean choice, from -1 to 1, is taken to be
-_EARLY = 0.05  # with lapses, this share of the times may come before the delay
 _SPREADS = (0.01, 1.5)  # the range of the times' assumed coefficient of variation
 _QUARTILES = 1.35  # standard deviations between those of a normal law
 
@@ -26,10 +25,14 @@ class Aim(NamedTuple):
     """What the data's scale leaves open."""
 
     slope: float  # of the drift, times the typical time: below 0 it leaks, above 0 it runs away
-    delay: float  # as a share of the earliest times
+    delay: float  # as a share of the earliest time of a passage
+    early: float  # with lapses, the share of the times that come before that one
     # Whether the drift must lead to the barrier. Then its logarithm is compared, which still says
     # how far off an exponential is when that is by many digits.
     is_forward: bool = False
+
+
+AIMS = (Aim(-0.3, 0.7, 0.05), Aim(2.0, 0.5, 0.05), Aim(-3.0, 0.8, 0.2))
 
 
 class Features:
@@ -38,24 +41,28 @@ class Features:
     def __init__(self, likelihood: Likelihood, few: Observations) -> None:
         self._likelihood, self._covariates = likelihood, few.covariates
         data = likelihood.data
+        sides = np.where(data.right < np.inf, data.side, -data.watched)
+        self._odds = np.ones(1)
+        if sides.any():
+            self._odds = 2 * np.arctanh(self._trend(sides, sides != 0)[1].clip(-_SURE, _SURE))
+        # A row that gave no response where one barrier is silent tells little about times.
+        weights = data.weights * ((data.right < np.inf) | (data.watched == 0))
         has_ended = (data.right < np.inf) & (data.right > 0)
         times = np.where(has_ended, (data.left + data.right) / 2, data.left)
-        ended = data.weights * has_ended if has_ended.any() else data.weights
-        self._first, self._early = times[ended > 0].min(), _quantiles(times, _EARLY, ended)
+        times[weights == 0] = 0
+        ended = weights * has_ended if has_ended.any() else weights
+        self._first = times[ended > 0].min()
+        self._early = {aim.early: _quantiles(times, aim.early, ended) for aim in AIMS}
         middle = _quantiles(times, 0.5, ended)
-        self._typical = max(middle, _quantiles(times, 0.5, data.weights))
-        self._slowness, self._odds = np.ones(1), np.ones(1)
+        self._typical = max(middle, _quantiles(times, 0.5, weights))
+        self._slowness = np.ones(1)
         if (times > 0).any():
             logs = np.log(times, out=0 * times, where=times > 0)
             of_all, of_few = self._trend(logs, times > 0)
             self._slowness = np.exp(of_few - of_few.mean())
             times = times / np.exp(of_all - of_all.mean())
-        if data.side.any():
-            self._odds = 2 * np.arctanh(
-                self._trend(data.side, data.side != 0)[1].clip(-_SURE, _SURE)
-            )
         first, third = _quantiles(times, [0.25, 0.75], ended)
-        running = 1 - ended.sum() / data.weights.sum()
+        running = 1 - ended.sum() / weights.sum()
         self._spread = max((third - first) / _QUARTILES, middle * running)
 
     def _trend(self, outcomes: Array, among: Array) -> list[Array]:
@@ -91,7 +98,7 @@ class Features:
         noise = noise if family.noise_names else abs(noise)
         delay = settings.get("delay", 0.0)
         if family.fitted_in("delay"):
-            earliest = np.where(settings.get("lapse", 0) > 0, self._early, self._first)
+            earliest = np.where(settings.get("lapse", 0) > 0, self._early[aim.early], self._first)
             yield _FIRM * np.arcsinh(delay / earliest - aim.delay)
             delay = np.minimum(delay, earliest)
         time = np.maximum(

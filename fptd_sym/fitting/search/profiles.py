@@ -72,7 +72,7 @@ def _next(last: Station, place: int, value: float, ceiling: float) -> Station | 
     point = surface.at(predicted)
     if point is None or point.cost > ceiling:  # the prediction may be at fault
         point = min(filter(None, [point, surface.at(alone)]), key=lambda p: p.cost, default=None)
-    return point and station(surface, point, ceiling)
+    return None if point is None else station(surface, point, ceiling)
 
 
 def _walk(first: Station, place: int, values: Iterable[float], depth: float) -> list[Station]:

@@ -9,9 +9,8 @@ from scipy.optimize import least_squares
 from ..data.cells import Array
 from ..data.observations import Observations
 from ..model.likelihood import Likelihood
-from .features import Aim, Features
+from .features import AIMS, Aim, Features
 
-AIMS = (Aim(-0.3, 0.7), Aim(2.0, 0.5), Aim(-3.0, 0.8))
 _PLAIN_SEEDS = (0.5, 2.0, 1e-2, 1e2, 1e-4, 1e4)  # tried first, so that symmetric signs come out +
 _RANDOM_SEEDS = 200  # of each kind
 _DECADES = (2, 12)  # the spread of ordinary seeds, and of those for the constants of physics

@@ -110,13 +110,15 @@ class Patch:
         if not (abs(within - values) <= _ON_BOUND * sizes).all():
             return None
         point = self.surface.at(within)
-        return point and (point, (point.gradient * sizes) @ slopes)
+        return None if point is None else (point, (point.gradient * sizes) @ slopes)
 
     @cached_property
     def _chart(self) -> Chart | None:
         if self.surface.likelihood.family.is_linear:
             return None
-        return Chart(self.surface.sketch, self.plain, np.isfinite(self.room).any(axis=0))
+        return Chart(
+            self.surface.sketch, self.plain, np.isfinite(self.room[0]) | np.isfinite(self.room[1])
+        )
 
     def _products(self, units: Array) -> Array:
         scores = self.point.scores.copy()

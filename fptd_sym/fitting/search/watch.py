@@ -39,6 +39,9 @@ class Watch:
             print(f"{_ERASE}fitting {line}", end="", file=sys.stderr, flush=True)
             self._is_shown = True
 
-    def erase(self) -> None:
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *_: object) -> None:
         if self._is_shown:
             print(_ERASE, end="", file=sys.stderr, flush=True)

@@ -1,12 +1,14 @@
 """Files as people save them."""
 
+import csv
+import io
 import sys
 
 import numpy as np
 import pytest
 
 from fptd_sym import InputError, fit
-from fptd_sym.fitting.data import files, table
+from fptd_sym.fitting.data import files, table, workbook
 
 CLEAN = """\
 hours,failed,Größe
@@ -53,6 +55,11 @@ FORMS = {
     "row names": each_line(lambda k, line: f'"{k}"\t' * (k > 0) + line.replace(",", "\t")),
     "trailing delimiter": each_line(lambda k, line: line + "," * (k > 0)),
     "total": each_line(lambda k, line: f"p{k},{line}") + "Total,1321.6,4,4.1\n",
+    "summaries": each_line(lambda k, line: f"p{k},{line}")
+    + "\nMin,7,0,0\nMean:,264,1,1\nSD,5,1,1\n",
+    "R's row names": each_line(lambda k, line: f'"{k}",' * (k > 0) + line),
+    "line breaks in cells": each_line(lambda k, line: line + ',"a\n\n# b, ""c""\n"'),
+    "a long comment": CLEAN + "\n" * 600 + "# a, b, c, d, e, f\n",
     "TRUE": flags("TRUE", "FALSE"),
     "yes": flags("Yes", "no"),
     "floats": flags("1.0", "0.0"),
@@ -87,7 +94,10 @@ def saved(tmp_path):
 def test_each_form_gives_the_same_fit(form, saved, expected):
     result = fitted(saved(FORMS[form]))
     assert result.params == pytest.approx(expected, rel=1e-9)
-    assert (result.rows["used"], result.rows["dropped"]) == (5, 1)
+    assert (result.rows["used"], result.rows["dropped"]) == (
+        5,
+        1 + {"total": 1, "summaries": 3, "a long comment": 1}.get(form, 0),
+    )
 
 
 def test_a_workbook(tmp_path, expected):
@@ -134,6 +144,9 @@ def test_a_single_column(text, saved):
         ("t,e\n0,5,1\n1,5,1\n", "row 2 has 3 cells.*decimal commas"),
         ('t,e\n1,1\n2,"1\n3,1\n', "quote in row 3"),
         ("title\n\nt,e\n1,1\n\n2 h,1\n", "row 6, column 't': '2 h' is not a number"),
+        ("t e\n1 1\n2\n3 1\n", "row 3 has too few cells"),
+        ("id,t\na,1\nb,2\nMean,1.5\nSkew,0\n", "row 4.*'Mean' may begin a summary"),
+        ("t\n0:00:01\n", "give a duration as a number"),
         ("t,t\n1,2\n", "ambiguous.*column 1.*column 2"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0", "neither text nor"),
     ],
@@ -153,9 +166,67 @@ def test_missing_and_oversized_files(saved, tmp_path, monkeypatch):
         with pytest.raises(InputError, match="cannot read"):
             fitted(path)
     monkeypatch.setattr(table, "MAX_ROWS", 5)
-    for data in (saved(CLEAN), np.ones(6)):
+    for data in (saved("1\n" * 6), np.ones(6)):
         with pytest.raises(InputError, match="more than 5 rows"):
-            fitted(data)
-    monkeypatch.setattr(files, "MAX_BYTES", 10)
-    with pytest.raises(InputError, match="is larger than"):
-        fitted(saved(CLEAN))
+            fit("v", data, x0=0, barrier=1)
+    monkeypatch.setattr(workbook, "MAX_BYTES", 10)
+    with pytest.raises(InputError, match="unpacks to more than"):
+        fitted(book_of(tmp_path, [["hours"]]))
+
+
+def test_a_name_is_never_taken_for_an_address(tmp_path):
+    (tmp_path / "data.csv").write_text(CLEAN, encoding="utf-8")
+    with pytest.raises(InputError, match="cannot read"):
+        fitted((tmp_path / "data.csv").as_uri())
+
+
+def book_of(folder, rows):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(folder / "book.xlsx")
+    return folder / "book.xlsx"
+
+
+def test_formulas_without_values_matter_only_where_they_are_used(tmp_path):
+    path = book_of(tmp_path, [["t", "twice"], [1.125, "=2*A2"], ["2,5", "=2*A3"]])
+    with pytest.raises(InputError, match=r"row 2, column 'twice'.*never calculated"):
+        fit("v", path, x0=0, barrier=1, time="t", per={"v": "twice"})
+    with pytest.raises(InputError, match="another decimal mark"):
+        fit("v", path, x0=0, barrier=1, time="t")
+
+
+@pytest.mark.parametrize("text", ['"x"\n"7" 438\n"9" 562\n', "x\n1 438\n2 562\n"])
+def test_row_names_are_no_thousands(text, saved):
+    assert fit("v", saved(text), x0=0, barrier=1).params["v"] == pytest.approx(1 / 500)
+
+
+def test_a_row_that_is_commented_out_is_counted(saved):
+    result = fit("v", saved("id,t\n#1,1\n# 2,9\n#b,3\n# a pause\n"), x0=0, barrier=1, time="t")
+    assert result.params["v"] == pytest.approx(1 / 2)
+    assert "Dropped  1 behind a #" in str(result)
+
+
+def test_rows_without_any_cell_count_only_with_a_deadline(saved):
+    model = {"x0": 0, "barrier": 1, "time": "t"}
+    path = saved("t,unused,last\n1,a,a\n,,\n\n,b,\n2,c,c\n")
+    assert fit("v", path, **model).rows["dropped"] == 1
+    result = fit("v", path, deadline=3, **model)
+    assert result.rows["right-censored"] == 2 and "Empty rows, 1 in all" in result.notes[0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_file_in_many_pieces_reads_as_it_was_written(seed, saved, monkeypatch):
+    """Quotes, separators and line breaks in cells fall on the ends of blocks and chunks."""
+    monkeypatch.setattr(files, "_BLOCK", 16)
+    monkeypatch.setattr(files, "_CHUNK", 20)
+    monkeypatch.setattr(files, "HEAD", 9)
+    random, text = np.random.default_rng(seed), io.StringIO()
+    labels = random.choice(["none", "NA", "-", "1.10", "1.1", "01", "1", 'a"b', "c,;d", "e\nf"], 80)
+    junk = ["".join(random.choice(list('a1 ,;\t"\n#'), 4)) for _ in labels]
+    t = random.wald(1, 4, 80)
+    rows = [("t", "junk", "g"), *zip(t.tolist(), junk, labels, strict=True)]
+    csv.writer(text, delimiter=",;\t|"[seed]).writerows(rows)
+    result = fit("v", saved(text.getvalue()), x0=0, barrier=1, time="t", per={"v": "g"})
+    expected = {f"v[{each}]": 1 / t[labels == each].mean() for each in set(labels)}
+    assert result.params == pytest.approx(expected, rel=1e-5)

@@ -1,5 +1,7 @@
 """Fits beside likelihoods that are written out here, on SciPy's laws and textbook series."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -180,3 +182,66 @@ def test_a_drift_in_the_state_against_the_laws_values():
 def test_a_volatility_gives_the_fit_of_the_logarithm():
     price = fit("mu*x", TIMES, x0=1, barrier=np.e, volatility="sigma*x")
     agree(price, lambda mu, s: wald(mu - s**2 / 2, s).logpdf(TIMES).sum())
+
+
+DECIDED, UP = FirstExit("0.6", x0=0.9, lower=0, upper=2).sample(SIZE, 3)
+RACE = {"x0": "z", "lower": 0, "upper": "w", "time": "t"}
+
+
+def sides_of(t, v, z, w):
+    """[lower or upper, density or mass after t]"""
+    return np.array([to_lower(t, v, w, z), to_lower(t, -v, w, w - z)])
+
+
+@pytest.mark.parametrize("code", [np.nan, -999, 0, "timeout"])
+def test_signed_times_with_a_deadline_for_each_row(code):
+    """Some of the late rows have no time, and the others one beyond their deadline."""
+    deadline = 1 + 2 * WATCH
+    late, t = deadline < DECIDED, np.where(UP, DECIDED, -DECIDED).astype(object)
+    t[late & (COIN < 0.5)] = code
+    result = fit("v", {"t": t, "end": deadline}, signed=True, missing=code, deadline="end", **RACE)
+
+    def loglik(*p):
+        now = sides_of(np.minimum(DECIDED, deadline), *p)
+        return np.log(np.where(late, now[:, 1].sum(axis=0), np.where(UP, *now[::-1, 0]))).sum()
+
+    agree(result, loglik)
+    assert (result.rows["right-censored"], result.rows["dropped"]) == (late.sum(), 0)
+
+
+@pytest.mark.parametrize(
+    ("silent", "deadline", "entry", "lapse"),
+    [("lower", np.inf, 0, 0), ("lower", 2, 0, 0.1), ("upper", np.inf, 0.2, 0.01)],
+)
+def test_a_silent_barrier(silent, deadline, entry, lapse):
+    go = int(silent == "lower")
+    responded = (go == UP) & (deadline > DECIDED)
+    t = np.where(responded, DECIDED, np.nan)[~(responded & (entry > DECIDED))]
+    options = {"silent": silent, "deadline": deadline, "entry": entry, "lapse_window": 8}
+    result = fit("v", {"t": t}, lapse=lapse, **RACE | {"x0": 0.9}, **options)
+
+    def loglik(v, w):
+        up = np.expm1(-2 * v * 0.9) / np.expm1(-2 * v * w)
+
+        def no_response(until):
+            reached = (up if go else 1 - up) - sides_of(until, v, 0.9, w)[go, 1, 0] if until else 0
+            return 1 - (1 - lapse) * reached - lapse * min(until, 8) / 16
+
+        density = (1 - lapse) * sides_of(t[t > 0], v, 0.9, w)[go, 0] + lapse / 16
+        silence = np.isnan(t).sum() * np.log(no_response(deadline))
+        return np.log(density).sum() + silence - len(t) * np.log(no_response(entry))
+
+    agree(result, loglik)
+
+
+def test_a_fixed_group_and_an_empty_left_end():
+    early, first = TIMES < 0.5, COIN < 0.5
+    data = {"a": np.where(early, np.nan, TIMES), "b": np.maximum(TIMES, 0.5), "g": first}
+    result = fit("v", data, time=("a", "b"), per={"v": "g"}, fixed={"v[1]": 1.2}, **WALD)
+    assert result.params.pop("v[1]") == 1.2 and np.isnan(result.stderr.pop("v[1]"))
+
+    def loglik(v, s):
+        law = wald(np.where(first, 1.2, v), s)
+        return np.where(early, law.logcdf(0.5), law.logpdf(TIMES)).sum()
+
+    agree(replace(result, covariance=result.covariance[::2, ::2]), loglik)

@@ -1,0 +1,115 @@
+"""Notes on data that are valid, but likely to be a mistake that biases the fit."""
+
+import re
+import unicodedata
+from collections import defaultdict
+
+import numpy as np
+
+from .cells import ABSENT, Array, label, number
+from .observations import Observations
+from .roles import Roles
+from .table import listed, quoted
+
+_PILE = 3  # rows at one time, and times as many as at its neighbours, that are no chance
+_NEIGHBOURS = 5  # distinct times on each side
+_GAP = 3.0  # the ratio to all ordinary times beyond which a shared time is a code
+_CODES = 3  # distinct ones, at the most
+_NINES = (99, 999, 9999)  # codes that may lie among the true times
+_TIMEOUTS = "give deadline (when watching ended) or silent"
+
+
+def twins(header: str, labels: list[str], only: str | None = None) -> list[str]:
+    """Labels that may be one that was typed in two ways; with ``only``, those like that one."""
+
+    def plain(text: str) -> str:
+        visible = "".join(c for c in text if unicodedata.category(c) != "Cf")
+        words = unicodedata.normalize("NFKC", visible).casefold().split()
+        return re.sub(r"(?<=\d)\.0+$", "", " ".join(words))
+
+    alike = defaultdict(list)
+    for each in labels:
+        alike[plain(each)].append(each)
+    return [
+        f"In {header!r}, the labels {listed([ascii(x)[:40] for x in group])} differ only in "
+        "case or form, and were kept apart; if they are one, spell them alike"
+        for key, group in alike.items()
+        if len(group) > 1 and (only is None or key == plain(only))
+    ][:_CODES]
+
+
+def gaps(header: str, labels: list[str]) -> list[str]:
+    if not (found := [each for each in labels if each.lower() in ABSENT]):
+        return []
+    return [
+        f"In {header!r}, {quoted(found)} is a group like any other; if it means that the group is "
+        "not known, leave those rows out with where"
+    ]
+
+
+def blank_rows(count: int) -> list[str]:
+    note = f"Empty rows, {count:,} in all, were taken as rows without a time; delete them if not"
+    return [note] * (count > 0)
+
+
+def timeless(count: int) -> list[str]:
+    """For rows that were dropped, though a flag or a code says why they have no time."""
+    note = (
+        f"Dropping rows that have no time, {count:,} in all, biases the fit if they were slow or "
+        f"gave no response; {_TIMEOUTS}"
+    )
+    return [note] * (count > 0)
+
+
+def undecided(without: Array, others: Array) -> list[str]:
+    """The times of the rows that were dropped for lack of a choice, and those of the others."""
+    if not (count := np.sum(without >= others.max(initial=0))):
+        return []
+    return [
+        f"Dropping the latest rows, {count:,} in all, for lack of a choice biases the fit if they "
+        "are timeouts; give deadline (when watching ended)"
+    ]
+
+
+def cut(times: Array, sign: str, value: str, roles: Roles) -> list[str]:
+    """For the times that a comparison in ``where`` leaves out."""
+    limit, role = number(value) or 0.0, "cutoff" if sign[0] == "<" else "entry"
+    given = roles.constants[role]
+    is_allowed_for = role in roles.columns or (given <= limit if sign[0] == "<" else given >= limit)
+    if roles.is_signed:
+        is_allowed_for &= limit > 0 or roles.constants["cutoff"] <= -limit
+    if is_allowed_for or not len(times := times if roles.is_signed else times[times > 0]):
+        return []
+    remedy = f"give {'cutoff' if limit < 0 else role}={abs(limit):g} as well"
+    if role == "cutoff":
+        remedy += ", or deadline in place of the condition"
+    return [f"where cuts the times at {limit:g}, which biases the fit; {remedy}"]
+
+
+def piles(header: str, data: Observations) -> list[str]:
+    """Many passages at one time that is far out, the very last, or a usual code."""
+    is_exact = (data.left == data.right) & (data.right < np.inf)
+    times, rows = np.unique(data.left[is_exact], return_counts=True)
+    if len(times) <= _NEIGHBOURS:
+        return []
+    last = np.arange(len(times) - _CODES, len(times))
+    is_beyond = np.logical_or.accumulate(times[last] > _GAP * times[last - 1])
+    found = set(last[is_beyond & (rows[last] > 1)])
+    for k in [len(times) - 1, *np.flatnonzero(np.isin(times, [0, *_NINES]))]:
+        around = np.append(rows[max(k - _NEIGHBOURS, 0) : k], rows[k + 1 :][:_NEIGHBOURS])
+        if rows[k] > _PILE * around.max():
+            found.add(k)
+    return [
+        f"{rows[k]:,} rows have {label(times[k])} as their {header!r}, which stands out from the "
+        f"other times; if it means that there was none, give it as missing, and {_TIMEOUTS}"
+        for k in sorted(found)
+    ]
+
+
+def empty_window(window: float, data: Observations) -> list[str]:
+    if (earliest := data.left.min()) <= window:
+        return []
+    return [
+        f"No time lies within lapse_window, {window:g}, as the earliest is {earliest:g}; give it "
+        "in the unit of the times"
+    ]

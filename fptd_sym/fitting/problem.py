@@ -1,0 +1,137 @@
+"""Join a model's formulas to a table: from the arguments of ``fit`` to what can be maximised."""
+
+import contextlib
+import math
+import numbers
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..model.names import X
+from ..model.tokens import tokenize
+from .data import cautions
+from .data.files import table_in_file
+from .data.frames import table_in_memory
+from .data.roles import Roles, headers_wanted, roles_in, several
+from .data.rows import Observed, Predictors, observe
+from .data.table import Table, identifier, loosely
+from .model.family import Texts, expressions_of, names_as_written, texts_of
+from .model.indicators import without_comparisons
+from .model.parameters import by_name, sort_names
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The table is closed by now, and only its headers are left."""
+
+    model: dict[str, Any]  # plain data, which results store: see ``pose``
+    observed: Observed
+    columns: dict[str, str]  # the header for each role
+    notes: list[str]
+    hints: dict[str, str]  # for a fitted name that turns out not to be determined
+
+
+def pose(model: Mapping[str, Any], data: Any, rows: Mapping[str, Any], per: Any) -> Problem:
+    """``model`` has the formulas and ``lapse_window``; ``rows`` what describes the columns."""
+    with _table(data, headers_wanted(rows)) as table:
+        formulas = {role: x for role, x in model.items() if role != "lapse_window"}
+        formulas, written, indicators = without_comparisons(formulas, table)
+        texts = texts_of(formulas, table.headers)
+        window = _window(texts, model["lapse_window"])
+        for role in ("choice", "signed", "silent"):
+            if rows[role] is not None and rows[role] is not False and "upper" not in texts:
+                raise InputError(f"{role} needs two barriers; give lower and upper for barrier")
+        roles = roles_in(table, rows)
+        factors = {name: _factor(table, given) for name, given in by_name(per, "per").items()}
+        keys = {name: ",".join(table.headers[k] for k in own) for name, own in factors.items()}
+        names = [name for name in names_as_written(texts) if name not in indicators]
+        covariates, fitted = sort_names(table, names, roles.columns.values(), factors)
+        if not fitted:
+            raise InputError(
+                "there is nothing to fit, as the formulas hold only numbers and columns; put a new "
+                "name in place of a number"
+            )
+        notes = list(_shadowed(table, roles, texts))
+        predictors = Predictors(covariates, indicators, {keys[x]: factors[x] for x in factors})
+        for name, parts in indicators.items():
+            if {each.column for each in parts} & {*roles.columns.values()}:
+                raise InputError(
+                    f"({written[name]}) is no covariate, as its column has another role"
+                )
+        used = {*roles.columns.values(), *(x.column for _, x in roles.where), *predictors.columns()}
+        observed = observe(table.read(used), roles, predictors, window < math.inf)
+    headers = table.headers
+    stored = {
+        "texts": texts,
+        "window": window,
+        "fitted": fitted,
+        "per": keys,  # for each such name, the key of its groups
+        "covariates": {name: headers[k] for name, k in covariates.items()} | written,
+        "time": "time" if "right" in roles.columns else headers[roles.columns["time"]],
+        "factors": {  # by key: the headers, and their labels in each group
+            keys[name]: ([headers[k] for k in own], observed.combinations[keys[name]])
+            for name, own in factors.items()
+        },
+        "indicators": {  # by name: each comparison's header, sign and value, and the known labels
+            name: [(headers[k], sign, x, observed.labels.get(headers[k])) for k, sign, x in parts]
+            for name, parts in indicators.items()
+        },
+    }
+    notes = [*observed.notes, *cautions.empty_window(window, observed.rows), *notes, *table.notes]
+    hints = {name: hint for name in fitted if (hint := _mistaken(name, table))}
+    return Problem(
+        stored, observed, {r: headers[k] for r, k in roles.columns.items()}, notes, hints
+    )
+
+
+def _table(data: Any, wanted: list[str]) -> contextlib.AbstractContextManager[Table]:
+    if isinstance(data, str | os.PathLike):
+        return table_in_file(Path(data), wanted)
+    return contextlib.nullcontext(table_in_memory(data))
+
+
+def _window(texts: Texts, window: Any) -> float:
+    if window is None:
+        if texts.get("lapse", 0) not in (0, "0"):
+            raise InputError("lapse needs lapse_window, the time up to which lapses are uniform")
+        return math.inf
+    if "lapse" not in texts:
+        raise InputError("lapse_window needs lapse, the share of lapses: a number or a name")
+    if not isinstance(window, numbers.Real) or not 0 < float(window) < math.inf:
+        raise InputError(f"lapse_window must be a positive time, not {window!r:.60}")
+    return float(window)
+
+
+def _factor(table: Table, given: Any) -> list[int]:
+    """One column or several, which may be written with commas between them."""
+    if isinstance(given, str) and table.find(given) is None:
+        given = [name.strip() for name in given.split(",")]
+    return list(dict.fromkeys(table.require(name, "per") for name in several(given) or [given]))
+
+
+def _shadowed(table: Table, roles: Roles, texts: Texts) -> Iterator[str]:
+    """Notes on columns whose name means something else in a formula."""
+    has_state = any(expression.has(X) for expression in expressions_of(texts).values())
+    words = {t.text for text in texts.values() if isinstance(text, str) for t in tokenize(text)}
+    for header in (h for k, h in enumerate(table.headers) if k not in roles.columns.values()):
+        if identifier(header) == "pi" and "pi" in words:
+            raise InputError(
+                f"pi is ambiguous, as there is a column {header!r}; rename the column, or write "
+                "3.14159265 for the number"
+            )
+        if loosely(header) == "pi" and "pi" in words:
+            yield f"In a formula pi is 3.14159; to use the column {header!r}, write it so"
+        if header in ("x", "X") and has_state:
+            yield f"In a formula {header} is the state; to use the column {header!r}, rename it"
+
+
+def _mistaken(name: str, table: Table) -> str | None:
+    """A covariate that was misspelled, or that has another role, is fitted without a word."""
+    if len(name) < 2 or (header := table.nearest(name)) is None:
+        return None
+    if loosely(header) == loosely(name):
+        return f"{name} was fitted, since the column {header!r} has another role; use a copy of it"
+    return f"{name} was fitted, since it is no column; did you mean {header!r}?"
