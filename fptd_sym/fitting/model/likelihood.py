@@ -66,9 +66,7 @@ class Likelihood:
     def log_masses(self, point: Array, left: Array, right: Array) -> Array:
         """Of each row's side between these times, whatever its entry and cutoff."""
         with np.errstate(all="ignore"):
-            terms = _Terms(
-                self.family, self._arguments(point), self.window, self.data.rows, (), False
-            )
+            terms = _Terms(self, self._arguments(point), (), False)
             return terms.mixed(np.arange(len(left)), left, right, self.data.side)[0]
 
     def _values(self, point: Array) -> Values:
@@ -98,7 +96,7 @@ class Likelihood:
             (data.right <= arguments.get("delay", 0)) & (arguments.get("lapse", 0) == 0),
             "the time is not after the delay; shorten it, drop the row, or allow for a lapse",
         )
-        terms = _Terms(self.family, arguments, self.window, data.rows, keys, has_slopes)
+        terms = _Terms(self, arguments, keys, has_slopes)
         left, right = np.maximum(data.left, data.entry), np.minimum(data.right, data.cutoff)
         with np.errstate(all="ignore"):
             layers = terms.mixed(np.arange(len(data)), left, right, data.side)
@@ -129,10 +127,8 @@ def likelihood_of(
 class _Terms:
     """The layers of densities and masses, at one value of the parameters."""
 
-    family: Family
+    likelihood: Likelihood
     arguments: Values
-    window: float
-    labels: Array  # of the rows
     keys: tuple[str, ...]
     has_slopes: bool
 
@@ -150,8 +146,9 @@ class _Terms:
                 layers[:, some] = self._between(law, rows[some], own_side, *times)
         if "lapse" not in self.arguments:
             return layers
-        overlap = np.minimum(right, self.window) - np.minimum(left, self.window)
-        uniform = np.where(kinds == 0, left <= self.window, overlap) / self.window / (1 + abs(side))
+        window = self.likelihood.window
+        overlap = np.minimum(right, window) - np.minimum(left, window)
+        uniform = np.where(kinds == 0, left <= window, overlap) / window / (1 + abs(side))
         uniform += (kinds == 1) * abs(side) / 2  # lapses to the other side never reach this one
         return self._with_lapses(layers, self._of("lapse", rows), uniform)
 
@@ -163,10 +160,12 @@ class _Terms:
         return value[rows] if np.ndim(value) else value
 
     def _law(self, rows: Array, side: int) -> Any:
+        likelihood, labels = self.likelihood, self.likelihood.data.rows
         try:
-            law = self.family.law({key: self._of(key, rows) for key in self.arguments})
+            arguments = {key: self._of(key, rows) for key in self.arguments}
+            law = likelihood.family.law(arguments | {"rtol": likelihood.rtol})
         except InputError as problem:  # whose index is one among these rows
-            text = _INDEX.sub(lambda at: f"(in row {self.labels[rows[int(at[1])]]})", str(problem))
+            text = _INDEX.sub(lambda at: f"(in row {labels[rows[int(at[1])]]})", str(problem))
             raise InputError(text) from None
         return law if side == 1 else law.upper if side else law.lower
 
@@ -175,7 +174,7 @@ class _Terms:
         if not self.has_slopes:
             layers[0] = getattr(law, of)(t)
             return layers
-        layers[0], slopes = law._with_gradient(t, of, self.keys or ("x0",))
+        layers[0], slopes = law._with_gradient(t, of, self.keys or ("x0",), self.likelihood.work)
         layers[1:_LAPSE] = [*map(slopes.get, self.keys), -slopes.get("t")]
         layers[1:, layers[0] == -np.inf] = 0
         return layers

@@ -24,6 +24,7 @@ from ..model.likelihood import Likelihood
 _UNSEEN = 1e-6  # singular values below this share are directions that F says nothing about
 _BEND = 3.0  # sizes, by which the values may differ from those of the straight step
 _NEWTON_STEPS = 20
+_PARTS = 10  # attempts at parts of a step
 _SOLVED = 1e-9  # the last correction, as a share of the step
 _ROUNDING = 1e-14  # of the values, relative
 
@@ -84,8 +85,23 @@ class Chart:
         self._base, self._jacobian = features[used], jacobian[used]
 
     def bent(self, step: Array) -> tuple[Array, Array] | None:
-        """w, and its derivatives in the step; None if no near values give that model."""
-        plain = step
+        """w, and its derivatives in the step; None if no near values give that model.
+
+        An exponential may overflow at the end of the straight step, so then it is taken in parts.
+        """
+        done, part, found = 0.0, 1.0, (0 * step, np.eye(len(step)))
+        for _ in range(_PARTS if self._likelihood.family.has_exponent else 1):
+            part = min(part, 1 - done)
+            if (further := self._solved((done + part) * step, found[0] + part * found[1] @ step)) is None:
+                part /= 4
+                continue
+            done, part, found = done + part, 2 * part, further
+            if done == 1:
+                return found
+        return None
+
+    def _solved(self, step: Array, plain: Array) -> tuple[Array, Array] | None:
+        """By Newton's method, from this estimate of w."""
         noise = _ROUNDING * (1 + (abs(self._inverse) @ abs(self._base)).max())
         for _ in range(_NEWTON_STEPS):
             features, jacobian = (x[self._used] for x in self._features(self._plain.values(plain)))

@@ -54,6 +54,8 @@ def curvature_at(patch: Patch, is_smooth: bool = True) -> Curvature:
     whole, duals = np.eye(len(is_flat)), directions * units[:, None] * lengths
     whole[kept] = information
     metric = duals @ whole @ duals.T + np.diag(units**2 * ~is_free)
+    if not (np.diag(metric) > 0).all():  # only by rounding, where the likelihood has no bound
+        return Curvature(sizes, is_free, None, patch.metric, np.inf, ridges)
     gain = float(patch.gradient @ covariance @ patch.gradient) / 2
     return Curvature(sizes, is_free, covariance, metric, gain, ridges)
 

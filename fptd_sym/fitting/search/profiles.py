@@ -68,8 +68,8 @@ def _next(last: Station, place: int, value: float, ceiling: float) -> Station | 
     given = patch.plain.step_to(alone)
     others = patch.newton(given)[0] - given
     others = (others / max(1, abs(others).max() / _REACH)).clip(*patch.room)
-    predicted = patch.values(given + others)[0].clip(surface.low, surface.high)
-    point = surface.at(predicted)
+    predicted = patch.values(given + others)
+    point = None if predicted is None else surface.at(predicted[0].clip(surface.low, surface.high))
     if point is None or point.cost > ceiling:  # the prediction may be at fault
         point = min(filter(None, [point, surface.at(alone)]), key=lambda p: p.cost, default=None)
     return None if point is None else station(surface, point, ceiling)

@@ -98,14 +98,22 @@ class Patch:
         pull = (self.gradient + self.metric @ step) @ axes
         return step - axes @ pull, float(pull @ pull) / 2
 
-    def values(self, step: Array) -> tuple[Array, Array]:
-        """Where a step leads, and the derivatives of the plain coordinates in it."""
-        plain, slopes = (self._chart and self._chart.bent(step)) or (step, np.eye(len(step)))
-        return self.plain.values(plain), slopes
+    def values(self, step: Array) -> tuple[Array, Array] | None:
+        """Where a step leads, and the derivatives of the plain coordinates in it.
+
+        Where the chart fails the step is straight, unless that would be absurd for an exponential.
+        """
+        if (found := self._chart.bent(step) if self._chart else None) is None:
+            if self.surface.likelihood.family.has_exponent:
+                return None
+            found = step, np.eye(len(step))
+        return self.plain.values(found[0]), found[1]
 
     def moved(self, step: Array) -> tuple[Point, Array] | None:
         """The point there, and the gradient in the step; None if it is not allowed."""
-        values, slopes = self.values(step)
+        if (found := self.values(step)) is None:
+            return None
+        values, slopes = found
         within = self.surface.snapped(values, sizes := self.plain.slopes(values))
         if not (abs(within - values) <= _ON_BOUND * sizes).all():
             return None
