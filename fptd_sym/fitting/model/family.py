@@ -20,7 +20,7 @@ from ...exact.law import FirstExit, FirstPassage
 from ...model.names import RESERVED, SIGMA, X
 from ...model.parser import parse
 from ...model.printing import formula
-from ...model.reals import derivative
+from ...model.reals import KINKED, derivative
 from ...model.tokens import tokenize
 from ..data.table import identifier
 from .shape import divisors_of, factors_of, has_exponent, kinks_of
@@ -167,6 +167,11 @@ class Family:
         sensitivities = _derivatives(settings | coefficients, fitted)
         self.sensitivities = compiled(sensitivities)
         self.is_linear = not {*names_in(*sensitivities.values())} & {*fitted}
+        self.is_leaky = "barrier" in settings and coefficients["drift"].has(X)
+        of_slope = [name for name in names_in(derivative(coefficients["drift"])) if name in fitted]
+        # The one name that sets the leak, if there is such a one.
+        self.leak = of_slope[0] if self.is_leaky and len(of_slope) == 1 else None
+        self.leak = None if self.leak in varying or coefficients["drift"].has(*KINKED) else self.leak
 
         of_law = [e for role, e in (settings | coefficients).items() if role not in OWN]
         self.has_exponent = has_exponent(of_law, fitted)

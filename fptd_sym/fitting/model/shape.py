@@ -48,7 +48,8 @@ def factors_of(expressions: Collection[sympy.Expr], fitted: Collection[str]) -> 
 def divisors_of(expressions: Collection[sympy.Expr], fitted: Collection[str]) -> set[str]:
     """The names that stand only as ``1/name``."""
     hidden = {1 / sympy.Symbol(name): sympy.Dummy() for name in fitted}
-    return {*fitted} - {name for e in expressions for name in _names(e.xreplace(hidden))}
+    present = {name for e in expressions for name in _names(e)} & {*fitted}
+    return present - {name for e in expressions for name in _names(e.xreplace(hidden))}
 
 
 def kinks_of(

@@ -10,7 +10,8 @@ states and the law's other arguments, for a few rows, and J their Jacobian. The 
 
     w = d - pinv(J) (F(w) - F(0) - J w).
 
-That straightens the valley, and changes nothing for formulas that are linear in their parameters.
+That straightens the valley. With one barrier and a drift in the state, the data know the time on
+the way far better than the drift at any state, so that time is part of F too.
 """
 
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from ..model.likelihood import Likelihood
 
 _UNSEEN = 1e-6  # singular values below this share are directions that F says nothing about
 _BEND = 3.0  # sizes, by which the values may differ from those of the straight step
+_FIRM = 10.0  # the weight of the time on the way, against that of the other kinds of feature
 _NEWTON_STEPS = 20
 _PARTS = 10  # attempts at parts of a step
 _SOLVED = 1e-9  # the last correction, as a share of the step
@@ -72,11 +74,13 @@ class Chart:
             family.has_exponent and kind not in ("x0", *OWN) and abs(np.sign(x).mean()) == 1
             for kind, x in found.items()
         ]
+        self._peclet = (end - begin) / found["noise"] ** 2 if family.is_leaky else None
         features, jacobian = self._features(plain.origin)
         is_finite = np.isfinite(features) & np.isfinite(jacobian).all(axis=-1)
         # Each kind of feature has its own unit, and each parameter too.
         scaled = np.where(is_finite[..., None], jacobian * ~straight, 0)
         units = np.linalg.norm(scaled, axis=(1, 2))[:, None] + np.zeros(features.shape)
+        units[len(found) :] /= _FIRM
         self._used = used = is_finite & (units > 0)
         scaled = scaled[used] / units[used, None]
         lengths = np.linalg.norm(scaled, axis=0)
@@ -132,6 +136,20 @@ class Chart:
             places = parameters.index(name, data)
             jacobian[kinds.index(kind)][:, np.arange(len(data)), places] = slope
         jacobian *= self._plain.slopes(point)
+        travel = None if self._peclet is None else self._travel(features[0], jacobian[0])
         jacobian[self._logged] /= features[self._logged][..., None]
         features[self._logged] = np.log(abs(features[self._logged]))
-        return features.reshape(len(kinds), -1), jacobian.reshape(len(kinds), -1, len(point))
+        if travel is not None:
+            features = np.concatenate([features, np.broadcast_to(travel[0], features[:1].shape)])
+            jacobian = np.concatenate([jacobian, np.broadcast_to(travel[1], jacobian[:1].shape)])
+        return features.reshape(len(features), -1), jacobian.reshape(len(features), -1, len(point))
+
+    def _travel(self, drift: Array, jacobian: Array) -> tuple[Array, Array]:
+        """The logarithm of each row's time on the way, up to a constant, and its Jacobian.
+
+        A stretch takes ``1/drift`` where the drift is strong, and a finite time where it is not.
+        """
+        half = drift * self._peclet / 2
+        times = np.exp(-np.arcsinh(half))
+        slopes = -times / times.sum(axis=0) * self._peclet / 2 / np.hypot(1, half)
+        return np.log(times.sum(axis=0)), np.einsum("sr,srp->rp", slopes, jacobian)

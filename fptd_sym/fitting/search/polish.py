@@ -13,7 +13,7 @@ from .surface import Patch, Point, Surface, whitening
 _SETTLED = 1e-5  # the most log-likelihood that may be left in a fit that has converged
 # For each row: the gain left where the information is taken, which is then right to 1e-5 or so.
 _SHARP = 3e-12
-_NEWTON_ROUNDS = 4  # each with the information taken anew
+_NEWTON_ROUNDS = 3  # each with the information taken anew
 _PROBES = (3e-2, 3e-3, 3e-4)  # standard errors from a kink at which its sides are looked at
 _KINK_STEPS = 6  # for each of those
 _SHORTER = (1, 0.3, 0.1, 0.03)  # shares of a step along a kink that are tried in turn
@@ -47,17 +47,25 @@ class Optimum:
         return replace(self, loglik=self.loglik * unit, curvature=curvature, rival=rival)
 
 
+def _sharp(surface: Surface) -> float:
+    return min(_SHARP * len(surface), _SETTLED)
+
+
+def sharpened(surface: Surface, point: Point) -> Point:
+    """So near the maximum that the information can be taken."""
+    patch = Patch(surface, point)
+    is_sharp = patch.newton()[1] < _sharp(surface)
+    return point if is_sharp else one_round(patch, patch.metric, _sharp(surface) / 10)
+
+
 def polished(surface: Surface, point: Point) -> Optimum:
-    patch, sharp = Patch(surface, point), min(_SHARP * len(surface), _SETTLED)
-    metric = patch.metric
-    for attempt in range(_NEWTON_ROUNDS):
-        point = one_round(patch, metric, sharp / 10)
-        if attempt and point is patch.point:
+    curvature = curvature_at(patch := Patch(surface, sharpened(surface, point)))
+    for _ in range(_NEWTON_ROUNDS):
+        if curvature.gain < _sharp(surface):
+            break
+        if (point := one_round(patch, curvature.metric, _sharp(surface) / 10)) is patch.point:
             break
         curvature = curvature_at(patch := Patch(surface, point))
-        if curvature.gain < sharp:
-            break
-        metric = curvature.metric
     is_on_kink = False
     if surface.likelihood.family.kinks and _is_at_kink(patch):
         patch, gain = _along_kink(patch)

@@ -31,6 +31,10 @@ _DELAY_STEP = 0.04
 _DEEPEST, _DEEPEST_PER_ROW = 12.0, 0.03  # the worst fall between two maxima: a few rows, or a share
 _KEPT_LAPSES = 0.1  # share of the start's lapses; without any, a delay cannot pass the first time
 
+# Changes of the drift's slope, times the typical time. The first is about half the least distance
+# of two maxima, which at low noise have leaks of opposite sign.
+_LEAK_STEPS = 0.6 * np.cumsum(1.2 ** np.arange(9))
+
 _COARSE = 16  # places of a kink, evenly among the rows
 _FINE = 64  # further ones, at the most
 _STATES = np.linspace(0.1, 0.9, 5)  # places of a kink in the state, as shares of the span
@@ -70,15 +74,14 @@ def _next(last: Station, place: int, value: float, ceiling: float) -> Station | 
     others = (others / max(1, abs(others).max() / _REACH)).clip(*patch.room)
     predicted = patch.values(given + others)
     point = None if predicted is None else surface.at(predicted[0].clip(surface.low, surface.high))
-    if point is None or point.cost > ceiling:  # the prediction may be at fault
-        point = min(filter(None, [point, surface.at(alone)]), key=lambda p: p.cost, default=None)
+    point = point or surface.at(alone)
     return None if point is None else station(surface, point, ceiling)
 
 
-def _walk(first: Station, place: int, values: Iterable[float], depth: float) -> list[Station]:
+def _walk(surface: Surface, first: Station, place: int, values: Array, depth: float) -> list[Station]:
     """Stations at these values, until one is so much worse than the best before it."""
     stations, least = [first], first.cost
-    for value in values:
+    for value in values[(surface.low[place] <= values) & (values <= surface.high[place])]:
         if (found := _next(stations[-1], place, value, least + depth)) is None:
             break
         stations.append(found)
@@ -135,8 +138,24 @@ def along_delay(surface: Surface, end: Point, place: int, start: Array) -> list[
     depth = max(_DEEPEST, _DEEPEST_PER_ROW * is_moved.sum())
     for signed in (step, -step):
         ahead = end.values[place] + signed * np.arange(1, 1 / _DELAY_STEP)
-        ahead = ahead[(surface.low[place] < ahead) & (ahead < surface.high[place])]
-        stations += _walk(stations[0], place, ahead, depth)
+        stations += _walk(surface, stations[0], place, ahead, depth)
+    return _promising(stations, place, end)
+
+
+def along_leak(surface: Surface, end: Point, name: str) -> list[Point]:
+    """Walk from an end to stronger and to weaker leaks, and on to drifts that run away."""
+    family, parameters = surface.likelihood.family, surface.likelihood.parameters
+    (place,), data = parameters.places[name], surface.sketch.data
+    values = parameters.values(end.values, data)
+    settings = family.settings(values)
+    begin, barrier = span_of(settings)
+    first, last = (family.sensitivities(values | {"x": x})["drift", name] for x in (begin * 0.75 + barrier * 0.25, begin * 0.25 + barrier * 0.75))
+    times = np.where(data.right < np.inf, data.right, data.left) - settings.get("delay", 0)
+    unit = 1 / np.mean(2 * (last - first) / (barrier - begin)) / np.median(times)
+    stations, value = [station(surface.holding(place, end.values), end, np.inf)], end.values[place]
+    for changes in (unit * _LEAK_STEPS, -unit * _LEAK_STEPS):
+        ahead = value / (1 - changes / value) if name in family.divisors else value + changes
+        stations += _walk(surface, stations[0], place, ahead, RULED_OUT)
     return _promising(stations, place, end)
 
 
@@ -171,7 +190,7 @@ def along_kink(surface: Surface, end: Point, kink: Kink, place: int) -> list[Poi
     is_above = gaps[coarse] > end.values[place]
     stations: dict[int, Station] = {}
     for side in (coarse[is_above], coarse[~is_above][::-1]):
-        stations |= zip(side, _walk(first, place, gaps[side], np.inf), strict=False)
+        stations |= zip(side, _walk(surface, first, place, gaps[side], np.inf), strict=False)
     for _ in range(_FINE):
         pairs = [pair for pair in pairwise(sorted(stations)) if pair[1] - pair[0] > 1]
         if not pairs:

@@ -10,17 +10,18 @@ from ...errors import AccuracyError, InputError
 from ..data.cells import Array
 from ..model.likelihood import Likelihood
 from .descent import ROUGH, RULED_OUT, descended
-from .polish import Optimum, polished
-from .profiles import along_delay, along_kink, delay_places, kink_places, roots_of, station
+from .polish import Optimum, polished, sharpened
+from .profiles import along_delay, along_kink, along_leak, delay_places, kink_places, roots_of, station
 from .starts import Starts
 from .surface import Patch, Point, Surface
 from .watch import TimeIsUp, Watch
 
 _SAMPLE = 5000  # rows that are explored, if there are over twice as many
-_LOOSE = 1e-4  # the law's rtol while exploring
+_LOOSE = 1e-6  # the law's rtol while exploring
 # Limits on the work of a trial point, in transfer matrices, of which five million take a second.
 # A model is explored under the first that lets it start; None is the law's own.
 _WORKS = (2_500_000, 50_000_000, None)
+_EXACT_WORK = 10  # times as much is allowed at full accuracy
 _PLAUSIBLE = 2.0  # a loss in log-likelihood that a 95% interval includes
 _FAR = 2.5  # standard errors, at which a plausible point shows that they mislead
 _PROMISING = 2.0  # log-likelihood per row, by which a start may trail the best
@@ -104,6 +105,8 @@ class _Search:
                 )
                 points, tried = itertools.tee(points)
                 if usable := _allowed(self.rough, tried, len(self.points)):
+                    exact = replace(self.whole.likelihood, work=work and _EXACT_WORK * work)
+                    self.whole = self.whole if self.is_sampled else replace(self.whole, likelihood=exact)
                     return usable
         raise _refusal(self.rough.likelihood, self.points[0])
 
@@ -115,6 +118,9 @@ class _Search:
                 ends = _ranked(descended(rough, point), ends)
         for place in delay_places(rough):
             for point in along_delay(rough, ends[0], place, self.points[0]):
+                ends = _ranked(descended(rough, point), ends)
+        if (leak := rough.likelihood.family.leak) is not None:
+            for point in along_leak(rough, ends[0], leak):
                 ends = _ranked(descended(rough, point), ends)
         for face in self._faces(ends[0]):
             ceiling = ends[0].cost + RULED_OUT
@@ -139,10 +145,10 @@ class _Search:
             near, ends = [end for end in ends if end.cost < ends[0].cost + RULED_OUT], []
             for end in near:
                 ends = _ranked(descended(whole, self._resumed(end.values, start), ends), ends)
-        best = ends[0] if self.is_sampled else self._resumed(ends[0].values, start)
+        best = ends[0] if self.is_sampled else self._resumed(sharpened(self.rough, ends[0]).values, start)
         gaps = self._gaps(best.values)
         whole = whole.holding(list(gaps), best.values)
-        optimum = polished(whole, descended(whole, best))
+        optimum = polished(whole, best)
         close = [end for end in ends[1:] if end.cost < _PLAUSIBLE - optimum.loglik]
         return replace(optimum, gaps=gaps, rival=_far_from(optimum, Patch(whole, best), close))
 

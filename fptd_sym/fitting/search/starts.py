@@ -22,7 +22,7 @@ _LADDER = 10.0 ** np.arange(-12, 31, 3)  # steps, as shares of a value, among wh
 _SMALLEST = 1e-18  # stands for a value of 0 on that ladder
 _SMALL_CHANGE = 1e-4  # in the features, for a difference quotient
 _EVALUATIONS = 80  # of the features, from one seed
-_LEAPING_SEEDS, _LEAPS = 24, 8  # for a model with a fitted exponent
+_LEAPING_SEEDS, _LEAPS = 24, 8  # for a model with a fitted exponent or divisor
 _SHORTER = np.array([1, 0.5, 0.1, 0.01])  # shares of a leap; the first that makes sense is taken
 _UNSEEN = 1e-7  # singular values below this share are directions that the features do not tell
 
@@ -40,7 +40,10 @@ class Starts:
         A parameter's scale is the change that alters the model markedly.
         """
         solver = self._solver(guess, low, high)
-        first, *others = (solver.best(aim) for aim in AIMS)
+        family = self._likelihood.family
+        # A leak is profiled, and where it enters linearly nothing keeps that from crossing 0.
+        is_profiled = family.leak is not None and family.is_linear and not family.fitted_in("lapse")
+        first, *others = (solver.best(aim) for aim in AIMS[: 1 if is_profiled else None])
         scales, found = solver.scales(first, AIMS[0]), [first]
         for point in others:
             if all((abs(point - other) / scales).max() > _DISTINCT for other in found):
@@ -127,7 +130,7 @@ class _Solver:
     def best(self, aim: Aim) -> Array:
         least, best = np.inf, self._allowed(np.full(len(self.free), _PLAIN_SEEDS[0]))
         seeds = [*self.seeds[:1], *self.ranked(self.seeds[1:], aim)][:_POLISHED_SEEDS]
-        if self._family.has_exponent and self.free.any():
+        if (self._family.has_exponent or self._family.divisors) and self.free.any():
             seeds = [*self._leapt(aim)[:1], *seeds]
         for seed in seeds:
             misfit, point = self.polished(seed, aim)

@@ -122,7 +122,7 @@ class Patch:
 
     @cached_property
     def _chart(self) -> Chart | None:
-        if self.surface.likelihood.family.is_linear:
+        if (family := self.surface.likelihood.family).is_linear and not family.is_leaky:
             return None
         return Chart(
             self.surface.sketch, self.plain, np.isfinite(self.room[0]) | np.isfinite(self.room[1])
