@@ -171,7 +171,9 @@ class Family:
         of_slope = [name for name in names_in(derivative(coefficients["drift"])) if name in fitted]
         # The one name that sets the leak, if there is such a one.
         self.leak = of_slope[0] if self.is_leaky and len(of_slope) == 1 else None
-        self.leak = None if self.leak in varying or coefficients["drift"].has(*KINKED) else self.leak
+        self.leak = (
+            None if self.leak in varying or coefficients["drift"].has(*KINKED) else self.leak
+        )
 
         of_law = [e for role, e in (settings | coefficients).items() if role not in OWN]
         self.has_exponent = has_exponent(of_law, fitted)

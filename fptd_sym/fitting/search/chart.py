@@ -2,7 +2,8 @@
 
 A step is measured in each parameter's own size, so that nothing depends on units. A factor such as
 ``A`` in ``A*exp(b*load)`` moves by its logarithm, since it may have to follow ``b`` over hundreds
-of digits. Call these the plain coordinates w.
+of digits. A divisor such as ``tau`` in ``x/tau`` moves by its reciprocal, and so can pass through
+infinity. Call these the plain coordinates w.
 
 With the drift ``k*(m - x)`` the data know ``k*m`` well and ``k`` badly, so the likelihood still has
 a narrow curved valley, along which an optimiser creeps. Let F be the drift and the noise at a few
@@ -23,9 +24,8 @@ from ..model.family import NODES, OWN, span_of
 from ..model.likelihood import Likelihood
 
 _UNSEEN = 1e-6  # singular values below this share are directions that F says nothing about
-_BEND = 3.0  # sizes, by which the values may differ from those of the straight step
 _FIRM = 10.0  # the weight of the time on the way, against that of the other kinds of feature
-_NEWTON_STEPS = 20
+_NEWTON_STEPS = 12
 _PARTS = 10  # attempts at parts of a step
 _SOLVED = 1e-9  # the last correction, as a share of the step
 _ROUNDING = 1e-14  # of the values, relative
@@ -38,25 +38,35 @@ class Plain:
     origin: Array
     sizes: Array  # the change of each value in a step of 1, to first order
     is_log: Array
+    is_reciprocal: Array
 
     @staticmethod
-    def around(origin: Array, scales: Array, is_log: Array) -> "Plain":
+    def around(origin: Array, scales: Array, is_log: Array, is_reciprocal: Array) -> "Plain":
         of_logs = abs(origin) * (1 + abs(np.log(abs(origin))))
-        return Plain(origin, np.where(is_log, of_logs, scales + abs(origin)), is_log)
+        sizes = np.where(is_log, of_logs, scales + abs(origin))
+        return Plain(origin, sizes, is_log, is_reciprocal & ~is_log)
 
     def values(self, step: Array) -> Array:
-        change = step * self.sizes
-        grown = self.origin * np.exp(change / self.origin)
-        return np.where(self.is_log, grown, self.origin + change)
+        origin, change = self.origin, step * self.sizes
+        return self._each(
+            origin * np.exp(change / origin), origin / (1 - change / origin), origin + change
+        )
 
     def slopes(self, values: Array) -> Array:
         """Of each value in its coordinate."""
-        return np.where(self.is_log, values * (self.sizes / self.origin), self.sizes)
+        return self.sizes * self._each(values / self.origin, (values / self.origin) ** 2, 1)
 
     def step_to(self, values: Array) -> Array:
-        """Infinite where a logarithm would have to pass through 0."""
-        logs = np.log(np.maximum(values * np.sign(self.origin), 0)) - np.log(abs(self.origin))
-        return np.where(self.is_log, logs * self.origin, values - self.origin) / self.sizes
+        """Infinite for infinite values, and where a logarithm would have to pass through 0."""
+        origin = self.origin
+        logs = np.log(np.maximum(values * np.sign(origin), 0)) - np.log(abs(origin))
+        inverse = np.where(np.isinf(values), values, origin * (1 - origin / values))
+        return self._each(logs * origin, inverse, values - origin) / self.sizes
+
+    def _each(self, of_logs: Array, of_reciprocals: Array, of_others: Array | float) -> Array:
+        return np.where(
+            self.is_log, of_logs, np.where(self.is_reciprocal, of_reciprocals, of_others)
+        )
 
 
 class Chart:
@@ -89,14 +99,16 @@ class Chart:
         self._base, self._jacobian = features[used], jacobian[used]
 
     def bent(self, step: Array) -> tuple[Array, Array] | None:
-        """w, and its derivatives in the step; None if no near values give that model.
+        """w, and its derivatives in the step; None if no values give that model.
 
-        An exponential may overflow at the end of the straight step, so then it is taken in parts.
+        Where Newton's method fails, as when an exponential overflows, the step is taken in parts.
         """
         done, part, found = 0.0, 1.0, (0 * step, np.eye(len(step)))
-        for _ in range(_PARTS if self._likelihood.family.has_exponent else 1):
+        for _ in range(1 if self._likelihood.family.kinks else _PARTS):
             part = min(part, 1 - done)
-            if (further := self._solved((done + part) * step, found[0] + part * found[1] @ step)) is None:
+            if (
+                further := self._solved((done + part) * step, found[0] + part * found[1] @ step)
+            ) is None:
                 part /= 4
                 continue
             done, part, found = done + part, 2 * part, further
@@ -117,7 +129,7 @@ class Chart:
             except np.linalg.LinAlgError:
                 return None
             correction = slopes @ (plain - step + self._inverse @ bend)
-            if not (abs(plain - step - correction) <= _BEND * (1 + abs(step))).all():
+            if not np.isfinite(correction).all():
                 return None
             if abs(correction).max() <= _SOLVED * abs(step).max() + noise:
                 return plain, slopes

@@ -17,7 +17,7 @@ RULED_OUT = 6.0  # a loss that more steps, or more rows than a sample has, will 
 _REACH = 3.0  # sizes that one step may go: far away the law is slow, and seldom better
 _REFUSED = 1e6  # what a bad point costs more than the start, so that the line search backs off
 _STEPS = 8  # before the metric is renewed; two more for each parameter
-_ROUNDS = 12  # of steps from one start, each with a new metric
+_ROUNDS = 5  # of steps from one start, each with a new metric
 # A descent would end at a known end if it is this near, in information per row and in sizes.
 _SAME_BASIN, _NEAR = 0.1, 0.3
 

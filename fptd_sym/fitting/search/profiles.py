@@ -4,7 +4,7 @@ One parameter is held at one value after another, and the others follow by Fishe
 comes out are points near other maxima, from which to descend.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -69,16 +69,16 @@ def _next(last: Station, place: int, value: float, ceiling: float) -> Station | 
     patch, alone = last.patch, last.patch.point.values.copy()
     alone[place] = value
     surface = patch.surface.holding(place, alone)
-    given = patch.plain.step_to(alone)
-    others = patch.newton(given)[0] - given
-    others = (others / max(1, abs(others).max() / _REACH)).clip(*patch.room)
-    predicted = patch.values(given + others)
+    step = patch.newton(patch.plain.step_to(alone))[0]
+    predicted = patch.values(np.where(patch.is_free, step.clip(*patch.room), step))
     point = None if predicted is None else surface.at(predicted[0].clip(surface.low, surface.high))
     point = point or surface.at(alone)
     return None if point is None else station(surface, point, ceiling)
 
 
-def _walk(surface: Surface, first: Station, place: int, values: Array, depth: float) -> list[Station]:
+def _walk(
+    surface: Surface, first: Station, place: int, values: Array, depth: float
+) -> list[Station]:
     """Stations at these values, until one is so much worse than the best before it."""
     stations, least = [first], first.cost
     for value in values[(surface.low[place] <= values) & (values <= surface.high[place])]:
@@ -149,7 +149,10 @@ def along_leak(surface: Surface, end: Point, name: str) -> list[Point]:
     values = parameters.values(end.values, data)
     settings = family.settings(values)
     begin, barrier = span_of(settings)
-    first, last = (family.sensitivities(values | {"x": x})["drift", name] for x in (begin * 0.75 + barrier * 0.25, begin * 0.25 + barrier * 0.75))
+    first, last = (
+        family.sensitivities(values | {"x": x})["drift", name]
+        for x in (begin * 0.75 + barrier * 0.25, begin * 0.25 + barrier * 0.75)
+    )
     times = np.where(data.right < np.inf, data.right, data.left) - settings.get("delay", 0)
     unit = 1 / np.mean(2 * (last - first) / (barrier - begin)) / np.median(times)
     stations, value = [station(surface.holding(place, end.values), end, np.inf)], end.values[place]

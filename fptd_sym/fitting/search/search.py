@@ -11,13 +11,21 @@ from ..data.cells import Array
 from ..model.likelihood import Likelihood
 from .descent import ROUGH, RULED_OUT, descended
 from .polish import Optimum, polished, sharpened
-from .profiles import along_delay, along_kink, along_leak, delay_places, kink_places, roots_of, station
+from .profiles import (
+    along_delay,
+    along_kink,
+    along_leak,
+    delay_places,
+    kink_places,
+    roots_of,
+    station,
+)
 from .starts import Starts
 from .surface import Patch, Point, Surface
 from .watch import TimeIsUp, Watch
 
 _SAMPLE = 5000  # rows that are explored, if there are over twice as many
-_LOOSE = 1e-6  # the law's rtol while exploring
+_LOOSE = 1e-4  # the law's rtol while exploring
 # Limits on the work of a trial point, in transfer matrices, of which five million take a second.
 # A model is explored under the first that lets it start; None is the law's own.
 _WORKS = (2_500_000, 50_000_000, None)
@@ -106,7 +114,9 @@ class _Search:
                 points, tried = itertools.tee(points)
                 if usable := _allowed(self.rough, tried, len(self.points)):
                     exact = replace(self.whole.likelihood, work=work and _EXACT_WORK * work)
-                    self.whole = self.whole if self.is_sampled else replace(self.whole, likelihood=exact)
+                    self.whole = (
+                        self.whole if self.is_sampled else replace(self.whole, likelihood=exact)
+                    )
                     return usable
         raise _refusal(self.rough.likelihood, self.points[0])
 
@@ -145,7 +155,11 @@ class _Search:
             near, ends = [end for end in ends if end.cost < ends[0].cost + RULED_OUT], []
             for end in near:
                 ends = _ranked(descended(whole, self._resumed(end.values, start), ends), ends)
-        best = ends[0] if self.is_sampled else self._resumed(sharpened(self.rough, ends[0]).values, start)
+        best = (
+            ends[0]
+            if self.is_sampled
+            else self._resumed(sharpened(self.rough, ends[0]).values, start)
+        )
         gaps = self._gaps(best.values)
         whole = whole.holding(list(gaps), best.values)
         optimum = polished(whole, best)

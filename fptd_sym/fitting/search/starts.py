@@ -41,8 +41,7 @@ class Starts:
         """
         solver = self._solver(guess, low, high)
         family = self._likelihood.family
-        # A leak is profiled, and where it enters linearly nothing keeps that from crossing 0.
-        is_profiled = family.leak is not None and family.is_linear and not family.fitted_in("lapse")
+        is_profiled = family.leak is not None and not family.fitted_in("lapse")
         first, *others = (solver.best(aim) for aim in AIMS[: 1 if is_profiled else None])
         scales, found = solver.scales(first, AIMS[0]), [first]
         for point in others:

@@ -77,7 +77,9 @@ class Patch:
         likelihood, values = surface.likelihood, point.values
         if (is_log := likelihood.parameters.among(likelihood.family.factors)).any():
             is_log &= np.diag(self._products(values)) > _CLEAR_OF_ZERO**2
-        self.plain = Plain.around(values, surface.scales, is_log)
+        is_open = np.isinf(surface.low) & np.isinf(surface.high)
+        is_reciprocal = likelihood.parameters.among(likelihood.family.divisors) & is_open
+        self.plain = Plain.around(values, surface.scales, is_log, is_reciprocal)
         self.gradient = point.gradient * self.plain.sizes
         self.room = self.plain.step_to(surface.low), self.plain.step_to(surface.high)
         self.is_free = ~np.where(self.gradient > 0, values == surface.low, values == surface.high)
@@ -101,10 +103,10 @@ class Patch:
     def values(self, step: Array) -> tuple[Array, Array] | None:
         """Where a step leads, and the derivatives of the plain coordinates in it.
 
-        Where the chart fails the step is straight, unless that would be absurd for an exponential.
+        Across a kink the chart may fail for any step, however short, and then that is straight.
         """
         if (found := self._chart.bent(step) if self._chart else None) is None:
-            if self.surface.likelihood.family.has_exponent:
+            if self._chart and not self.surface.likelihood.family.kinks:
                 return None
             found = step, np.eye(len(step))
         return self.plain.values(found[0]), found[1]
