@@ -1,7 +1,7 @@
 """A column as it was written, which is read as numbers, truth values or labels on request."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +10,8 @@ import pandas as pd
 from ...errors import InputError
 from .cells import ABSENT, DOUBTFUL, TEXT, TRUTHS, Array, label, marks_in, number
 
+_PRINTED = re.compile(r"\.0+$|[eE][-+]|,")
+_CORRECT = "correct it or leave the cell empty"
 _CLOCKS = {  # what a cell that is no number may be, and how it becomes one
     r"\d{4}-\d\d-\d\d": "subtract the start from a date, and give the difference as a number",
     r"\d:\d\d|^\d+ days": "give a duration as a number, such as column / np.timedelta64(1, 's') "
@@ -47,8 +49,8 @@ class Column:
         found[found] = [cell.lower() in words for cell in self.cells[found].tolist()]
         return found[self.codes]
 
-    def numbers(self, remedy: str = "correct it or leave the cell empty") -> Array:
-        """NaN for empty cells; 1 and 0 for truth values."""
+    def numbers(self, remedy: str = _CORRECT, truths: Mapping[str, float] = TRUTHS) -> Array:
+        """NaN for empty cells. ``truths`` are the words that count as 1 and 0."""
         if self.cells.dtype != TEXT:
             return self.cells[self.codes]
         is_used = np.bincount(self.codes[~self.is_empty()], minlength=len(self.cells)) > 0
@@ -59,7 +61,7 @@ class Column:
             values[is_used] = texts.astype(float)
         except ValueError:
             mark = self._mark_of(is_used)
-            values[is_used] = [TRUTHS.get(x.lower(), number(x, mark)) for x in texts.tolist()]
+            values[is_used] = [truths.get(x.lower(), number(x, mark)) for x in texts.tolist()]
             if (wrong := (is_used & np.isnan(values))[self.codes]).any():
                 cell = self.cells[self.codes[wrong.argmax()]]
                 remedy = next(
@@ -94,8 +96,9 @@ class Column:
         values = [number(name, self.mark or ",") for name in names]
         if None not in values and len(set(values)) == len(names):
             # Programs print the same numbers as 2.0, 2e+00 or 0,5, which says nothing.
-            pairs = zip(names, values, strict=True)
-            names = [label(x) if re.search(r"\.0+$|e[-+]|,", name) else name for name, x in pairs]
+            plain = list(map(label, values))
+            if all(a == b or _PRINTED.search(a) for a, b in zip(names, plain, strict=True)):
+                names = plain
         keys = [(x is None, x or 0, name) for name, x in zip(names, values, strict=True)]
         order = sorted(range(len(names)), key=None if self.is_ordered else keys.__getitem__)
         places = np.full(len(self.cells), -1)

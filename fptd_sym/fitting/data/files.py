@@ -93,7 +93,7 @@ class _Stream(io.TextIOBase):
     """
 
     def __init__(self, text: IO[str], first: str, layout: Layout) -> None:
-        self._text, self._first = text, first
+        self._text, self._first, self.count = text, first, 0
         self._header = layout.separator.join(map(str, range(len(layout.headers) + 1))) + "\n"
         self._blank = re.compile(rf'\n(?:""|[ \t{layout.separator}])*(?=\n)')
         self._empty = "\n#" if len(layout.headers) > 1 else "\n" + _BLANK
@@ -104,6 +104,7 @@ class _Stream(io.TextIOBase):
         lines = self._blank.sub(
             lambda x: "\n" + _BLANK if x[0].strip(" \n") else self._empty, lines
         )
+        self.count += lines.count("\n") - 1
         header, self._header, self._first = self._header, "", ""
         return header + lines[1:]
 
@@ -152,7 +153,7 @@ def _body(stream: _Stream, layout: Layout, used: Collection[int]) -> Body:
     # A label such as #12 or #N/A may begin a row of data.
     is_comment = np.strings.startswith(first.cells, "#")[first.codes] & ~first.is_empty(ABSENT)
     for k in np.flatnonzero(is_comment):
-        form = r"#[^\s#]\S*" if width > 1 and is_filled[width - 1][k] else r"#\S*\d\S*"
+        form = r"#[^\s#].*" if width > 1 and is_filled[width - 1][k] else r"#\S*\d\S*"
         is_comment[k] = is_filled[width][k] or not re.fullmatch(form, first.cells[first.codes[k]])
     is_short = ~is_filled[width - 1] & ~is_blank & (layout.separator == " ")
     for k in np.flatnonzero((is_filled[width] | is_short) & ~is_comment):
@@ -163,6 +164,8 @@ def _body(stream: _Stream, layout: Layout, used: Collection[int]) -> Body:
             f"give each row one cell for each column{hint}"
         )
     is_summary, notes = _summaries(first, np.flatnonzero(~is_comment & ~is_blank)[-_LAST_ROWS:])
+    if (joined := stream.count - len(first.rows)) > 0:
+        notes += [f"Quotes join {joined:,} of the lines to the row above; remove any stray quote"]
     has_data = np.any([is_filled[k] for k in used if k] or False, axis=0)
     dropped = {"behind a #": np.sum(is_comment & has_data), "of summaries": is_summary.sum()}
     kept = ~is_comment & ~is_summary

@@ -24,6 +24,7 @@ def table_in_memory(data: Any) -> Table:
         pairs = [(name, data[name]) for name in names or data.columns]
     else:
         pairs = [(getattr(data, "name", None) or UNNAMED, data)]
+        column_of("data", data)  # what is no array must not be blamed for lacking a column
     headers = tuple(str(name).strip() for name, _ in pairs)
 
     def read(used: Collection[int]) -> Body:
@@ -45,7 +46,9 @@ def column_of(header: str, given: Any) -> Column:
         rows = np.arange(len(cells := np.asarray(given)), dtype=np.int32)
         is_masked = np.ma.getmaskarray(given) if np.ma.isMaskedArray(given) else False
         is_exact = cells.dtype.kind in "iu" and (abs(cells) < _EXACT).all()
-        if cells.ndim == 1 and order is None and (is_exact or cells.dtype.kind in "bf"):
+        if cells.ndim != 1:
+            raise ValueError
+        if order is None and (is_exact or cells.dtype.kind in "bf"):
             # 0.1 in single precision is to equal 0.1.
             cells = cells.astype(str) if cells.dtype.kind == "f" and cells.itemsize < 8 else cells
             return Column(header, np.where(is_masked, np.nan, cells.astype(float)), rows, rows)
@@ -55,8 +58,9 @@ def column_of(header: str, given: Any) -> Column:
         found = pd.Categorical(values, list(order)) if is_ordered else None
         codes, distinct = pd.factorize(values) if found is None else (found.codes, found.categories)
     except (TypeError, ValueError):  # no sequence, or one of sequences
+        shown = " ".join(repr(given).split())
         raise InputError(
-            f"{header!r} must hold one value for each row, not {given!r:.60}; give a path, a data "
+            f"{header!r} must hold one value for each row, not {shown:.60}; give a path, a data "
             "frame, a mapping of columns, or an array of times"
         ) from None
     texts = [str(x) if isinstance(x, bool) else label(x) for x in distinct]

@@ -33,7 +33,9 @@ def layout_of(lines: list[str], separator: str, names: set[str]) -> Layout:
             rows[reader.line_num] = [cell.strip() for cell in cells]
     known, skipped, headers = _header(rows, names)
     headers = headers[1:] if separator == " " and rows.get(skipped, [""])[0] == "#" else headers
-    rows = {k: c for k, c in rows.items() if k > skipped and not re.match(r"#(?!\S*\d\S*$)", c[0])}
+    comment = re.compile(r"#(?!\S*\d\S*$)")  # or a label, if the row has all its cells
+    rows = {k: c for k, c in rows.items() if k > skipped}
+    rows = {k: c for k, c in rows.items() if 1 < len(c) == len(headers) or not comment.match(c[0])}
     body = list(rows.values())
     # R gives its row names no header. It quotes them, or they count the rows.
     is_quoted = all(lines[k - 1].startswith('"') for k in rows)

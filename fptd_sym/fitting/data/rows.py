@@ -72,7 +72,7 @@ class _Rows:
         own = self.columns[column]
         if is_equality(sign):
             labels = self.labels.setdefault(own.header, own.labels()[0])
-            self.notes += cautions.twins(own.header, labels, value)
+            self.notes += cautions.near_misses(own.header, labels, value)
         return compared(own, sign, value, self.labels.get(own.header))
 
 
@@ -106,7 +106,10 @@ def observe(body: Body, roles: Roles, predictors: Predictors, has_lapses: bool) 
         levels={key: list(map(",".join, levels)) for key, (levels, _) in factors.items()},
         watched=roles.watched,
     )
-    notes = list(dict.fromkeys([*rows.notes, *cautions.piles(time.header, observations)]))
+    rows.notes += cautions.piles(time.header, observations)
+    if time.is_file:
+        rows.notes += cautions.summaries(time.header, observations)
+    notes = list(dict.fromkeys(rows.notes))
     combinations = {key: levels for key, (levels, _) in factors.items()}
     return Observed(observations, dict(rows.dropped), notes, rows.labels, combinations)
 
@@ -124,7 +127,15 @@ def _select(rows: _Rows, roles: Roles) -> None:
             holds = rows.compared(k, sign, value)
         is_empty = np.isnan(holds)
         rows.drop_empty(k, is_empty)
+        is_outcome = k in map(roles.columns.get, ("event", "censored", "choice"))
+        before = _outcomes(rows.columns[k]) if is_outcome else 0
         rows.drop(holds[~is_empty] == 0, f"outside {condition!r}")
+        if is_outcome and before > _outcomes(rows.columns[k]) == 1:
+            rows.notes += cautions.by_outcome(condition)
+
+
+def _outcomes(column: Column) -> int:
+    return len(column.take(~column.is_empty(ABSENT)).labels()[0])
 
 
 def _is_missing(column: Column, roles: Roles) -> Array:
@@ -137,7 +148,7 @@ def _times(column: Column, roles: Roles) -> Array:
     """NaN where there is none."""
     times, is_given = np.full(len(column.rows), np.nan), ~_is_missing(column, roles)
     remedy = "correct it, or give it as missing if it means that there is no time"
-    times[is_given] = column.take(is_given).numbers(remedy)
+    times[is_given] = column.take(is_given).numbers(remedy, truths={})
     times[np.isin(times, [x for x in map(number, roles.missing) if x is not None])] = np.nan
     return times
 

@@ -23,7 +23,7 @@ from ...model.printing import formula
 from ...model.reals import KINKED, derivative
 from ...model.tokens import tokenize
 from ..data.table import identifier
-from .shape import divisors_of, factors_of, has_exponent, kinks_of
+from .shape import divisors_of, factors_in, factors_of, has_exponent, kinks_of
 
 Texts = Mapping[str, str | float]  # by the keyword of ``fit``
 Values = Mapping[str, Any]  # numbers or arrays, by name
@@ -178,6 +178,8 @@ class Family:
         of_law = [e for role, e in (settings | coefficients).items() if role not in OWN]
         self.has_exponent = has_exponent(of_law, fitted)
         self.factors, self.divisors = factors_of(of_law, fitted), divisors_of(of_law, fitted)
+        if self.is_leaky:  # a strong leak at the threshold is made up for by ever less noise
+            self.factors |= factors_in(coefficients["noise"], fitted)
         self.kinks = kinks_of(found, fitted, varying)
         self.switches = compiled({kink: kink.argument for kink in self.kinks})
         self.roots = compiled({kink: kink.root for kink in self.kinks})

@@ -40,9 +40,13 @@ def factors_of(expressions: Collection[sympy.Expr], fitted: Collection[str]) -> 
         return set()
     products = {*expressions, *(power.base for power in powers)}
     products |= {term for e in expressions for term in e.atoms(sympy.Mul) if term.has(*powers)}
-    bases = {factor.as_base_exp()[0] for term in products for factor in sympy.Mul.make_args(term)}
     in_exponents = {name for power in powers for name in _names(power.exp)}
-    return {base.name for base in bases if base.is_Symbol} & {*fitted} - in_exponents
+    return {name for term in products for name in factors_in(term, fitted)} - in_exponents
+
+
+def factors_in(product: sympy.Expr, fitted: Collection[str]) -> set[str]:
+    bases = {factor.as_base_exp()[0] for factor in sympy.Mul.make_args(product)}
+    return {base.name for base in bases if base.is_Symbol} & {*fitted}
 
 
 def divisors_of(expressions: Collection[sympy.Expr], fitted: Collection[str]) -> set[str]:

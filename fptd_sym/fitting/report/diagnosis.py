@@ -33,7 +33,7 @@ def diagnose(
     """``hints`` are notes on the names that may have been meant as a column."""
     labels, curvature = likelihood.parameters.labels, optimum.curvature
     marks = {labels[k]: "fixed" for k in np.flatnonzero(low == high)}
-    notes = list(_crowded(likelihood))
+    notes = [*_crowded(likelihood), *([] if optimum.is_unique else _eventless(likelihood))]
     sizes, covariance = np.ones(len(labels)), np.full((len(labels), len(labels)), np.nan)
     if curvature is None:
         notes.append(
@@ -72,12 +72,25 @@ def diagnose(
 
 
 def _crowded(likelihood: Likelihood) -> Iterator[str]:
-    parameters, rows = likelihood.parameters, len(likelihood.data)
-    for name, header in parameters.per.items():
-        if 1 < rows == len(parameters.places[name]):
+    data = likelihood.data
+    for name, header in likelihood.parameters.per.items():
+        alone = np.sum(np.bincount(data.groups[header], data.weights) <= 1)
+        if alone > max(1, len(data) / 2):
             yield (
-                f"There is a {name} for every row, as no two rows have the same {header}, so none "
-                "is estimated well; give per a column of groups, or put this one into the formula"
+                f"{name} has a value of its own for {'' if alone == len(data) else 'nearly '}every "
+                f"row, as {header} seldom repeats, so none is estimated well; give per a column of "
+                "groups, or put this one into the formula"
+            )
+
+
+def _eventless(likelihood: Likelihood) -> Iterator[str]:
+    parameters, data = likelihood.parameters, likelihood.data
+    for name, header in parameters.per.items():
+        events = np.bincount(data.groups[header], data.right < np.inf)
+        if labels := [parameters.labels[k] for k in parameters.places[name][events == 0]]:
+            yield (
+                f"No row of {listed(labels)} has an event; join such a group with another, or "
+                "give it a value with fixed"
             )
 
 

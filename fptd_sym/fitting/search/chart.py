@@ -11,21 +11,24 @@ states and the law's other arguments, for a few rows, and J their Jacobian. The 
 
     w = d - pinv(J) (F(w) - F(0) - J w).
 
-That straightens the valley. With one barrier and a drift in the state, the data know the time on
-the way far better than the drift at any state, so that time is part of F too.
+That straightens the valley. With one barrier and a drift in the state, the data know the mean
+and the spread of the time far better than the drift at any state, so F has estimates of those too.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..data.cells import Array
 from ..model.family import NODES, OWN, span_of
 from ..model.likelihood import Likelihood
+from .moments import log_moments
 
 _UNSEEN = 1e-6  # singular values below this share are directions that F says nothing about
-_FIRM = 10.0  # the weight of the time on the way, against that of the other kinds of feature
+# The weights of the log mean and the log variance, where the other kinds of feature have 1.
+_FIRM = np.array([30.0, 3.0])
 _NEWTON_STEPS = 12
+_DIVERGING = 3.0  # a correction this many times the least so far ends them
 _PARTS = 10  # attempts at parts of a step
 _SOLVED = 1e-9  # the last correction, as a share of the step
 _ROUNDING = 1e-14  # of the values, relative
@@ -73,24 +76,25 @@ class Chart:
     """``likelihood`` has the few rows. Parameters that are ``straight`` get no correction."""
 
     def __init__(self, likelihood: Likelihood, plain: Plain, straight: Array) -> None:
+        if not (likelihood.data.covariates or likelihood.data.groups):  # all rows are alike
+            likelihood = replace(likelihood, data=likelihood.data.take(slice(1)))
         self._likelihood, self._plain = likelihood, plain
         family = likelihood.family
         values = likelihood.parameters.values(plain.origin, likelihood.data)
-        begin, end = span_of(family.settings(values))
+        self._span = begin, end = span_of(family.settings(values))
         self._states = begin + (end - begin) * NODES[:, None]
         # Beside an exponent, what has one sign in all rows is straighter as a logarithm.
         found = family.coefficients(values | {"x": self._states}) | family.settings(values)
-        self._logged = [
-            family.has_exponent and kind not in ("x0", *OWN) and abs(np.sign(x).mean()) == 1
-            for kind, x in found.items()
-        ]
-        self._peclet = (end - begin) / found["noise"] ** 2 if family.is_leaky else None
+        kinds = found.keys() - {"x0", *OWN} if family.has_exponent else set()
+        kinds |= {"noise", "sigma"} if family.is_leaky else set()
+        self._logged = [kind in kinds and abs(np.sign(x).mean()) == 1 for kind, x in found.items()]
         features, jacobian = self._features(plain.origin)
         is_finite = np.isfinite(features) & np.isfinite(jacobian).all(axis=-1)
         # Each kind of feature has its own unit, and each parameter too.
         scaled = np.where(is_finite[..., None], jacobian * ~straight, 0)
         units = np.linalg.norm(scaled, axis=(1, 2))[:, None] + np.zeros(features.shape)
-        units[len(found) :] /= _FIRM
+        if family.is_leaky:
+            units[len(found) :] = np.sqrt(features.shape[1]) / _FIRM[:, None]
         self._used = used = is_finite & (units > 0)
         scaled = scaled[used] / units[used, None]
         lengths = np.linalg.norm(scaled, axis=0)
@@ -119,6 +123,7 @@ class Chart:
     def _solved(self, step: Array, plain: Array) -> tuple[Array, Array] | None:
         """By Newton's method, from this estimate of w."""
         noise = _ROUNDING * (1 + (abs(self._inverse) @ abs(self._base)).max())
+        least = np.inf
         for _ in range(_NEWTON_STEPS):
             features, jacobian = (x[self._used] for x in self._features(self._plain.values(plain)))
             bend = features - self._base - self._jacobian @ plain
@@ -129,9 +134,9 @@ class Chart:
             except np.linalg.LinAlgError:
                 return None
             correction = slopes @ (plain - step + self._inverse @ bend)
-            if not np.isfinite(correction).all():
+            if not (size := abs(correction).max()) < _DIVERGING * least:
                 return None
-            if abs(correction).max() <= _SOLVED * abs(step).max() + noise:
+            if (least := min(least, size)) <= _SOLVED * abs(step).max() + noise:
                 return plain, slopes
             plain = plain - correction
         return None
@@ -147,21 +152,11 @@ class Chart:
         for (kind, name), slope in family.sensitivities(values).items():
             places = parameters.index(name, data)
             jacobian[kinds.index(kind)][:, np.arange(len(data)), places] = slope
-        jacobian *= self._plain.slopes(point)
-        travel = None if self._peclet is None else self._travel(features[0], jacobian[0])
         jacobian[self._logged] /= features[self._logged][..., None]
         features[self._logged] = np.log(abs(features[self._logged]))
-        if travel is not None:
-            features = np.concatenate([features, np.broadcast_to(travel[0], features[:1].shape)])
-            jacobian = np.concatenate([jacobian, np.broadcast_to(travel[1], jacobian[:1].shape)])
+        if family.is_leaky:
+            moments, slopes = log_moments(likelihood, values, *self._span)
+            features = np.concatenate([features, moments[:, None].repeat(len(NODES), 1)])
+            jacobian = np.concatenate([jacobian, slopes[:, None].repeat(len(NODES), 1)])
+        jacobian *= self._plain.slopes(point)
         return features.reshape(len(features), -1), jacobian.reshape(len(features), -1, len(point))
-
-    def _travel(self, drift: Array, jacobian: Array) -> tuple[Array, Array]:
-        """The logarithm of each row's time on the way, up to a constant, and its Jacobian.
-
-        A stretch takes ``1/drift`` where the drift is strong, and a finite time where it is not.
-        """
-        half = drift * self._peclet / 2
-        times = np.exp(-np.arcsinh(half))
-        slopes = -times / times.sum(axis=0) * self._peclet / 2 / np.hypot(1, half)
-        return np.log(times.sum(axis=0)), np.einsum("sr,srp->rp", slopes, jacobian)

@@ -14,6 +14,8 @@ from .surface import Patch
 _NO_SCORE, _NO_BEND = 1e-12, 1e-3
 _INVOLVED = 1e-8  # the squared share that a parameter must have in the flat directions
 _LEVEL = 0.01  # a likelihood that falls by only this share of what its curvature says is level
+# If the scores promise so many times the gain that the information does, its differences failed.
+_DISAGREEMENT = 1e3
 _STEP = 1e-5  # of differences of the gradient, in standard errors of a single observation
 
 
@@ -57,6 +59,7 @@ def curvature_at(patch: Patch, is_smooth: bool = True) -> Curvature:
     if not (np.diag(metric) > 0).all():  # only by rounding, where the likelihood has no bound
         return Curvature(sizes, is_free, None, patch.metric, np.inf, ridges)
     gain = float(patch.gradient @ covariance @ patch.gradient) / 2
+    gain = max(gain, patch.newton()[1] / _DISAGREEMENT)
     return Curvature(sizes, is_free, covariance, metric, gain, ridges)
 
 

@@ -19,6 +19,7 @@ _LAPSE = 0.03  # the share that is aimed at
 _SURE = 0.95  # the most that the mean choice, from -1 to 1, is taken to be
 _SPREADS = (0.01, 1.5)  # the range of the times' assumed coefficient of variation
 _QUARTILES = 1.35  # standard deviations between those of a normal law
+_DEGREE, _ROWS_PER_POWER = 4, 20  # of the trend in a covariate: at most, and the rows it takes
 
 
 class Aim(NamedTuple):
@@ -40,6 +41,7 @@ class Features:
 
     def __init__(self, likelihood: Likelihood, few: Observations) -> None:
         self._likelihood, self._covariates = likelihood, few.covariates
+        self._count = len(few) if few.covariates else 1
         data = likelihood.data
         sides = np.where(data.right < np.inf, data.side, -data.watched)
         self._odds = np.ones(1)
@@ -66,26 +68,41 @@ class Features:
         self._spread = max((third - first) / _QUARTILES, middle * running)
 
     def _trend(self, outcomes: Array, among: Array) -> list[Array]:
-        """What a linear regression on the covariates predicts for all rows, and for the few."""
+        """What a regression on the covariates predicts for all rows, and for the few."""
         data = self._likelihood.data
         weights = data.weights * among
         mean = np.average(outcomes, weights=weights)
         if not data.covariates:
             return [np.array([mean])] * 2
-        table, few = (np.column_stack([*x.values()]) for x in (data.covariates, self._covariates))
+        table, few = map(self._regressors, (data.covariates, self._covariates))
         middle, size = np.average(table, 0, weights), np.ptp(table, axis=0)
         size[size == 0], root = np.inf, np.sqrt(weights)
         slopes = np.linalg.lstsq(root[:, None] * (table - middle) / size, root * outcomes)[0]
         ends = outcomes[among].min(), outcomes[among].max()
         return [(mean + (rows - middle) / size @ slopes).clip(*ends) for rows in (table, few)]
 
+    def _regressors(self, covariates: dict[str, Array]) -> Array:
+        """Powers of the ranks follow a curve that saturates or peaks, on any kind of axis."""
+        data, columns = self._likelihood.data, [*covariates.values()]
+        degree = min(_DEGREE, len(data) // (_ROWS_PER_POWER * len(covariates)))
+        for name in () if self._likelihood.family.is_linear else covariates:
+            ranks = np.searchsorted(np.sort(data.covariates[name]), covariates[name]) / len(data)
+            columns += [ranks**power for power in range(1, degree + 1)]
+        return np.column_stack(columns)
+
     def misfits(self, points: Array, aim: Aim) -> Array:
         """[..., feature and row] of [..., name]; not finite where the model makes no sense."""
         flat, names = points.reshape(-1, points.shape[-1]), self._likelihood.parameters.places
         values = self._covariates | {name: flat[:, [k]] for k, name in enumerate(names)}
-        shape = len(flat), max(map(len, self._covariates.values()), default=1)
+        shape = len(flat), self._count
         found = np.hstack([np.broadcast_to(x, shape) for x in self._misfits(values, aim)])
         return found.reshape(*points.shape[:-1], found.shape[1]) / np.sqrt(shape[1])
+
+    def unevenness(self, points: Array) -> Array:
+        """How much the misfits differ between the rows: what no common factor can mend."""
+        misfits = self.misfits(points, AIMS[0]._replace(is_forward=True))
+        by_row = misfits.reshape(len(points), -1, self._count)
+        return np.nan_to_num(by_row.var(axis=-1).sum(axis=-1), nan=np.inf)
 
     def _misfits(self, values: dict[str, Any], aim: Aim) -> Iterator[Any]:
         family = self._likelihood.family

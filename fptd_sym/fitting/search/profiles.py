@@ -4,7 +4,7 @@ One parameter is held at one value after another, and the others follow by Fishe
 comes out are points near other maxima, from which to descend.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 
 from ...model.names import X
 from ..data.cells import Array
-from ..model.family import span_of
+from ..model.family import NODES, span_of
 from ..model.shape import Kink
 from .descent import RULED_OUT
 from .surface import Patch, Point, Surface
@@ -64,16 +64,18 @@ def station(surface: Surface, point: Point, ceiling: float) -> Station:
     return Station(patch, point.cost - min(gain, _PREDICTABLE), slopes)
 
 
-def _next(last: Station, place: int, value: float, ceiling: float) -> Station | None:
-    """The station at which the held parameter has this value."""
+def _next(last: Station, place: int, value: float, ceilings: Sequence[float]) -> Station | None:
+    """At this value of the held parameter. It is improved if it may get below the next ceiling."""
     patch, alone = last.patch, last.patch.point.values.copy()
     alone[place] = value
     surface = patch.surface.holding(place, alone)
     step = patch.newton(patch.plain.step_to(alone))[0]
     predicted = patch.values(np.where(patch.is_free, step.clip(*patch.room), step))
     point = None if predicted is None else surface.at(predicted[0].clip(surface.low, surface.high))
-    point = point or surface.at(alone)
-    return None if point is None else station(surface, point, ceiling)
+    if (point := point or surface.at(alone)) is None:
+        return None
+    passed = [ceiling for ceiling in ceilings if ceiling < point.cost]
+    return station(surface, point, max(passed, default=np.inf))
 
 
 def _walk(
@@ -82,7 +84,8 @@ def _walk(
     """Stations at these values, until one is so much worse than the best before it."""
     stations, least = [first], first.cost
     for value in values[(surface.low[place] <= values) & (values <= surface.high[place])]:
-        if (found := _next(stations[-1], place, value, least + depth)) is None:
+        ceilings = [least + RULED_OUT, least + depth] if depth < np.inf else []
+        if (found := _next(stations[-1], place, value, ceilings)) is None:
             break
         stations.append(found)
         if found.cost > (least := min(least, found.cost)) + depth:
@@ -149,12 +152,11 @@ def along_leak(surface: Surface, end: Point, name: str) -> list[Point]:
     values = parameters.values(end.values, data)
     settings = family.settings(values)
     begin, barrier = span_of(settings)
-    first, last = (
-        family.sensitivities(values | {"x": x})["drift", name]
-        for x in (begin * 0.75 + barrier * 0.25, begin * 0.25 + barrier * 0.75)
-    )
+    states = begin + (barrier - begin) * NODES[:, None]
+    first, *_, last = family.sensitivities(values | {"x": states})["drift", name] + 0 * states
+    slope = np.mean((last - first) / (states[-1] - states[0]))
     times = np.where(data.right < np.inf, data.right, data.left) - settings.get("delay", 0)
-    unit = 1 / np.mean(2 * (last - first) / (barrier - begin)) / np.median(times)
+    unit = 1 / slope / np.median(times)
     stations, value = [station(surface.holding(place, end.values), end, np.inf)], end.values[place]
     for changes in (unit * _LEAK_STEPS, -unit * _LEAK_STEPS):
         ahead = value / (1 - changes / value) if name in family.divisors else value + changes
@@ -202,7 +204,7 @@ def along_kink(surface: Surface, end: Point, kink: Kink, place: int) -> list[Poi
         better = min((stations[k] for k in pair), key=lambda each: each.cost)
         if better.cost > min(each.cost for each in stations.values()) + RULED_OUT:
             break
-        if (found := _next(better, place, gaps[sum(pair) // 2], np.inf)) is None:
+        if (found := _next(better, place, gaps[sum(pair) // 2], [])) is None:
             break
         stations[sum(pair) // 2] = found
     return _promising([first, *stations.values()], place, end)

@@ -25,7 +25,8 @@ from .surface import Patch, Point, Surface
 from .watch import TimeIsUp, Watch
 
 _SAMPLE = 5000  # rows that are explored, if there are over twice as many
-_LOOSE = 1e-4  # the law's rtol while exploring
+# The law's rtol while exploring. A looser one saves no time, as more interpolations then fail.
+_LOOSE = 1e-7
 # Limits on the work of a trial point, in transfer matrices, of which five million take a second.
 # A model is explored under the first that lets it start; None is the law's own.
 _WORKS = (2_500_000, 50_000_000, None)

@@ -13,6 +13,9 @@ from .features import AIMS, Aim, Features
 
 _PLAIN_SEEDS = (0.5, 2.0, 1e-2, 1e2, 1e-4, 1e4)  # tried first, so that symmetric signs come out +
 _RANDOM_SEEDS = 200  # of each kind
+_TELLING_SEEDS = 1000  # enough for a place, a width and a height to be right at once
+_ALIKE = 9  # decimals; seeds whose misfits share so many differ only in their level
+_RESIZED = 10.0 ** np.arange(-15, 15.1, 0.25)[:, None]  # factors by which a level is looked for
 _DECADES = (2, 12)  # the spread of ordinary seeds, and of those for the constants of physics
 _POLISHED_SEEDS = 4  # for each aim: the first, and those that fit best as they are
 _SPARE_STARTS = 30  # seeds that are put to the law before giving up
@@ -88,7 +91,7 @@ class _Solver:
         high: Array,
     ) -> None:
         self._family, self._names = likelihood.family, list(likelihood.parameters.places)
-        self._few, self._misfits = few, features.misfits
+        self._few, self._features, self._misfits = few, features, features.misfits
         self._known, self._low, self._high = known, low, high
         self.free = np.isnan(known)
 
@@ -98,16 +101,44 @@ class _Solver:
         random, shape = np.random.default_rng(0), (_RANDOM_SEEDS, len(self.free))
         drawn = [10 ** random.normal(0, _DECADES[0], shape)]
         if not self._family.is_linear:
-            # A name may be a place on a covariate's axis, a width or a rate, or of any size.
-            sizes = np.array([(np.median(x), x.std()) for x in self._few.covariates.values()])
-            sizes = sizes[sizes != 0]
-            telling = random.choice(np.concatenate([[1], sizes, 1 / sizes]), shape)
+            telling = self._telling(random, _RANDOM_SEEDS)
             wide = 10 ** random.normal(0, _DECADES[1], shape)
             drawn += [telling, np.where(random.random(shape) < 0.5, wide, drawn[0])]
         signed = np.vstack(drawn)
         signed[1::2] *= random.choice([-1, 1], signed.shape)[1::2]
         seeds = self._allowed(np.vstack([np.outer(_PLAIN_SEEDS, np.ones(shape[1])), signed]))
         return seeds[np.isfinite(self._costs(seeds, AIMS[0]))]
+
+    def _telling(self, random: np.random.Generator, count: int) -> Array:
+        """A name may be a place on a covariate's axis or before it, a width, a rate, or 1."""
+        sizes = [1.0]
+        for x in (x for x in self._few.covariates.values() if np.ptp(x)):
+            sizes += [np.median(x), x.min() - np.ptp(x), x.std(), 1 / x.std()]
+            sizes += [1 / abs(x).mean(), 1]
+        return random.choice([size for size in sizes if size], (count, len(self.free)))
+
+    @cached_property
+    def _shaped(self) -> Array:
+        """The seeds that best follow the trend over the covariates, whatever their level.
+
+        Most others put a sigmoid or a peak so far from the rows that no step can find it.
+        """
+        if self._family.is_linear or not self._few.covariates:
+            return self.seeds[:0]
+        seeds = self._allowed(self._telling(np.random.default_rng(0), _TELLING_SEEDS))
+        costs = self._features.unevenness(seeds)
+        kept = np.unique(costs.round(_ALIKE), return_index=True)[1][:_POLISHED_SEEDS]
+        seeds = np.array([self._levelled(seed) for seed in seeds[kept]])
+        return seeds[np.isfinite(self._costs(seeds, AIMS[0]))]
+
+    def _levelled(self, seed: Array) -> Array:
+        """With the best size for each name in turn, among those that do not spoil the trend."""
+        for k in np.flatnonzero(self.free):
+            trials = self._allowed(seed * np.where(np.arange(len(seed)) == k, _RESIZED, 1))
+            unevenness = self._features.unevenness(np.vstack([seed, trials])).round(_ALIKE)
+            costs = self._costs(trials, AIMS[0]._replace(is_forward=True))
+            seed = trials[np.where(unevenness[1:] <= unevenness[0], costs, np.inf).argmin()]
+        return seed
 
     def _allowed(self, seeds: Array) -> Array:
         """Seeds beyond a bound are folded back, since on it they would all be alike."""
@@ -131,13 +162,14 @@ class _Solver:
         seeds = [*self.seeds[:1], *self.ranked(self.seeds[1:], aim)][:_POLISHED_SEEDS]
         if (self._family.has_exponent or self._family.divisors) and self.free.any():
             seeds = [*self._leapt(aim)[:1], *seeds]
-        for seed in seeds:
-            misfit, point = self.polished(seed, aim)
-            is_repeat = np.allclose(point, best, _DISTINCT, 0)
-            if misfit < (1 - _DISTINCT) * least:
-                least, best = misfit, point
-            if least < _MET or is_repeat:
-                break
+        for kind in (seeds, self._shaped):
+            for seed in kind:
+                misfit, point = self.polished(seed, aim)
+                is_repeat = np.allclose(point, best, _DISTINCT, 0)
+                if misfit < (1 - _DISTINCT) * least:
+                    least, best = misfit, point
+                if least < _MET or is_repeat:
+                    break
         return best
 
     def _leapt(self, aim: Aim) -> Array:

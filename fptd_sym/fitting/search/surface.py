@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import AccuracyError, InputError
 from ..data.cells import Array
+from ..model.family import span_of
 from ..model.likelihood import Likelihood
 from .chart import Chart, Plain
 from .watch import Watch
@@ -16,6 +17,9 @@ _FLOOR = 0.01  # information, in observations, that a parameter has at least ove
 _ROUNDING = 1e-13  # of the cost, relative
 _ON_BOUND = 1e-9  # of a parameter's scale
 _CLEAR_OF_ZERO = 4.0  # standard errors; a factor that is nearer to 0 may have to pass through it
+# The most that drift times distance may exceed the squared noise. A leak that ends at the barrier
+# mimics a delay as the noise vanishes, and few rows may favour that without end, ever more slowly.
+_PECLET = 1e9
 _STEEPEST = 1e50  # scores are cut here, so that their products stay finite
 
 
@@ -45,6 +49,8 @@ class Surface:
     def at(self, values: Array) -> Point | None:
         """None for a point that the law refuses."""
         self.watch.check_time()
+        if self.likelihood.work is not None and self._is_noiseless(values):
+            return None
         try:
             total, scores = self.likelihood.with_scores(values)
         except (InputError, AccuracyError):
@@ -53,6 +59,15 @@ class Surface:
             return None
         self.watch.record(values, total * self.weight / len(self), self.likelihood.rtol is None)
         return Point(values, -total, gradient, scores)
+
+    def _is_noiseless(self, point: Array) -> bool:
+        family, data = self.sketch.family, self.sketch.data
+        if not family.is_leaky:
+            return False
+        values = self.sketch.parameters.values(point, data)
+        begin, end = span_of(family.settings(values))
+        found = family.coefficients(values | {"x": (begin + end) / 2})
+        return bool(np.any(abs(found["drift"] * (end - begin)) > _PECLET * found["noise"] ** 2))
 
     def holding(self, places: Any, values: Array) -> "Surface":
         """With these places held as they are in ``values``."""

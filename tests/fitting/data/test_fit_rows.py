@@ -100,9 +100,9 @@ CHOICES = {"t": TIMES, "c": UP}
     [
         ({}, {"where": "t > 0.3"}, "give entry=0.3", {"entry": 0.3}),
         ({}, {"where": "1.5 > t"}, "give cutoff=1.5", {"cutoff": 1.5}),
-        ({"t": np.where(LATE, 999, TIMES)}, {}, "rows have 999", {"missing": 999, "deadline": 1.5}),
+        ({"t": np.where(LATE, 999, TIMES)}, {}, "is 999 in", {"missing": 999, "deadline": 1.5}),
         ({"t": np.where(LATE, 999, TIMES)}, {"missing": 999}, "biases", {"deadline": 1.5}),
-        ({"t": np.minimum(TIMES, 1.5)}, {}, "rows have 1.5", {"missing": 1.5, "deadline": 1.5}),
+        ({"t": np.minimum(TIMES, 1.5)}, {}, "is 1.5 in", {"missing": 1.5, "deadline": 1.5}),
         (
             {"c": np.where(LATE, np.nan, UP), "t": np.minimum(TIMES, 1.5)},
             {},
@@ -138,4 +138,4 @@ def test_labels_that_may_be_one_are_kept_apart_with_a_note(labels):
 
 def test_a_parameter_for_every_row_is_told_so():
     result = fit("v", {"t": TIMES[:8], "id": range(8)}, per={"v": "id"}, sigma="s", **ONE)
-    assert not result.converged and "a v for every row" in result.notes[0]
+    assert not result.converged and "of its own for every row" in result.notes[0]
