@@ -75,9 +75,8 @@ def gentle_transfer(panels: Panels, betas: Array) -> Transfer:
             np.where(is_strong & (ratio < LOPSIDED), product / a, d),
         )
     # The factor that is divided out counts as a constant in derivatives.
-    excess = with_value(
-        -size, np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
-    )
+    beyond_size = np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
+    excess = with_value(-size, beyond_size)
     none = np.zeros(rate.shape)
     has_zero = plain(z).real < OSCILLATES
     return Transfer(a, b, c, d, shrink, excess, none, none, has_zero)
@@ -101,6 +100,7 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
     sign = panels.sign[..., None]
     source = (2 * length * length * betas)[..., None]
     square = plain(m) ** 2 + plain(source)
+    rates: Any
     rates, change, count = local_rates(plain(m), plain(source), np.sqrt(square) * sign[..., None])
     if isinstance(m, Dual):  # the slopes obey the linearised equation, and are corrected alike
         gain = 0.5 / (rates + m.value)
@@ -110,10 +110,8 @@ def steep_transfer(panels: Panels, betas: Array) -> Transfer:
         rates = Dual(rates, slopes)
     readings = rates @ READINGS
     slow, fast = readings[0], readings[1]
-    rising, falling = (
-        np.where(sign[..., None] > 0, slow, fast),
-        np.where(sign[..., None] > 0, fast, slow),
-    )
+    rising = np.where(sign[..., None] > 0, slow, fast)
+    falling = np.where(sign[..., None] > 0, fast, slow)
     (up0, up1), (down0, down1) = ((x[..., 0], x[..., 1]) for x in (rising, falling))
     excess = sign * slow[..., 2]
     shrink = np.exp(-excess - sign * panels.mean[..., None])
