@@ -174,9 +174,9 @@ def report(kind: str, count: int) -> None:
     lower = silent = converged = 0
     seconds = []
     for seed in range(count):
-        case, begin = case_of(kind, seed), time.perf_counter()
+        case, begin = case_of(kind, seed), time.process_time()
         result = fitted(case)
-        seconds.append(time.perf_counter() - begin)
+        seconds.append(time.process_time() - begin)
         loss = best_guessed(case) - result.loglik
         converged += result.converged
         lower += loss > TOLERANCE

@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ...model.names import X
 from ..data.cells import Array
@@ -37,6 +38,7 @@ _LEAK_STEPS = 0.6 * np.cumsum(1.2 ** np.arange(9))
 
 _COARSE = 16  # places of a kink, evenly among the rows
 _FINE = 64  # further ones, at the most
+_STEEPER = 2.0  # than between its neighbours, the profile may be between two of them
 _STATES = np.linspace(0.1, 0.9, 5)  # places of a kink in the state, as shares of the span
 
 
@@ -183,7 +185,7 @@ def roots_of(surface: Surface, point: Array, kink: Kink, place: int) -> Array:
 
 
 def along_kink(surface: Surface, end: Point, kink: Kink, place: int) -> list[Point]:
-    """Try the gaps between the rows: some all over, and then the neighbours of the best."""
+    """Try the gaps between the rows: some all over, and then where a better one may hide."""
     gaps = roots = roots_of(surface, end.values, kink, place)
     if not kink.argument.has(X):
         within = roots.clip(surface.low[place], surface.high[place])
@@ -197,14 +199,24 @@ def along_kink(surface: Surface, end: Point, kink: Kink, place: int) -> list[Poi
     for side in (coarse[is_above], coarse[~is_above][::-1]):
         stations |= zip(side, _walk(surface, first, place, gaps[side], np.inf), strict=False)
     for _ in range(_FINE):
-        pairs = [pair for pair in pairwise(sorted(stations)) if pair[1] - pair[0] > 1]
-        if not pairs:
+        if (pair := _most_hopeful(stations)) is None:
             break
-        pair = min(pairs, key=lambda pair: sum(stations[k].cost for k in pair))
         better = min((stations[k] for k in pair), key=lambda each: each.cost)
-        if better.cost > min(each.cost for each in stations.values()) + RULED_OUT:
-            break
         if (found := _next(better, place, gaps[sum(pair) // 2], [])) is None:
             break
         stations[sum(pair) // 2] = found
     return _promising([first, *stations.values()], place, end)
+
+
+def _most_hopeful(stations: dict[int, Station]) -> tuple[int, int] | None:
+    """The neighbours between which the cost could get lowest, if that is low enough to matter.
+
+    The profile of a jump has a sharp tip, which the slopes on either side of it give away.
+    """
+    if len(places := np.array(sorted(stations))) < 2:
+        return None
+    costs, widths = np.array([stations[k].cost for k in places]), np.diff(places)
+    slopes = _STEEPER * maximum_filter1d(abs(np.diff(costs)) / widths, 3)
+    lowest = np.where(widths > 1, (costs[1:] + costs[:-1] - slopes * widths) / 2, np.inf)
+    k = lowest.argmin()
+    return (places[k], places[k + 1]) if lowest[k] < costs.min() + RULED_OUT else None

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import least_squares
 
+from ...model.names import X
 from ..data.cells import Array
 from ..data.observations import Observations
 from ..model.likelihood import Likelihood
@@ -43,15 +44,21 @@ class Starts:
         A parameter's scale is the change that alters the model markedly.
         """
         solver = self._solver(guess, low, high)
-        family = self._likelihood.family
-        is_profiled = family.leak is not None and not family.fitted_in("lapse")
-        first, *others = (solver.best(aim) for aim in AIMS[: 1 if is_profiled else None])
+        first, *others = map(solver.best, self._aims())
         scales, found = solver.scales(first, AIMS[0]), [first]
         for point in others:
             if all((abs(point - other) / scales).max() > _DISTINCT for other in found):
                 found.append(point)
         spread = self._likelihood.parameters.spread
         return [_within(spread(x), guess, low, high) for x in found], spread(scales)
+
+    def _aims(self) -> tuple[Aim, ...]:
+        """They differ in the delay and in the drift's slope, unless that is profiled anyway."""
+        family = self._likelihood.family
+        if family.leak is not None:
+            return AIMS if family.fitted_in("lapse") else AIMS[:1]
+        has_state = any(formula.has(X) for formula in family.expressions.values())
+        return AIMS if has_state or family.fitted_in("delay") else AIMS[:1]
 
     def first(self, low: Array, high: Array) -> Iterator[Array]:
         """The start for the first aim, if the model makes any sense within these bounds."""
