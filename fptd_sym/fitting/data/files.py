@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -85,7 +85,7 @@ def _cleaned(text: str) -> str:
     return text.replace("\ufeff", "").replace("\x1a", "")
 
 
-class _Stream(io.TextIOBase):
+class _Stream(io.RawIOBase):
     """The lines below the header, for pandas.
 
     It is asked for some columns only, and would see neither that a line is blank nor that it has
@@ -94,19 +94,25 @@ class _Stream(io.TextIOBase):
 
     def __init__(self, text: IO[str], first: str, layout: Layout) -> None:
         self._text, self._first, self.count = text, first, 0
-        self._header = layout.separator.join(map(str, range(len(layout.headers) + 1))) + "\n"
+        header = layout.separator.join(map(str, range(len(layout.headers) + 1))) + "\n"
+        self._ready = io.BytesIO(header.encode())
         self._blank = re.compile(rf'\n(?:""|[ \t{layout.separator}])*(?=\n)')
         self._empty = "\n#" if len(layout.headers) > 1 else "\n" + _BLANK
 
-    def read(self, size: int | None = -1) -> str:
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if count := self._ready.readinto(buffer):
+            return count
         lines = _cleaned(self._first + self._text.read(_BLOCK) + self._text.readline())
         lines = "\n" + lines + "\n" * (lines[-1:] not in ("", "\n"))
         lines = self._blank.sub(
             lambda x: "\n" + _BLANK if x[0].strip(" \n") else self._empty, lines
         )
+        self._ready, self._first = io.BytesIO(lines[1:].encode()), ""
         self.count += lines.count("\n") - 1
-        header, self._header, self._first = self._header, "", ""
-        return header + lines[1:]
+        return self._ready.readinto(buffer)
 
 
 def _parsed(stream: _Stream, layout: Layout, used: list[int]) -> dict[int, Column]:

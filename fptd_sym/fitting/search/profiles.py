@@ -25,11 +25,11 @@ _REACH = 1.0  # sizes that one step may go
 _PREDICTABLE = 0.5  # a gain in log-likelihood that is taken on trust
 _SURPRISE = 4.0  # the factor by which a gain may exceed its prediction
 _FOLLOWED = 3  # of the dips in a profile
+_DEEPEST, _DEEPEST_PER_ROW = 12.0, 0.03  # the worst fall between two maxima: a few rows, or a share
 
 # The density rises over about a tenth of the typical time after the delay, and each early row can
 # make a maximum as wide as that.
 _DELAY_STEP = 0.04
-_DEEPEST, _DEEPEST_PER_ROW = 12.0, 0.03  # the worst fall between two maxima: a few rows, or a share
 _KEPT_LAPSES = 0.1  # share of the start's lapses; without any, a delay cannot pass the first time
 
 # Changes of the drift's slope, times the typical time. The first is about half the least distance
@@ -95,6 +95,10 @@ def _walk(
     return stations[1:]
 
 
+def _depth(rows: int) -> float:
+    return max(_DEEPEST, _DEEPEST_PER_ROW * rows)
+
+
 def _dips(stations: list[Station], place: int) -> list[Station]:
     """For each pair of neighbours that must have a minimum between them, the better one."""
     stations = sorted(stations, key=lambda each: each.patch.point.values[place])
@@ -140,10 +144,9 @@ def along_delay(surface: Surface, end: Point, place: int, start: Array) -> list[
     if not (point := end if (end.values >= low).all() else held.at(end.values.clip(low))):
         return []
     stations = [station(held, point, np.inf)]
-    depth = max(_DEEPEST, _DEEPEST_PER_ROW * is_moved.sum())
     for signed in (step, -step):
         ahead = end.values[place] + signed * np.arange(1, 1 / _DELAY_STEP)
-        stations += _walk(surface, stations[0], place, ahead, depth)
+        stations += _walk(surface, stations[0], place, ahead, _depth(is_moved.sum()))
     return _promising(stations, place, end)
 
 
@@ -162,7 +165,7 @@ def along_leak(surface: Surface, end: Point, name: str) -> list[Point]:
     stations, value = [station(surface.holding(place, end.values), end, np.inf)], end.values[place]
     for changes in (unit * _LEAK_STEPS, -unit * _LEAK_STEPS):
         ahead = value / (1 - changes / value) if name in family.divisors else value + changes
-        stations += _walk(surface, stations[0], place, ahead, RULED_OUT)
+        stations += _walk(surface, stations[0], place, ahead, _depth(len(surface)))
     return _promising(stations, place, end)
 
 
