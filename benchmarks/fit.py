@@ -6,14 +6,16 @@ It is published with PyDDM, as roitman_rts.csv.
 
 import sys
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from law import PROBLEMS
-from timing import at_most, race
+from timing import Job, at_most, race
 
 from fptd_sym import FirstPassage, fit
 
+SIMULATED = Path(__file__).parents[1] / "tests/data/fits"
 DECISIONS: dict[str, Any] = {
     "x0": 0,
     "time": "rt",
@@ -25,13 +27,24 @@ DECISIONS: dict[str, Any] = {
 }
 
 
+def leaks() -> None:
+    """A drift in the state with a covariate, on 600 rows."""
+    for path in sorted(SIMULATED.glob("leak_and_covariate_*.csv")):
+        job = partial(fit, "v + b*u - k*x", path, x0=0, barrier=1, sigma="s", time="time")
+        against_solves(path.stem, job, 600)
+
+
+def against_solves(what: str, job: Job, target: float) -> None:
+    solve = PROBLEMS[1].kramers
+    ours, *theirs = race(job, solve, solve, solve, rounds=5)
+    at_most(f"{what}, against a kramers solve", ours, min(theirs), target)
+
+
 def decisions(path: str) -> None:
-    for drift, bound, target in (("k*coh", "B", 60), ("k*coh - leak*x", "3", 250)):
+    for drift, bound, target in (("k*coh", "B", 60), ("k*coh - leak*x", "3", 100)):
         job = partial(fit, drift, path, lower=f"-{bound}", upper=bound, **DECISIONS)
         print(job(), end="\n\n")
-        solve = PROBLEMS[1].kramers
-        ours, *theirs = race(job, solve, solve, solve, rounds=5)
-        at_most(f"{drift}, against a kramers solve", ours, min(theirs), target)
+        against_solves(drift, job, target)
         print()
 
 
@@ -51,5 +64,6 @@ def growth(drift: str, loads: Any) -> None:
 if __name__ == "__main__":
     for argument in sys.argv[1:2]:
         decisions(argument)
+    leaks()
     growth("v + b*load", np.linspace(0, 1, 100))
     growth("v + b*load - x", np.linspace(0, 1, 5))

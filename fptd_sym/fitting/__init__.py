@@ -1,1 +1,6 @@
-"""Maximum likelihood: table, observations, likelihood, search, result."""
+"""Maximum likelihood: from formulas and a table to a `FitResult`.
+
+`problem.pose` joins the formulas to the table, and reads its rows (`data`). Of these, `model` makes
+a likelihood, `search` finds its maximum, and `report` puts that into words and pictures.
+`driver.fit` calls them in this order.
+"""

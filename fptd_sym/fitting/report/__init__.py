@@ -1,1 +1,4 @@
-"""From an optimum and its observations to notes and a picture."""
+"""From an `Optimum` to what a user sees: standard errors, marks, notes and a plot.
+
+Nothing here imports the result. It hands over what is to be shown.
+"""

@@ -146,6 +146,7 @@ def test_a_single_column(text, saved):
         ("title\n\nt,e\n1,1\n\n2 h,1\n", "row 6, column 't': '2 h' is not a number"),
         ("t e\n1 1\n2\n3 1\n", "row 3 has too few cells"),
         ("id,t\na,1\nb,2\nMean,1.5\nSkew,0\n", "row 4.*'Mean' may begin a summary"),
+        ("t,e\n1,1\nt,e\n2,1\n", "row 3, column 't': 't' is not a number"),
         ("t\n0:00:01\n", "give a duration as a number"),
         ("t,t\n1,2\n", "ambiguous.*column 1.*column 2"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0", "neither text nor"),
@@ -205,6 +206,22 @@ def test_a_row_that_is_commented_out_is_counted(saved):
     result = fit("v", saved("id,t\n#1,1\n# 2,9\n#b,3\n# a pause\n"), x0=0, barrier=1, time="t")
     assert result.params["v"] == pytest.approx(1 / 2)
     assert "Dropped  1 behind a #" in str(result)
+
+
+def test_a_label_may_begin_like_a_comment(saved):
+    result = fit("v", saved("id,t\n#a b,1\n#c,3\n"), x0=0, barrier=1, time="t")
+    assert result.params["v"] == pytest.approx(1 / 2)
+
+
+@pytest.mark.parametrize(("last", "name"), [("3.25,\n1.9,\n", "mean"), ("13,Σ\n", "sum")])
+def test_a_summary_without_a_known_label_gets_a_note(last, name, saved):
+    result = fit("v", saved("t,id\n1,a\n2,b\n4,c\n6,d\n" + last), x0=0, barrier=1, time="t")
+    assert f"In row 6, 't' is the {name} of the rows above" in result.notes[0]
+
+
+def test_rows_that_a_stray_quote_swallows_are_counted(saved):
+    result = fit("v", saved('t,g\n1,"big\n2,a\n3,"small\n4,b\n'), x0=0, barrier=1, time="t")
+    assert result.rows["used"] == 2 and "Quotes join 2 of the lines" in result.notes[0]
 
 
 def test_rows_without_any_cell_count_only_with_a_deadline(saved):

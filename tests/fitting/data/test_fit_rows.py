@@ -115,6 +115,8 @@ CHOICES = {"t": TIMES, "c": UP}
             "biases",
             {"deadline": 1.5},
         ),
+        ({"seen": ~LATE}, {"event": "seen", "where": "seen == 1"}, "how they ended", {"where": ()}),
+        ({"t": np.append(TIMES[1:], 999)}, {}, "is 999 in 1 ", {"missing": 999, "deadline": 9}),
         ({}, {"lapse": 0.02, "lapse_window": 0.005}, "No time lies within", {"lapse_window": 5}),
     ],
 )
@@ -139,3 +141,23 @@ def test_labels_that_may_be_one_are_kept_apart_with_a_note(labels):
 def test_a_parameter_for_every_row_is_told_so():
     result = fit("v", {"t": TIMES[:8], "id": range(8)}, per={"v": "id"}, sigma="s", **ONE)
     assert not result.converged and "of its own for every row" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("written", "labels"),
+    [
+        (["2.0", "0.5"], ["0.5", "2"]),
+        (["1.00", "0.50"], ["0.50", "1.00"]),
+        (["02", "1"], ["1", "02"]),
+    ],
+)
+def test_labels_are_respelled_all_or_none(written, labels):
+    result = fit("v", {"t": TIMES, "g": written * 60}, per={"v": "g"}, **ONE)
+    assert list(result.params) == [f"v[{each}]" for each in labels]
+
+
+def test_a_comparison_says_when_it_misses_another_spelling():
+    data = {"t": TIMES, "g": ["0.5", "0.50", "2", "2.0"] * 30}
+    assert "'0.5' and '0.50' differ" in fit("v", data, where="g == 0.5", **ONE).notes[0]
+    both = fit("v", data, where="g == 2", **ONE)
+    assert both.rows["used"] == 60 and not both.notes

@@ -139,7 +139,7 @@ def test_a_group_without_events_has_no_estimate():
     data = {"t": TIMES, "seen": GROUP == "a", "g": GROUP}
     result = fit("v", data, time="t", event="seen", per={"v": "g"}, **WALD)
     assert not result.converged
-    assert np.isnan(result.stderr["v[b]"]) and "v[b]" in result.notes[0]
+    assert np.isnan(result.stderr["v[b]"]) and "No row of v[b] has an event" in result.notes[0]
 
 
 def test_a_group_of_one_row_has_one():
@@ -150,9 +150,26 @@ def test_a_group_of_one_row_has_one():
 
 
 def test_a_likelihood_without_a_maximum_does_not_converge():
-    result = fit("v", [1.0] * 9, **WALD)
-    assert not result.converged and np.isnan(result.covariance).all()
-    assert "NOT CONVERGED" in str(result)
+    for count in (5, 9):
+        result = fit("v", [1.0] * count, **WALD)
+        assert not result.converged and np.isnan(result.covariance).all()
+        assert "NOT CONVERGED" in str(result)
+
+
+def test_a_time_limit_gives_the_best_point_so_far():
+    result = fit("v - k*x", TIMES, time_limit=1e-9, **WALD)
+    assert not result.converged and "time limit" in result.notes[0]
+    assert np.isnan([*result.stderr.values()]).all()
+    close(result.loglik, result.law().logpdf(TIMES).sum(), 1e-9)
+
+
+def test_the_remedy_for_a_sum_of_effects_works():
+    data = {"t": TIMES, "g": GROUP, "h": np.resize(["p", "q", "r"], 300)}
+    options = {"time": "t", "per": {"v": "g", "u": "h"}, **WALD}
+    free, held = (fit("v + u", data, fixed=each, **options) for each in (None, {"u[p]": 0}))
+    assert "fixed, such as u[p] at 0" in free.notes[0]
+    assert held.converged and held.params["u[p]"] == 0
+    close([held.loglik, held.aic], [free.loglik, free.aic - 2], 0, atol=1e-5)
 
 
 def test_a_far_point_that_fits_as_well_is_mentioned():
