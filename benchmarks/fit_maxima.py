@@ -14,6 +14,7 @@ import numpy as np
 from fptd_sym import AccuracyError, FirstExit, FirstPassage, InputError, fit
 
 GUESSES = 8
+LEAKS = np.array([-4, 2.5, 9])  # guesses, times the median; each search walks on from there
 TOLERANCE = 0.01  # of the log-likelihood
 Random = np.random.Generator
 Values = dict[str, float]
@@ -142,7 +143,7 @@ def leak(random: Random, seed: int) -> Case:
     k, s = random.uniform(0.3, 4) / second, random.uniform(0.15, 0.8) / second**0.5
     v = k + s * k**0.5 * random.uniform(-0.8, 1.5)
     t = FirstPassage("v - k*x", x0=0, barrier=1, sigma=s, v=v, k=k).rvs(rows, random)
-    leaks = np.linspace(-4, 9, GUESSES - 1) / np.median(t)
+    leaks = LEAKS / np.median(t)
     # These drifts would take the typical time without any noise.
     pairs = [(v, k), *((each / -np.expm1(-each * np.median(t)), each) for each in leaks)]
     guesses = [values(*pair) | {"s": s} for pair in pairs]

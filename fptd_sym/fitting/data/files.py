@@ -23,6 +23,7 @@ from .workbook import MAX_BYTES, UNCALCULATED, sheet_of
 _SEPARATORS = "\t;,| "  # of those that serve equally well, the first is taken
 _BLOCK = 2**20  # characters that are decoded at a time
 _CHUNK = 2**20  # cells that are parsed at a time
+_BYTES_PER_CELL = 250  # more than parsing takes
 _BLANK = "\x01"  # stands for a line of nothing but separators
 _LAST_ROWS = 12  # among which summaries are looked for
 _SUMMARY = "(grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|count|sd|"
@@ -135,6 +136,8 @@ def _parsed(stream: _Stream, layout: Layout, used: list[int]) -> dict[int, Colum
                 own, distinct = pd.factorize(chunk[str(k)].to_numpy())
                 codes[k].append((own + sum(map(len, cells[k]))).astype(np.int32))
                 cells[k].append(np.strings.strip(distinct.astype(TEXT)))
+            # pandas crashes if its hash tables find no memory, so let NumPy run out of it first.
+            np.empty(_BYTES_PER_CELL * chunk.size, np.uint8)
     except pd.errors.ParserError as problem:
         if "out of memory" in str(problem):
             raise MemoryError from None
