@@ -48,9 +48,8 @@ def table_in_file(path: Path, wanted: Sequence[str]) -> Iterator[Table]:
             layout = max((layout_of(lines, x, names) for x in separators), key=lambda x: x.merit)
             if not layout.body and len(lines) < HEAD:
                 raise InputError(f"{path} has no rows of data")
-            if not layout.skipped and re.search(
-                r"[,;|\s]", "\t".join([*layout.body, []][0]).strip()
-            ):
+            first_row = "\t".join(layout.body[0] if layout.body else ()).strip()
+            if not layout.skipped and re.search(r"[,;|\s]", first_row):
                 raise InputError(f"{path} has no header; add a first line that names each column")
             notes += ["Commas in numbers were read as decimal commas"] * (layout.marks == {","})
             stream = _Stream(text, "".join(lines[layout.skipped :]), layout)

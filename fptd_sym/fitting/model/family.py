@@ -170,10 +170,9 @@ class Family:
         self.is_leaky = "barrier" in settings and coefficients["drift"].has(X)
         of_slope = [name for name in names_in(derivative(coefficients["drift"])) if name in fitted]
         # The one name that sets the leak, if there is such a one.
-        self.leak = of_slope[0] if self.is_leaky and len(of_slope) == 1 else None
-        self.leak = (
-            None if self.leak in varying or coefficients["drift"].has(*KINKED) else self.leak
-        )
+        is_plain = self.is_leaky and not coefficients["drift"].has(*KINKED)
+        is_single = len(of_slope) == 1 and of_slope[0] not in varying
+        self.leak = of_slope[0] if is_plain and is_single else None
 
         of_law = [e for role, e in (settings | coefficients).items() if role not in OWN]
         self.has_exponent = has_exponent(of_law, fitted)

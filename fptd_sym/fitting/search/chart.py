@@ -110,9 +110,8 @@ class Chart:
         done, part, found = 0.0, 1.0, (0 * step, np.eye(len(step)))
         for _ in range(1 if self._likelihood.family.kinks else _PARTS):
             part = min(part, 1 - done)
-            if (
-                further := self._solved((done + part) * step, found[0] + part * found[1] @ step)
-            ) is None:
+            further = self._solved((done + part) * step, found[0] + part * found[1] @ step)
+            if further is None:
                 part /= 4
                 continue
             done, part, found = done + part, 2 * part, further

@@ -106,18 +106,14 @@ class _Search:
 
     def _usable(self) -> list[Point]:
         """The starts that the law accepts, the best first. Sets the limit on work."""
-        low, high = self.whole.low, self.whole.high
-        for points in (self.points, self.starts.spares(self.guess, low, high)):
+        spares = self.starts.spares(self.guess, self.whole.low, self.whole.high)
+        for points in (self.points, spares):
             for work in _WORKS:
-                self.rough = replace(
-                    self.rough, likelihood=replace(self.rough.likelihood, work=work)
-                )
+                self.rough = self.rough.within(work)
                 points, tried = itertools.tee(points)
                 if usable := _allowed(self.rough, tried, len(self.points)):
-                    exact = replace(self.whole.likelihood, work=work and _EXACT_WORK * work)
-                    self.whole = (
-                        self.whole if self.is_sampled else replace(self.whole, likelihood=exact)
-                    )
+                    if work is not None and not self.is_sampled:
+                        self.whole = self.whole.within(_EXACT_WORK * work)
                     return usable
         raise _refusal(self.rough.likelihood, self.points[0])
 
@@ -156,11 +152,9 @@ class _Search:
             near, ends = [end for end in ends if end.cost < ends[0].cost + RULED_OUT], []
             for end in near:
                 ends = _ranked(descended(whole, self._resumed(end.values, start), ends), ends)
-        best = (
-            ends[0]
-            if self.is_sampled
-            else self._resumed(sharpened(self.rough, ends[0]).values, start)
-        )
+            best = ends[0]
+        else:
+            best = self._resumed(sharpened(self.rough, ends[0]).values, start)
         gaps = self._gaps(best.values)
         whole = whole.holding(list(gaps), best.values)
         optimum = polished(whole, best)

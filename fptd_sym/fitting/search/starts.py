@@ -18,7 +18,7 @@ _TELLING_SEEDS = 1000  # enough for a place, a width and a height to be right at
 _ALIKE = 9  # decimals; seeds whose misfits share so many differ only in their level
 _RESIZED = 10.0 ** np.arange(-15, 15.1, 0.25)[:, None]  # factors by which a level is looked for
 _DECADES = (2, 12)  # the spread of ordinary seeds, and of those for the constants of physics
-_POLISHED_SEEDS = 4  # for each aim: the first, and those that fit best as they are
+_POLISHED_SEEDS = 4  # for each aim, of those that fit best as they are and of those in shape
 _SPARE_STARTS = 30  # seeds that are put to the law before giving up
 _MET = 1e-4  # a misfit from which no other seed is tried
 _DISTINCT = 0.05  # the least relative difference of two starts, or of their misfits
@@ -120,8 +120,8 @@ class _Solver:
         """A name may be a place on a covariate's axis or before it, a width, a rate, or 1."""
         sizes = [1.0]
         for x in (x for x in self._few.covariates.values() if np.ptp(x)):
-            sizes += [np.median(x), x.min() - np.ptp(x), x.std(), 1 / x.std()]
-            sizes += [1 / abs(x).mean(), 1]
+            places, rates = [np.median(x), x.min() - np.ptp(x)], [1 / x.std(), 1 / abs(x).mean()]
+            sizes += [*places, x.std(), *rates, 1]
         return random.choice([size for size in sizes if size], (count, len(self.free)))
 
     @cached_property
@@ -249,6 +249,5 @@ class _Solver:
         is_small = np.logical_and.accumulate(abs(changes).max(axis=-1) < _SMALL_CHANGE, axis=-1)
         rung = np.maximum(is_small.sum(axis=-1, keepdims=True) - 1, 0)
         changes = np.take_along_axis(changes, rung[..., None], axis=-2)[..., 0, :]
-        return np.where(np.isfinite(changes), changes, 0), np.take_along_axis(ladder, rung, -1)[
-            ..., 0
-        ]
+        steps = np.take_along_axis(ladder, rung, axis=-1)[..., 0]
+        return np.where(np.isfinite(changes), changes, 0), steps

@@ -47,7 +47,7 @@ class Surface:
         return len(self.likelihood.data)
 
     def at(self, values: Array) -> Point | None:
-        """None for a point that the law refuses."""
+        """None for a point that the law refuses, or that is too hard."""
         self.watch.check_time()
         if self.likelihood.work is not None and self._is_noiseless(values):
             return None
@@ -74,6 +74,10 @@ class Surface:
         low, high = self.low.copy(), self.high.copy()
         low[places] = high[places] = values[places]
         return replace(self, low=low, high=high)
+
+    def within(self, work: int | None) -> "Surface":
+        """With this limit on the work of each call of the law."""
+        return replace(self, likelihood=replace(self.likelihood, work=work))
 
     def noise(self, point: Point) -> float:
         return _ROUNDING * (abs(point.cost) + len(self))
