@@ -136,6 +136,8 @@ class Features:
             yield np.log(way) if aim.is_forward else np.arcsinh(way) - np.arcsinh(1)
         slope = (speeds[-1] - speeds[0]) / np.ptp(NODES) * time / length
         yield _SOFT * (np.arcsinh(slope) - np.arcsinh(aim.slope))
+        bend = (speeds[0] - 2 * speeds[1] + speeds[2]) / np.ptp(NODES) * time / length
+        yield _SOFT * np.arcsinh(bend)
         yield _SOFT**2 * np.log(noise[-1] / noise[0])
         if "reflect_at" in settings:
             yield np.arcsinh((x0 - settings["reflect_at"]) / (end - x0) - 0.5)
