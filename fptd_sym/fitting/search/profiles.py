@@ -16,7 +16,8 @@ from ...model.names import X
 from ..data.cells import Array
 from ..model.family import NODES, span_of
 from ..model.shape import Kink
-from .descent import RULED_OUT
+from .descent import RULED_OUT, descended
+from .starts import Starts
 from .surface import Patch, Point, Surface
 
 _SCORING_STEPS = 5  # at one value
@@ -66,14 +67,22 @@ def station(surface: Surface, point: Point, ceiling: float) -> Station:
     return Station(patch, point.cost - min(gain, _PREDICTABLE), slopes)
 
 
-def _next(last: Station, place: int, value: float, ceilings: Sequence[float]) -> Station | None:
-    """At this value of the held parameter. It is improved if it may get below the next ceiling."""
+def _next(
+    last: Station, place: int, value: float, ceilings: Sequence[float], starts: Starts | None = None
+) -> Station | None:
+    """At this value of the held parameter. It is improved if it may get below the next ceiling.
+
+    With ``starts``, it is found afresh if the way from the last one fails.
+    """
     patch, alone = last.patch, last.patch.point.values.copy()
     alone[place] = value
     surface = patch.surface.holding(place, alone)
     step = patch.newton(patch.plain.step_to(alone))[0]
     predicted = patch.values(np.where(patch.is_free, step.clip(*patch.room), step))
     point = None if predicted is None else surface.at(predicted[0].clip(surface.low, surface.high))
+    if starts is not None and (point is None or point.cost > last.cost + RULED_OUT):
+        for start in filter(None, map(surface.at, starts.first(surface.low, surface.high))):
+            point = descended(surface, start if point is None or start.cost < point.cost else point)
     if (point := point or surface.at(alone)) is None:
         return None
     passed = [ceiling for ceiling in ceilings if ceiling < point.cost]
@@ -81,13 +90,18 @@ def _next(last: Station, place: int, value: float, ceilings: Sequence[float]) ->
 
 
 def _walk(
-    surface: Surface, first: Station, place: int, values: Array, depth: float
+    surface: Surface,
+    first: Station,
+    place: int,
+    values: Array,
+    depth: float,
+    starts: Starts | None = None,
 ) -> list[Station]:
     """Stations at these values, until one is so much worse than the best before it."""
     stations, least = [first], first.cost
     for value in values[(surface.low[place] <= values) & (values <= surface.high[place])]:
         ceilings = [least + RULED_OUT, least + depth] if depth < np.inf else []
-        if (found := _next(stations[-1], place, value, ceilings)) is None:
+        if (found := _next(stations[-1], place, value, ceilings, starts)) is None:
             break
         stations.append(found)
         if found.cost > (least := min(least, found.cost)) + depth:
@@ -150,8 +164,12 @@ def along_delay(surface: Surface, end: Point, place: int, start: Array) -> list[
     return _promising(stations, place, end)
 
 
-def along_leak(surface: Surface, end: Point, name: str) -> list[Point]:
-    """Walk from an end to stronger and to weaker leaks, and on to drifts that run away."""
+def along_leak(surface: Surface, end: Point, name: str, starts: Starts) -> list[Point]:
+    """Walk from an end to stronger and to weaker leaks, and on to drifts that run away.
+
+    As the leak in ``k*(m - x)`` changes its sign, ``m`` passes through infinity. No step can follow
+    that, so a model that is not linear in its names may have to start afresh.
+    """
     family, parameters = surface.likelihood.family, surface.likelihood.parameters
     (place,), data = parameters.places[name], surface.sketch.data
     values = parameters.values(end.values, data)
@@ -163,9 +181,10 @@ def along_leak(surface: Surface, end: Point, name: str) -> list[Point]:
     times = np.where(data.right < np.inf, data.right, data.left) - settings.get("delay", 0)
     unit = 1 / slope / np.median(times)
     stations, value = [station(surface.holding(place, end.values), end, np.inf)], end.values[place]
+    afresh = None if family.is_linear else starts
     for changes in (unit * _LEAK_STEPS, -unit * _LEAK_STEPS):
         ahead = value / (1 - changes / value) if name in family.divisors else value + changes
-        stations += _walk(surface, stations[0], place, ahead, _depth(len(surface)))
+        stations += _walk(surface, stations[0], place, ahead, _depth(len(surface)), afresh)
     return _promising(stations, place, end)
 
 

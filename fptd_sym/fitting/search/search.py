@@ -127,7 +127,7 @@ class _Search:
             for point in along_delay(rough, ends[0], place, self.points[0]):
                 ends = _ranked(descended(rough, point), ends)
         if (leak := rough.likelihood.family.leak) is not None:
-            for point in along_leak(rough, ends[0], leak):
+            for point in along_leak(rough, ends[0], leak, self.starts):
                 ends = _ranked(descended(rough, point), ends)
         for face in self._faces(ends[0]):
             ceiling = ends[0].cost + RULED_OUT
