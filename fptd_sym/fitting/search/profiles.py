@@ -33,9 +33,9 @@ _DEEPEST, _DEEPEST_PER_ROW = 12.0, 0.03  # the worst fall between two maxima: a 
 _DELAY_STEP = 0.04
 _KEPT_LAPSES = 0.1  # share of the start's lapses; without any, a delay cannot pass the first time
 
-# Changes of the drift's slope, times the typical time. The first is about half the least distance
-# of two maxima, which at low noise have leaks of opposite sign.
-_LEAK_STEPS = 0.6 * np.cumsum(1.2 ** np.arange(9))
+# Slopes of the drift, times the typical time. Maxima are narrowest near 0, so these are closest.
+_LEAKS = 3 * np.sinh(np.arange(-3.1, 3.2, 0.2))
+_NEAREST, _FARTHEST = 0.2, 12.0  # from the slope at which a walk begins
 
 _COARSE = 16  # places of a kink, evenly among the rows
 _FINE = 64  # further ones, at the most
@@ -176,13 +176,19 @@ def along_leak(surface: Surface, end: Point, name: str, starts: Starts) -> list[
     settings = family.settings(values)
     begin, barrier = span_of(settings)
     states = begin + (barrier - begin) * NODES[:, None]
-    first, *_, last = family.sensitivities(values | {"x": states})["drift", name] + 0 * states
-    slope = np.mean((last - first) / (states[-1] - states[0]))
     times = np.where(data.right < np.inf, data.right, data.left) - settings.get("delay", 0)
-    unit = 1 / slope / np.median(times)
+
+    def slope(drift: Array) -> float:
+        first, *_, last = drift + 0 * states
+        return np.mean((last - first) / (states[-1] - states[0])) * np.median(times)
+
+    values = values | {"x": states}
+    offsets = _LEAKS - slope(family.coefficients(values)["drift"])
+    offsets = offsets[(abs(offsets) > _NEAREST) & (abs(offsets) < _FARTHEST)]
+    unit = 1 / slope(family.sensitivities(values)["drift", name])
     stations, value = [station(surface.holding(place, end.values), end, np.inf)], end.values[place]
     afresh = None if family.is_linear else starts
-    for changes in (unit * _LEAK_STEPS, -unit * _LEAK_STEPS):
+    for changes in (unit * offsets[offsets > 0], unit * offsets[offsets < 0][::-1]):
         ahead = value / (1 - changes / value) if name in family.divisors else value + changes
         stations += _walk(surface, stations[0], place, ahead, _depth(len(surface)), afresh)
     return _promising(stations, place, end)
