@@ -63,6 +63,6 @@ def test_free_lapses_are_never_worse_than_none(seed):
 def test_noise_that_vanishes_is_not_followed_for_ever(monkeypatch):
     """The likelihood of these rows keeps rising as the leak turns into a delay."""
     monkeypatch.setattr(surface, "_PECLET", 300)
-    result = fitted(case_of("leak", 10))
+    result = fitted(case_of("leak", 10)._replace(drift="v - k*x"))
     assert not result.converged and "no maximum" in result.notes[0]
     close(result.params["k"] / 2 / result.params["s"] ** 2, 300, 0.5)
