@@ -34,9 +34,9 @@ def leaks() -> None:
         against_solves(path.stem, job, 600)
 
 
-def against_solves(what: str, job: Job, target: float) -> None:
+def against_solves(what: str, job: Job, target: float, rounds: int = 5) -> None:
     solve = PROBLEMS[1].kramers
-    ours, *theirs = race(job, solve, solve, solve, rounds=5)
+    ours, *theirs = race(job, solve, solve, solve, rounds=rounds)
     at_most(f"{what}, against a kramers solve", ours, min(theirs), target)
 
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .derivation import Derivation, derive
     from .exact.law import FirstExit, FirstPassage
     from .fitting.driver import fit
+    from .fitting.likelihood import Likelihood
     from .validation.monte_carlo import truncation_error
 
 __version__ = "1.1.0"
@@ -18,6 +19,7 @@ __all__ = [
     "FirstExit",
     "FirstPassage",
     "InputError",
+    "Likelihood",
     "derive",
     "fit",
     "truncation_error",
@@ -28,6 +30,7 @@ _HOMES = {
     "Derivation": "derivation",
     "FirstExit": "exact.law",
     "FirstPassage": "exact.law",
+    "Likelihood": "fitting.likelihood",
     "derive": "derivation",
     "fit": "fitting.driver",
     "truncation_error": "validation.monte_carlo",

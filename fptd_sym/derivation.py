@@ -19,7 +19,7 @@ from .errors import InputError, whole_number
 from .model.diffusion import Formula, Model, read_model
 from .model.drifts import WAY_OUT
 from .model.lamperti import reduce_model
-from .model.names import BARRIER, EPS, SIGMA, TIME, X
+from .model.names import BARRIER, EPS, NAMED_BARRIER, SIGMA, TIME, X
 from .model.reals import differentiable
 from .symbolic.limits import MAX_TERMS, check_size
 from .symbolic.result import Progress, Result, Setting
@@ -35,15 +35,19 @@ def derive(
     order: int | Literal["all"] = 4,
     *,
     volatility: Formula | None = None,
+    barrier: Formula | None = None,
+    lower: Formula | None = None,
+    upper: Formula | None = None,
     terms: int = 6,
     progress: Progress | None = None,
 ) -> "Derivation":
     """Derive the first passage series of ``dX = eps*drift dt + sigma dW`` up to ``eps**order``.
 
     With ``order="all"`` the module gives the true law, for any formula. ``volatility`` replaces
-    ``sigma``. ``terms`` is the number of powers of ``beta**(-1/2)`` in the short-time form of a
-    drift that is no polynomial. ``progress`` receives a line for each step. Input is checked here;
-    the work is done when a result is first asked for.
+    ``sigma``. ``barrier``, or ``lower`` and ``upper``, are formulas that replace the argument
+    ``barrier``. Any formula may hold the time ``t``. ``terms`` is the number of powers of
+    ``beta**(-1/2)`` in the short-time form of a drift that is no polynomial. ``progress`` receives
+    a line for each step. Input is checked here; the work is done when a result is first asked for.
 
     >>> derive("mu", order=2).transform(1)
     -mu*(-barrier + x)*exp(-sqrt(2)*sqrt(beta)*(-barrier + x))
@@ -51,9 +55,15 @@ def derive(
     if not (isinstance(order, str) and order == "all"):
         order = whole_number("order", order, 0, otherwise='"all"')
     terms = whole_number("terms", terms, 1, MAX_TERMS)
-    given = [f for f in (drift, volatility) if isinstance(f, sympy.Expr)]
+    ends = {"barrier": barrier, "lower": lower, "upper": upper}
+    barriers = {keyword: place for keyword, place in ends.items() if place is not None}
+    if [*barriers] not in ([], ["barrier"], ["lower", "upper"]):
+        raise InputError(
+            f"give either barrier, or both lower and upper; got {' and '.join(barriers)}"
+        )
+    given = [f for f in (drift, volatility, *barriers.values()) if isinstance(f, sympy.Expr)]
     own = {symbol.name: symbol for formula in given for symbol in formula.free_symbols}
-    return Derivation(read_model(drift, volatility), order, terms, own, progress)
+    return Derivation(read_model(drift, volatility, **barriers), order, terms, own, progress)
 
 
 class Derivation:
@@ -89,7 +99,9 @@ class Derivation:
     @property
     def symbols(self) -> dict[str, sympy.Symbol]:
         """The symbols in ``transform`` and ``density``, by name; ``x`` is the start."""
-        plain = [X, BARRIER, TIME, EPS, SIGMA, *self._model.symbols]
+        model = self._model
+        parameters = (sympy.Symbol(symbol.name) for symbol in model.symbols)
+        plain = [X, *[BARRIER] * model.takes_barrier, TIME, EPS, SIGMA, *parameters]
         own = self._own if "X" in self.parameters else {"x": self._own.get("X", X)} | self._own
         named = {symbol.name: own.get(symbol.name, symbol) for symbol in plain}
         return named | {self.laplace_variable.name: self.laplace_variable}
@@ -102,7 +114,8 @@ class Derivation:
     def transform(self, i: int) -> sympy.Expr:
         """``f_i``, the coefficient of ``eps**i`` in the Laplace transform.
 
-        It is for ``sigma = 1`` and ``x > barrier``; the modules cover the other cases.
+        It is for ``sigma = 1`` and ``x > barrier``; the modules cover the other cases. With a
+        volatility or a moving barrier the orders hold eps themselves, and are simply added.
         """
         result = self._holding(i)
         return self._in_users_terms(result, result.orders.transform(int(i)))
@@ -117,7 +130,7 @@ class Derivation:
         return self._in_users_terms(result, result.orders.density(int(i)))
 
     def latex(self) -> str:
-        """The transforms, or the recurrence of all orders, as LaTeX that needs only amsmath."""
+        """The transforms, or the equations of all orders, as LaTeX that needs only amsmath."""
         if self._order == "all":
             return law_latex(self._model, whole=False)
         return document_for(self._result, self._progress).transforms()
@@ -199,9 +212,10 @@ class Derivation:
     def _in_users_terms(self, result: Result, expression: sympy.Expr) -> sympy.Expr:
         expression = with_complex_roots(expression, result.orders.drift.expression)
         replacements = {GAMMA: sympy.sqrt(2 * self.laplace_variable)}
-        if change := result.change:
-            replacements |= {X: change.forward, BARRIER: change.forward.xreplace({X: BARRIER})}
+        state = result.change.forward if result.change else X
+        replacements |= {X: state, BARRIER: state.xreplace({X: self._model.level})}
         own = {sympy.Symbol(name): symbol for name, symbol in self.symbols.items()}
+        own[NAMED_BARRIER] = own.get(BARRIER, BARRIER)
         return differentiable(expression.xreplace(replacements)).xreplace(own)
 
     def __repr__(self) -> str:
@@ -227,10 +241,16 @@ class Derivation:
             self.order,
             self._terms,
             self._own,
+            {barrier.keyword: barrier.text for barrier in model.barriers},
         )
 
 
 def _restore(
-    drift: str, volatility: str | None, order: Any, terms: int, own: Mapping[str, sympy.Symbol]
+    drift: str,
+    volatility: str | None,
+    order: Any,
+    terms: int,
+    own: Mapping[str, sympy.Symbol],
+    barriers: Mapping[str, str] | None = None,
 ) -> Derivation:
-    return Derivation(read_model(drift, volatility), order, terms, own, None)
+    return Derivation(read_model(drift, volatility, **barriers or {}), order, terms, own, None)

@@ -27,6 +27,7 @@ _EXAMPLES = """\
 examples:
   fptd-check --drift "theta-x" --x0 0.5 --barrier 0.2 --eps 0.1 --sigma 0.3 --set theta=0.3
   fptd-check --drift "x - x^3" --order 6 --x0 1 --eps 0.5 --plot well.png --csv well.csv
+  fptd-check --drift "v + a*t" --barrier "1 - c*t^2" --x0 0 --set v=0.5 a=0.2 c=0.1
   fptd-check --drift "1/(2*x)" --order 1 --x0 0.7 --barrier 0.1 --eps 0.1 --t-max 5 --monte-carlo
 
 The exit status is 0, 2 for a refused input, or 1 for an internal error."""
@@ -36,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser(_PROGRAM, _DESCRIPTION, _EXAMPLES)
     add = parser.add_argument
     add("--x0", type=float, required=True, help="the start")
-    add("--barrier", type=float, default=0.0, help="the level to be reached (default: 0)")
+    add("--barrier", type=_level, default=0.0, help="a number, or a formula (default: 0)")
     add("--eps", type=float, default=1.0, help="the factor on the drift (default: 1)")
     add("--sigma", type=float, help="the constant volatility (default: 1)")
     add("--set", action="extend", nargs="+", default=[], metavar="NAME=VALUE", help="parameters")
@@ -51,6 +52,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     return run(_PROGRAM, lambda: _check(options))
 
 
+def _level(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def _check(options: argparse.Namespace) -> str:
     _check_options(options)
     # Imported here, so that --help does not wait for SymPy.
@@ -58,9 +66,11 @@ def _check(options: argparse.Namespace) -> str:
     from ..emit.files import write_files
     from ..validation.comparison import compare
 
+    formulas = {"volatility": options.volatility}
+    if isinstance(options.barrier, str):
+        formulas["barrier"], options.barrier = options.barrier, None
     derivation, notes = at_order(
-        options.order,
-        lambda n: derive(options.drift, n, volatility=options.volatility, progress=show_progress),
+        options.order, lambda n: derive(options.drift, n, **formulas, progress=show_progress)
     )
     arguments = _arguments(derivation, options)
     setting = ", ".join(f"{name}={value:.10g}" for name, value in arguments.items())
@@ -131,6 +141,8 @@ def _arguments(derivation: "Derivation", options: argparse.Namespace) -> dict[st
         hint = " ".join(f"--set {name}=VALUE" for name in missing)
         hint = ". ".join([hint, *derivation._result.model.notes])
         raise InputError(f"no value for {', '.join(missing)}; add {hint}")
+    if given["barrier"] is None:
+        del given["barrier"]
     return model_arguments(derivation._result.model, given)
 
 

@@ -11,15 +11,13 @@ from typing import Any
 from .common import Parser, at_order, run, show_progress
 
 _SUMMARY_ORDERS = 2
-_ALL_ORDERS = [
-    "The series is summed in pieces, which gives the true law at every time.",
-    "first_passage() and first_exit() make frozen laws, with quantiles, moments and gradients.",
-]
+_MAKERS = ("first_passage() and first_exit() make", "first_passage() makes", "first_exit() makes")
 
 _DESCRIPTION = """\
 Derive the first passage time density of  dX = eps*h(X) dt + sigma dW  as a series
 in eps, and write it as a NumPy module (NAME.py) and a LaTeX document (NAME.tex).
 The drift may be a polynomial, a ratio of polynomials, or polynomials times exp(c*x).
+A polynomial may also hold the time t, and so may a polynomial --barrier.
 With --order all it may be any formula, and the module gives the true law at every time."""
 
 _EXAMPLES = """\
@@ -30,12 +28,20 @@ examples:
   fptd-derive --drift "x - x^3" --order 6 --latex
   fptd-derive --drift "1/(2*x)" --order 4 --name bessel
   fptd-derive --drift "theta-x" --volatility "nu*sqrt(x)" --name cir
+  fptd-derive --drift "theta - x + a*t" --order 4 --name ramp
+  fptd-derive --drift "v" --barrier "b - c*t^2" --order 4 --name curved
+  fptd-derive --drift "v - k*x" --lower "-B*exp(-r*t)" --upper "B*exp(-r*t)" --order all
 
 The exit status is 0, 2 for a refused input, or 1 for an internal error."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser("fptd-derive", _DESCRIPTION, _EXAMPLES, all_orders=True)
+    parser.add_argument(
+        "--barrier", metavar="B", help="a formula for the barrier, which may hold t"
+    )
+    parser.add_argument("--lower", metavar="B", help="with --upper and --order all: two barriers")
+    parser.add_argument("--upper", metavar="B", help="see --lower")
     parser.add_argument("--name", help="the module's name (default: made from drift and order)")
     parser.add_argument("--out", default="generated", help="the folder (default: generated)")
     parser.add_argument("--latex", action="store_true", help="print only the transforms, as LaTeX")
@@ -66,6 +72,9 @@ def _derive(options: argparse.Namespace) -> str:
             options.drift,
             order,
             volatility=options.volatility,
+            barrier=options.barrier,
+            lower=options.lower,
+            upper=options.upper,
             terms=options.terms,
             progress=show_progress,
         )
@@ -79,7 +88,10 @@ def _derive(options: argparse.Namespace) -> str:
         return "".join(f"% {note}.\n" for note in notes) + derivation.latex()
     model = derivation._model
     if derivation.order == "all":
-        formulas, example = _ALL_ORDERS, law_example(model)
+        frozen = (
+            f"{_MAKERS[len(model.barriers)]} frozen laws, with quantiles, moments and gradients."
+        )
+        formulas, example = ["This is the true law at every time.", frozen], law_example(model)
     else:
         formulas = first_terms(derivation._result, _SUMMARY_ORDERS)
         example = example_call(derivation._result)

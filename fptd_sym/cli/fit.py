@@ -31,6 +31,8 @@ examples:
   fptd-fit parts.csv --drift "v + b*load" --x0 0 --barrier 1 --sigma s --time hours --event failed
   fptd-fit trials.csv --drift "k*coh - leak*x" --x0 0 --lower -B --upper B --time rt \\
       --choice correct --delay t0 --where "subject == 2" --plot fit.png
+  fptd-fit trials.csv --drift v --vary "v=normal(k*coh, sv)" --x0 0 --time rt --choice correct \\
+      --lower "-B*exp(-r*t)" --upper "B*exp(-r*t)" --delay "uniform(t0, t0 + st)"
 
 The exit status is 0, 2 for a refused input, 3 for a fit that did not converge,
 or 1 for an internal error."""
@@ -69,7 +71,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _parser() -> Parser:
     parser = Parser(_PROGRAM, _DESCRIPTION, _EXAMPLES, has_order=False)
     parser.add_argument("file", nargs="?", metavar="FILE", help="text such as CSV, or .xlsx")
-    add = parser.add_argument_group("the model; each F is a number or a formula").add_argument
+    add = parser.add_argument_group(
+        "the model; each F is a number, a formula or a distribution"
+    ).add_argument
     for name, meaning in _FORMULAS.items():
         add(f"--{name}", metavar="F", required=name == "x0", help=meaning)
     add("--lapse-window", type=float, metavar="T", help="the latest time of a lapse")
@@ -85,6 +89,7 @@ def _parser() -> Parser:
     add("--where", action="append", default=[], metavar="TEST", help='such as "site == 2"')
     add = parser.add_argument_group("the parameters").add_argument
     add("--per", metavar="NAME=C", help="one value for each group; C,C for combinations", **several)
+    add("--vary", metavar="NAME=D", help='draw it for each trial: "v=normal(mu, sv)"', **several)
     add("--guess", metavar="NAME=VALUE", help="where to start; rarely needed", **several)
     add("--bounds", metavar="NAME=LOW:HIGH", help="either end may be left out", **several)
     add("--fixed", metavar="NAME=VALUE", help="hold a parameter, or one group of it", **several)
@@ -99,7 +104,8 @@ def _parser() -> Parser:
 def _recover_file(options: argparse.Namespace) -> bool:
     """An option that takes several values also takes a file name that follows it."""
     lists = [
-        getattr(options, name) for name in ("time", "missing", "per", "guess", "bounds", "fixed")
+        getattr(options, name)
+        for name in ("time", "missing", "per", "vary", "guess", "bounds", "fixed")
     ]
     later = [(values, value) for values in lists for value in values[1:]]
     for is_file in (os.path.exists, re.compile(r"[^=]*\.[A-Za-z]\w*").fullmatch):
@@ -138,6 +144,7 @@ def _fit(options: argparse.Namespace) -> "FitResult":
         options.file,
         time=options.time or None,
         per=_pairs(options.per, str.strip, "--per takes NAME=COLUMN, such as v=condition"),
+        vary=_pairs(options.vary, str.strip, "--vary takes NAME=D, such as 'v=normal(mu, sv)'"),
         guess=_pairs(options.guess, float, "--guess takes NAME=VALUE, such as v=0.5"),
         fixed=_pairs(options.fixed, float, "--fixed takes NAME=VALUE, such as 'v[easy]=0'"),
         bounds=_pairs(options.bounds, _ends, "--bounds takes NAME=LOW:HIGH, such as v=0:5 or v=0:"),

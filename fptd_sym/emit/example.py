@@ -8,15 +8,16 @@ import sympy
 
 from ..model.diffusion import Model
 from ..model.drifts import Rational
-from ..model.names import EPS, SIGMA, X, python_name
+from ..model.names import EPS, SIGMA, TIME, X, python_name
 from ..symbolic.result import Result
 
 _VALUES = ("0.5", "0.3", "0.8", "0.6", "0.4", "0.7", "0.9", "0.2")
 _LEVELS = "0 1 0.5 -1 2 -2 5 -5 20 -20 1e3 -1e3 1e6 -1e6"
-BARRIERS = tuple(map(sympy.Rational, _LEVELS.split()))
+_SOON = sympy.Rational(1, 10**60)  # a formula may be only a limit at t = 0
+_BARRIERS = tuple(map(sympy.Rational, _LEVELS.split()))
 
 
-def trial_values(model: Model) -> Iterator[dict[sympy.Symbol, sympy.Expr]]:
+def _trial_values(model: Model) -> Iterator[dict[sympy.Symbol, sympy.Expr]]:
     """Values for the parameters, sigma and eps, the plainest first."""
     symbols = [*model.symbols, *([SIGMA] if model.has_sigma else [])]
     for scale, shift in itertools.product((1, 10, -1), (0, 3)):
@@ -25,12 +26,29 @@ def trial_values(model: Model) -> Iterator[dict[sympy.Symbol, sympy.Expr]]:
         yield values | {EPS: sympy.Rational(1, 10)} | ({SIGMA: 1} if SIGMA in values else {})
 
 
+def trial_settings(
+    model: Model,
+) -> Iterator[tuple[dict[sympy.Symbol, sympy.Expr], list[sympy.Rational]]]:
+    """Those values, each with the places at which its barriers start."""
+    for values in _trial_values(model):
+        places = (each.place.xreplace({**values, TIME: _SOON}) for each in model.barriers)
+        ends = [value_at(place, 0) for place in places]
+        if not model.barriers:
+            yield from ((dict(values), [barrier]) for barrier in _BARRIERS)
+        elif not any(map(math.isnan, ends)) and all(a < b for a, b in itertools.pairwise(ends)):
+            yield values, [sympy.Rational(f"{end:.9f}") for end in ends]
+
+
 def example_call(result: Result) -> str:
     """The arguments of ``pdf``: times and a model for which the series is accurate."""
-    for values, barrier, sign in itertools.product(trial_values(result.model), BARRIERS, (1, -1)):
-        if call := _attempt(result, values, barrier, sign):
+    for (values, ends), sign in itertools.product(trial_settings(result.model), (1, -1)):
+        if call := _attempt(result, values, ends[0], sign):
             return call
-    return call_text([0.5, 1, 2], 1.5, 1, {s: 1 for s in values if s != EPS})
+    return plainest_call(result.model)
+
+
+def plainest_call(model: Model) -> str:
+    return call_text(model, [0.5, 1, 2], 1.5, 1, dict.fromkeys(next(_trial_values(model)), 1))
 
 
 def _attempt(
@@ -39,7 +57,7 @@ def _attempt(
     """Move the start towards the barrier until the drift is weak; None if the model is invalid."""
     drift, change = result.orders.drift, result.change
     forward = (change.forward if change else X).xreplace(values)
-    strength = drift.expression.xreplace(values) * (1 if change else values[EPS])
+    strength = drift.expression.xreplace(values) * (1 if result.counts_whole_drift else values[EPS])
     limit = 0.05 if result.order > 1 else 0.03 if result.order else 0.001
     for digits in range(9):
         start = barrier + sign * sympy.Rational(1, 2 * 10**digits)
@@ -53,12 +71,13 @@ def _attempt(
             return None
         if isinstance(drift, Rational) and digits == 0 and _has_pole(drift, values, level, span):
             return None
-        sizes = [abs(span * value_at(strength, level + k * span)) for k in range(4)]
+        early, late = (strength.xreplace({TIME: t}) for t in (0, 2 * span**2))
+        sizes = [abs(span * value_at(h, level + k * span)) for k in range(4) for h in {early, late}]
         if any(map(math.isnan, sizes)):
             return None
         if max(sizes) <= 2 * limit:
             unit = 10 ** math.floor(math.log10(span**2) + 0.2)
-            return call_text([0.5 * unit, unit, 2 * unit], start, barrier, values)
+            return call_text(result.model, [0.5 * unit, unit, 2 * unit], start, barrier, values)
     return None
 
 
@@ -83,9 +102,13 @@ def _has_pole(
 
 
 def call_text(
-    times: list[float], start: float, barrier: float, values: dict[sympy.Symbol, sympy.Expr]
+    model: Model,
+    times: list[float],
+    start: float,
+    barrier: float,
+    values: dict[sympy.Symbol, sympy.Expr],
 ) -> str:
     named = {"x0": start, "barrier": barrier, "eps": values.get(EPS, 0.1)}
     named |= {python_name(symbol.name): value for symbol, value in values.items()}
-    listed = ", ".join(f"{name}={float(value)!r}" for name, value in named.items())
+    listed = ", ".join(f"{k}={float(x)!r}" for k, x in named.items() if k in model.arguments)
     return f"[{', '.join(f'{t:g}' for t in times)}], {listed}"

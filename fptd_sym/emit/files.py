@@ -26,6 +26,7 @@ def default_name(model: Model, order: int | str) -> str:
     text = formula(model.drift)
     if model.volatility is not None:
         text += " vol " + formula(model.volatility)
+    text += "".join(f" {each.keyword} {formula(each.place)}" for each in model.barriers)
     words = text
     for sign, word in _WORDS.items():
         words = words.replace(sign, word)

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import sympy
 
 from ..model.coefficients import Motion, coefficients_of, motion_of
-from ..model.diffusion import Model
+from ..model.diffusion import Barrier, Model
 from ..model.names import TIME, X
 from ..model.printing import code
+from ..model.reals import real_form
+from ..model.spellings import sided
 from .templates import render
 
 _LONG = 200  # characters of a formula, from which its repeated parts are named
@@ -20,6 +22,7 @@ class FormulasSource:
 
     coefficients: str  # defines _coefficients, and any other spellings of them
     record: str  # defines _FORMULAS
+    rules: tuple[str, ...]  # the arguments of a Rule for each barrier that is a formula without t
     expressions: tuple[str, ...]
 
 
@@ -93,7 +96,15 @@ def formulas_source(model: Model) -> FormulasSource:
         motion=_motion(motion_of(model, found.guards), source) if model.has_time else None,
         remarks=ascii(tuple(model.notes)),
     )
-    return FormulasSource("\n\n".join(source.functions), record, tuple(source.expressions))
+    rules = tuple(_rule(barrier, source) for barrier in model.standing)
+    return FormulasSource("\n\n".join(source.functions), record, rules, tuple(source.expressions))
+
+
+def _rule(barrier: Barrier, source: _Source) -> str:
+    symbols = sorted(barrier.place.free_symbols, key=str)
+    function = source.short(symbols, sided(real_form(barrier.place)))
+    text = f"{barrier.keyword}={barrier.text!r}"
+    return f"{barrier.keyword!r}, {tuple(map(code, symbols))}, {function}, text={text!a}"
 
 
 def _motion(motion: Motion, source: _Source) -> dict[str, object]:

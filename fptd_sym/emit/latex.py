@@ -44,8 +44,8 @@ class Document(ABC):
         self.set = Typesetter(self.notation)
         self.letters = letters = self.notation.letters
         self.decay = r"\mathrm{{e}}^{{-{gamma} {d}}}".format(**letters)
-        self.factor = letters["delta" if result.change else "eps"]
-        self.drift = rf"\bar{{{letters['h']}}}" if result.change else letters["h"]
+        self.factor = letters["delta" if result.counts_whole_drift else "eps"]
+        self.drift = rf"\bar{{{letters['h']}}}" if result.counts_whole_drift else letters["h"]
 
     @abstractmethod
     def orders_text(self) -> str:
@@ -64,15 +64,23 @@ class Document(ABC):
         """A document that compiles with pdflatex."""
         model, change, letters = self.result.model, self.result.change, self.letters
         own = {X: self.notation.named("x")}
-        formulas = [(f"{letters['h']}(x)", model.drift.xreplace(own))]
+        time = ", t" * model.has_time
+        formulas = [(f"{letters['h']}(x{time})", model.drift.xreplace(own))]
         reduced = []
         if change:
             formulas.append((r"\sigma(x)", model.noise.xreplace(own)))
             reduced.append((letters["y"], change.forward.xreplace(own)))
-            reduced.append((f"{self.drift}({letters['y']})", self.orders.drift.expression))
+        if self.result.counts_whole_drift:
+            reduced.append((f"{self.drift}({letters['x']}{time})", self.orders.drift.expression))
         return render(
             self.template,
             **letters,
+            time=time,
+            has_change=bool(change),
+            moves=bool(model.moving),
+            barrier=self._definitions(
+                [(letters["B"] + "(t)" * bool(model.moving), each.place) for each in model.barriers]
+            ),
             order=self.result.order,
             factor=self.factor,
             drift=self.drift,

@@ -7,9 +7,9 @@ import sympy
 from ..model.coefficients import coefficients_of
 from ..model.diffusion import Model
 from ..model.lamperti import unit_drift
-from ..model.names import EPS, SIGMA, X
+from ..model.names import EPS, SIGMA, TIME
 from ..symbolic.result import Setting
-from .example import BARRIERS, call_text, trial_values, value_at
+from .example import call_text, plainest_call, trial_settings, value_at
 from .formulas import formulas_source
 from .kernels import Kernels
 from .notation import Notation
@@ -25,12 +25,13 @@ _STRONG = 100  # an example's drift times the distance, over the squared noise, 
 def law_source(model: Model) -> str:
     """The module's text. Equal models give equal text."""
     formulas, kernels = formulas_source(model), Kernels()
-    kernels.add("law.solvers.choice")
+    kernels.add("law.solvers.time.solver" if model.has_time else "law.solvers.choice")
+    kernels.add("law.solvers.layers")
     kernels.add("law.distribution.barriers")
     kernels.add("law.distribution.functions")
     kernels.need(*formulas.expressions)
     has_delay = "delay" not in model.parameters
-    keywords = (*model.arguments[2:], *["delay"] * has_delay, "rtol")
+    keywords = (*model.arguments[1 + model.takes_barrier :], *["delay"] * has_delay, "rtol")
     return render(
         "law.py.jinja",
         equation="\n    ".join(wrapped(str(model))),
@@ -39,50 +40,60 @@ def law_source(model: Model) -> str:
         volatility=None if model.volatility_text is None else ascii(model.volatility_text),
         parameters=model.parameters,
         has_sigma=model.has_sigma,
+        has_time=model.has_time,
+        barrier_count=len(model.barriers),
+        takes_barrier=model.takes_barrier,
         has_wall="reflect_at" not in model.parameters,
         given=", ".join(f'"{name}": {name}' for name in keywords),
         has_delay=has_delay,
         laplace_variable=Setting(model, None).fresh_symbol("s").name,
         coefficients=formulas.coefficients,
         record=formulas.record,
+        rules=formulas.rules,
         imports=kernels.imports(),
         kernels="\n\n\n".join(kernels.bodies.values()),
     )
 
 
 def law_example(model: Model) -> str:
-    """The arguments of ``pdf``: times, and a start and barrier with nothing singular between."""
+    """The arguments of ``pdf``: times, and a start and barriers with nothing singular between."""
     found = coefficients_of(model)
-    for values, barrier, step in itertools.product(trial_values(model), BARRIERS, _STEPS):
-        values |= {EPS: sympy.S.One}
+    for (values, ends), step in itertools.product(trial_settings(model), _STEPS):
+        barrier, values = ends[0], values | {EPS: sympy.S.One}
+        start = (barrier + ends[1]) / 2 if ends[1:] else barrier + step
+        step = ends[1] - barrier if ends[1:] else step
         points = [barrier + step * k / _CHECKS for k in range(_CHECKS + 1)]
-        strength = (found.drift * step / found.noise**2).xreplace(values)
-        guards = (guard.expression.xreplace(values) for guard in found.guards)
+        frozen = values | {TIME: sympy.S.Half}
+        strength = (found.drift * step / found.noise**2).xreplace(frozen)
+        guards = (guard.expression.xreplace(frozen) for guard in found.guards)
         if all(abs(value_at(strength, x)) < _STRONG for x in points) and all(
             value_at(guard, x) * value_at(guard, barrier) > 0 for guard in guards for x in points
         ):
-            return call_text([0.5, 1, 2], barrier + step, barrier, values)
-    return call_text([0.5, 1, 2], 1.5, 1, {**next(trial_values(model)), EPS: 1})
+            return call_text(model, [0.5, 1, 2], start, barrier, values)
+    return plainest_call(model)
 
 
 def law_latex(model: Model, whole: bool) -> str:
-    """A document that compiles with pdflatex; or only the recurrence, which needs only amsmath."""
+    """A document that compiles with pdflatex; or only the method's equations, which need only
+    amsmath."""
     notation = Notation(Setting(model, None))
     typesetter, letters = Typesetter(notation), notation.letters
 
     def defined(*pairs: tuple[str, sympy.Expr]) -> str:
         return displays((left, enclosed("=", typesetter.expression(x), "")) for left, x in pairs)
 
-    recurrence = render("recurrence.tex.jinja", **letters)
+    method = render("evolution.tex.jinja" if model.has_time else "recurrence.tex.jinja", **letters)
     reduced = defined((letters["m"], unit_drift(model)))
     if not whole:
-        return f"{reduced}\n{recurrence}"
-    noise = [(r"\sigma(x)", model.noise)] * (model.noise != SIGMA)
+        return f"{reduced}\n{method}"
+    time = ", t" * model.has_time
+    noise = [(rf"\sigma(x{time})", model.noise)] * (model.noise != SIGMA)
+    barriers = [(rf"\mathrm{{{each.keyword}}}", each.place) for each in model.barriers]
     return render(
-        "law.tex.jinja",
+        "moving.tex.jinja" if model.has_time else "law.tex.jinja",
         **letters,
         has_volatility=bool(noise),
-        formulas=defined((f"{letters['h']}({X})", model.drift), *noise),
+        formulas=defined((f"{letters['h']}(x{time})", model.drift), *noise, *barriers),
         reduced=reduced,
-        recurrence=recurrence,
+        method=method,
     )

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import sympy
 
 from ..errors import InputError
-from ..model.drifts import WAY_OUT, Polynomial, taylor
-from ..model.names import BARRIER, EPS, X
+from ..model.drifts import WAY_OUT, Polynomial
+from ..model.names import BARRIER, EPS, TIME, X
 from ..model.printing import code, imports_of
 from ..symbolic.limits import OrderTooLarge
 from ..symbolic.result import Result
@@ -20,6 +20,7 @@ from .text import Writer, filled
 # More terms are no formula that a person would read, and Python could not compile their sums.
 MAX_TERMS = 2000
 _WIDTH = 100
+_DEFAULTS = {"barrier": "=0.0", "eps": "=1.0", "sigma": "=1.0"}
 _ALTERNATIVE = "Without --plain (in Python, plain=True) you get the full module"
 
 
@@ -33,12 +34,17 @@ def plain_source(result: Result) -> str:
             f"{_ALTERNATIVE}. {WAY_OUT}"
         )
     d, unit = result.fresh_symbol("d"), result.fresh_symbol("unit")
-    values = [c * unit ** (k - 1) for k, c in enumerate(taylor(drift.expression, BARRIER))]
+    level = result.fresh_symbol("level") if model.barriers else BARRIER
+    coefficients = drift.coefficients(level)
+    values = [c * unit ** (k - 1) for (k, _), c in coefficients.items()]
     letters = [
-        value if value.is_Rational and is_short(value) else result.fresh_symbol(f"c{k}")
-        for k, value in enumerate(values)
+        value
+        if value.is_Rational and is_short(value)
+        else result.fresh_symbol(f"c{k}" + f"_{j}" * bool(j))
+        for (k, j), value in zip(coefficients, values, strict=True)
     ]
-    scaled = sympy.Add(*(c * (X - BARRIER) ** k for k, c in enumerate(letters)))
+    powers = [(X - BARRIER) ** k * TIME**j for k, j in coefficients]
+    scaled = sympy.Add(*(c * power for c, power in zip(letters, powers, strict=True)))
     expansions = list(_expansions(Orders(Polynomial(scaled, drift.degree), result.order)))
     names = [result.fresh_symbol(f"h{n}").name for n in range(1 + max(map(_top, expansions)))]
     writer = Writer(lambda atom: code(d if atom == DISTANCE else atom))
@@ -48,20 +54,25 @@ def plain_source(result: Result) -> str:
         f"{c} = {code(value)}" for c, value in zip(letters, values, strict=True) if c.is_Symbol
     ]
     for n, name in enumerate(names):
-        groups = [(g[n], [] if change else [(EPS, i)]) for i, g in enumerate(expansions) if n in g]
+        groups = [
+            (g[n], [] if result.counts_whole_drift else [(EPS, i)])
+            for i, g in enumerate(expansions)
+            if n in g
+        ]
         lines += _assignment(name, writer.terms(groups))
     start = sympy.Symbol("x0")
-    ends = [change.forward.xreplace({X: end}) for end in (start, BARRIER)] if change else []
-    imports = imports_of(*map(code, [*values, *ends]))
+    ends = [change.forward.xreplace({X: end}) for end in (start, level)] if change else []
+    imports = imports_of(*map(code, [*values, *ends, model.level]))
     return render(
         "plain.py.jinja",
         order=result.order,
         equation="\n    ".join(wrapped(str(model))),
         example=example_call(result),
         imports={module: ", ".join(sorted(names)) for module, names in sorted(imports.items())},
-        keywords=", ".join(
-            ["x0", "barrier=0.0", "eps=1.0", *["sigma=1.0"] * model.has_sigma, *model.parameters]
-        ),
+        keywords=", ".join(name + _DEFAULTS.get(name, "") for name in model.arguments),
+        level=level.name,
+        place=code(model.level) if model.barriers else None,
+        has_time=drift.expression.has(TIME),
         arguments=", ".join(model.arguments),
         s=result.fresh_symbol("s").name,
         d=d.name,

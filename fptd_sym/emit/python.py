@@ -10,7 +10,7 @@ from ..model.drifts import Exponential, Polynomial, Rational, taylor
 from ..model.names import BARRIER, EPS, SIGMA, X
 from ..model.printing import code, number_code
 from ..symbolic.limits import GUARD_ORDERS
-from ..symbolic.polynomial import scaled_coefficients
+from ..symbolic.polynomial import PolynomialSpace
 from ..symbolic.result import Progress, Result
 from ..symbolic.short_time import integrands
 from .example import example_call
@@ -19,6 +19,7 @@ from .summary import first_terms, wrapped
 from .templates import render
 
 _DOCSTRING_ORDERS = 4
+_LEVEL = sympy.Symbol("_level")  # the barrier's place, where ``barrier`` may be a parameter
 
 
 def module_source(result: Result, progress: Progress) -> str:
@@ -41,6 +42,8 @@ def module_source(result: Result, progress: Progress) -> str:
         order=result.order,
         parameters=model.parameters,
         has_sigma=model.has_sigma,
+        takes_barrier=model.takes_barrier,
+        barrier=_barrier(result, scope),
         names=repr(tuple(map(code, scope.symbols))),
         arguments="{" + ", ".join(f'"{name}": {name}' for name in model.arguments) + "}",
         laplace_variable=result.fresh_symbol("s").name,
@@ -59,10 +62,12 @@ class _Scope:
         model = result.model
         self.kernels = Kernels()
         self.symbols = [*model.symbols]
+        others = model.drift, *(barrier.place for barrier in model.barriers)
         self.symbols += [SIGMA] * (
-            model.drift.has(SIGMA) or bool(result.change and model.has_sigma)
+            any(each.has(SIGMA) for each in others) or bool(result.change and model.has_sigma)
         )
-        self.symbols += [EPS] * (result.change is not None)
+        self.symbols += [EPS] * result.counts_whole_drift
+        self.level = _LEVEL if model.barriers else BARRIER
 
     def signature(self, *leading: str) -> str:
         return ", ".join(f"{name}: Any" for name in [*leading, *map(code, self.symbols)])
@@ -77,16 +82,21 @@ class _Scope:
 
 def _polynomial_engine(result: Result, drift: Polynomial, scope: _Scope, progress: Progress) -> str:
     rows = []
-    top = result.order + GUARD_ORDERS
+    top, space = result.order + GUARD_ORDERS, result.orders.space
+    assert isinstance(space, PolynomialSpace)
     for i in range(top + 1):
         progress(f"deriving order {i} of {top} (the last {GUARD_ORDERS} estimate the error)")
         rows.append(f"    # order {i}")
-        for powers, by_power in scaled_coefficients(result.orders.function(i)).items():
+        for powers, by_power in space.scaled_coefficients(result.orders.function(i)).items():
             rows += _table_row(powers, [by_power.get(n, 0) for n in range(max(by_power) + 1)])
+    coefficients = drift.coefficients(scope.level)
     return render(
         "polynomial.py.jinja",
-        signature=scope.signature("barrier"),
-        taylor=[scope.code(c) for c in taylor(drift.expression, BARRIER)],
+        signature=scope.signature(scope.level.name),
+        taylor=[*map(scope.code, coefficients.values())],
+        powers=[*coefficients],
+        has_time=space.has_time,
+        factor="" if result.counts_whole_drift else "eps*",
         rows="\n".join(rows),
     )
 
@@ -102,16 +112,17 @@ def _table_row(powers: tuple[int, ...], values: Sequence[Any]) -> list[str]:
 
 
 def _smooth_engine(result: Result, drift: Rational | Exponential, scope: _Scope) -> str:
+    level = scope.level
     if isinstance(drift, Rational):
         survey = "rational_landscape"
-        parts = [scope.sequence(taylor(drift.numerator, BARRIER))]
-        parts += [f"({scope.sequence(taylor(f, BARRIER))}, {power})" for f, power in drift.factors]
+        parts = [scope.sequence(taylor(drift.numerator, level))]
+        parts += [f"({scope.sequence(taylor(f, level))}, {power})" for f, power in drift.factors]
     else:
         survey = "exponential_landscape"
         parts = []
         for rate, coefficients in drift.parts:
             factor = sympy.Add(*(c * X**k for k, c in enumerate(coefficients)))
-            shifted = (c * sympy.exp(rate * BARRIER) for c in taylor(factor, BARRIER))
+            shifted = (c * sympy.exp(rate * level) for c in taylor(factor, level))
             parts.append(f"({scope.code(rate)}, {scope.sequence(shifted)})")
     table = {
         key: ", ".join(
@@ -124,11 +135,18 @@ def _smooth_engine(result: Result, drift: Rational | Exponential, scope: _Scope)
         "smooth.py.jinja",
         drift_signature=scope.signature("x"),
         drift=scope.code(drift.expression),
-        survey_signature=scope.signature("_span", "barrier"),
+        survey_signature=scope.signature("_span", level.name),
         survey=survey,
         parts=parts,
         integrands=table,
     )
+
+
+def _barrier(result: Result, scope: _Scope) -> dict[str, str] | None:
+    if not (model := result.model).barriers:
+        return None
+    level = f"lambda {', '.join(map(code, scope.symbols))}: {scope.code(model.level)}"
+    return {"text": ascii(model.barriers[0].text), "level": level, "moves": str(bool(model.moving))}
 
 
 def _state_change(result: Result, scope: _Scope) -> dict[str, str] | None:

@@ -35,7 +35,7 @@ class _Summary:
         self.result = result
         self.highest = min(highest, result.order)
         self.letters = choose_letters(result)
-        self.letters["h"] += "bar" * bool(result.change)
+        self.letters["h"] += "bar" * result.counts_whole_drift
         self.writer = Writer(self.text)
         self.printed: set[sympy.Basic] = set()
         self.names = {GAMMA: "gamma", DISTANCE: "d", X: "x", BARRIER: "a"}
@@ -72,6 +72,7 @@ class _Summary:
             yield self.line("For a start {y} above the barrier {a}, both changed in this way:")
         else:
             yield self.line("For sigma = 1 and a start x above the barrier {a}:")
+        yield from self.barrier()
         yield from [[], self.series("E[exp(-{beta}*{tau})]", "f"), *self.transforms()]
         yield from [[], self.series("{p}(t)", "p"), *self.densities(), []]
         yield self.line("{d} = {x} - {a}, {gamma} = sqrt(2*{beta})")
@@ -81,9 +82,20 @@ class _Summary:
         if sympy.I in self.printed:
             yield self.line("{i} = sqrt(-1)")
 
+    def barrier(self) -> Iterator[list[str]]:
+        model, change = self.result.model, self.result.change
+        if model.barriers:
+            level = change.forward.xreplace({X: model.level}) if change else model.level
+            yield [*self.line("{a} ="), self.text(level)]
+        if model.moving and not change:
+            yield self.line("The orders count powers of the drift as seen from the barrier,")
+            yield [*self.line("{h}(x, t) ="), self.text(self.result.orders.drift.expression)]
+
     def series(self, left: str, letter: str) -> list[str]:
         def term(i: int) -> str:
-            factor = "" if self.result.change or not i else "eps" + f"**{i}" * (i > 1) + "*"
+            factor = (
+                "" if self.result.counts_whole_drift or not i else "eps" + f"**{i}" * (i > 1) + "*"
+            )
             return f"{factor}{{{letter}}}_{i}"
 
         order = self.result.order

@@ -12,7 +12,9 @@ from ..model.diffusion import Formula, Model, read_model
 from ..model.printing import namespace_of
 from ..runtime.law.distribution.arguments import check_values, checked_arguments
 from ..runtime.law.domain.process import Formulas, Guard, Motion
+from ..runtime.law.domain.rules import resolved
 from ..runtime.law.numerics.rounding import _side
+from .rules import rules_of
 
 _KEPT_MODELS = 64
 _read_text = lru_cache(maxsize=_KEPT_MODELS)(read_model)
@@ -34,11 +36,21 @@ def formulas_of(model: Model) -> Formulas:
     return namespace["_FORMULAS"]
 
 
+def check_own_names(model: Model) -> None:
+    """Only a generated module can take a barrier's keyword for a number in its formula."""
+    for barrier in (each for each in model.barriers if each.names_itself):
+        raise InputError(f"{barrier.keyword} is given in terms of itself; rename the parameter")
+
+
 def model_arguments(model: Model, given: Mapping[str, Any]) -> dict[str, float]:
     """x0, barrier and the formulas' values for one barrier, as single numbers."""
     states = ("x0", "barrier")
-    arguments = checked_arguments(formulas_of(model), states, given, ())
-    check_values(arguments, states)
+    check_own_names(model)
+    formulas, texts = formulas_of(model), tuple((x.keyword, x.text) for x in model.standing)
+    rules = rules_of(formulas, states, texts)
+    arguments = checked_arguments(formulas, states, given, rules)
+    with np.errstate(all="ignore"):
+        check_values(resolved(arguments, (*rules, *formulas.rules)), states)
     for name in (name for name, value in arguments.items() if np.ndim(value)):
         raise InputError(f"{name} must be a single number; make one call for each value")
     return arguments

@@ -6,14 +6,13 @@ from typing import Any
 import sympy
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
 from ..model.diffusion import Formula, moving_barriers, text_of
 from ..model.names import python_name
 from ..runtime.law.distribution.barriers import ExitLaw, PassageLaw, Plan
 from ..runtime.law.solvers.choice import AnySets
 from ..runtime.law.solvers.mixtures.nesting import with_rules
 from ..runtime.law.solvers.time.solver import Histories
-from .compiled import formulas_of, model_of
+from .compiled import check_own_names, formulas_of, model_of
 from .rules import rules_of
 
 _BARRIERS = ("barrier", "lower", "upper")
@@ -28,6 +27,9 @@ class FirstPassage(PassageLaw):
 
     Any number may be text: a formula in further keywords, or a distribution from which it is drawn
     for each trial, such as ``v="normal(mu, sv)"``. ``delay`` is added to the time.
+
+    The drift, the volatility and the barrier may be formulas of the time ``t``. Such a law is
+    accurate to about 1e-6, or to an ``rtol`` from 1e-9 to 1e-3.
 
     Paths that never arrive have the time ``inf``. Numbers may be arrays, which broadcast. Values
     are accurate to about 1e-10, relative, or to a looser ``rtol`` of up to 1e-3, which costs less.
@@ -102,8 +104,7 @@ def _planned(
     moving = moving_barriers({key: x for key, x in states.items() if key in _BARRIERS})
     model = model_of(drift, volatility, **moving)
     given = {key: x for key, x in (states | others).items() if key not in moving}
-    for barrier in (each for each in model.barriers if each.place.has(sympy.Symbol(each.keyword))):
-        raise InputError(f"{barrier.keyword} is given in terms of itself; rename the parameter")
+    check_own_names(model)
     formulas = formulas_of(model)
     texts = {python_name(key): text_of(x, key) for key, x in given.items() if _is_formula(x)}
     numbers = {key: x for key, x in given.items() if not _is_formula(x)}

@@ -11,7 +11,6 @@ import numpy as np
 
 from ..errors import AccuracyError, InputError
 from ..model.diffusion import Formula
-from .model.family import expressions_of
 from .model.likelihood import likelihood_of
 from .model.parameters import Parameters, bounds_of, parameters_of, point_of
 from .problem import Problem, pose
@@ -57,12 +56,14 @@ def fit(
     where: str | Sequence[str] = (),
     fixed: Mapping[str, float] | None = None,
     time_limit: float | None = None,
+    vary: Mapping[str, str] | None = None,
 ) -> FitResult:
     """Fit ``dX = eps*drift dt + sigma dW`` to passage times by maximum likelihood.
 
     ``data`` is a path, a data frame, a mapping of columns or an array of times. The arguments of
-    ``FirstPassage`` and ``FirstExit`` are each a number or a formula. A name in a formula that is a
-    column is a covariate, and every other name is fitted. ``(level == "hard")`` is 1 or 0.
+    ``FirstPassage`` and ``FirstExit`` are each a number, a formula or a distribution. A name that
+    is a column is a covariate, and every other name but the state ``x`` and the time ``t`` is
+    fitted. ``(level == "hard")`` is 1 or 0.
 
     ``time``                a column, or two for the ends of an interval
     ``event``, ``censored`` the column that is true where the passage was seen, or where it was not
@@ -76,6 +77,7 @@ def fit(
     ``delay``               is added to every passage time
     ``lapse``               the share of times that are uniform from 0 to ``lapse_window``
     ``per``                 ``{"v": "group"}`` fits a ``v`` for each value of a column, or several
+    ``vary``                ``{"v": "normal(mu, sv)"}`` draws a name anew for each trial
     ``guess``, ``bounds``   by name: a number, and a pair such as ``(0, None)``
     ``fixed``               by name: the value at which a parameter, or one group of it, is held
     ``time_limit``          in seconds; then the best point so far is returned
@@ -85,16 +87,10 @@ def fit(
     >>> round(result.params["v"], 4), result.converged
     (1.0, True)
     """
+    given = locals()
     watch = Watch(_seconds(time_limit))
-    model = {"drift": drift, "volatility": volatility, "eps": eps, "sigma": sigma, "x0": x0}
-    model |= {"barrier": barrier, "lower": lower, "upper": upper, "reflect_at": reflect_at}
-    model |= {"delay": delay, "lapse": lapse, "lapse_window": lapse_window}
-    rows: dict[str, Any] = {"time": time, "event": event, "censored": censored, "where": where}
-    rows |= {"choice": choice, "upper_choice": upper_choice, "signed": signed, "silent": silent}
-    rows |= {"entry": entry, "cutoff": cutoff, "deadline": deadline}
-    rows |= {"missing": missing, "weights": weights}
     try:
-        return _solved(pose(model, data, rows, per), guess, bounds, fixed, watch)
+        return _solved(pose(given), guess, bounds, fixed, watch)
     except MemoryError:
         raise MemoryError(_NO_MEMORY) from None
 
@@ -102,7 +98,7 @@ def fit(
 def _solved(problem: Problem, guess: Any, bounds: Any, fixed: Any, watch: Watch) -> FitResult:
     model, rows, dropped = problem.model, problem.observed.rows, problem.observed.dropped
     parameters = parameters_of(model["fitted"], model["per"], rows.levels)
-    low, high = bounds_of(parameters, bounds, expressions_of(model["texts"]))
+    low, high = bounds_of(parameters, bounds, model["texts"])
     start = point_of(parameters, guess, "guess", low, high)
     held = point_of(parameters, fixed, "fixed", low, high)
     low, high = (np.where(np.isnan(held), ends, held) for ends in (low, high))

@@ -11,16 +11,19 @@ from typing import Any
 
 from ..errors import InputError
 from ..model.names import X
-from ..model.tokens import tokenize
 from .data import cautions
 from .data.files import table_in_file
 from .data.frames import table_in_memory
 from .data.roles import Roles, headers_wanted, roles_in, several
 from .data.rows import Observed, Predictors, observe
 from .data.table import Table, identifier, loosely
-from .model.family import Texts, expressions_of, names_as_written, texts_of
 from .model.indicators import without_comparisons
 from .model.parameters import by_name, sort_names
+from .model.texts import VARIES, Texts, expressions_of, names_as_written, texts_of, words_in
+
+_FORMULAS = "drift volatility eps sigma x0 barrier lower upper reflect_at delay lapse"
+_ROWS = """time event censored where choice upper_choice signed silent entry cutoff deadline missing
+    weights"""
 
 
 @dataclass(frozen=True)
@@ -31,21 +34,28 @@ class Problem:
     observed: Observed
     columns: dict[str, str]  # the header for each role
     notes: list[str]
+    first_row: int  # the number that the first row of data has in ``observed``
     hints: dict[str, str]  # for a fitted name that turns out not to be determined
 
 
-def pose(model: Mapping[str, Any], data: Any, rows: Mapping[str, Any], per: Any) -> Problem:
-    """``model`` has the formulas and ``lapse_window``; ``rows`` what describes the columns."""
-    with _table(data, headers_wanted(rows)) as table:
-        formulas = {role: x for role, x in model.items() if role != "lapse_window"}
+def pose(given: Mapping[str, Any]) -> Problem:
+    """From the arguments that ``fit`` and ``Likelihood`` have in common."""
+    formulas, rows = ({key: given[key] for key in keys.split()} for keys in (_FORMULAS, _ROWS))
+    formulas |= {VARIES + name: x for name, x in by_name(given["vary"], "vary").items()}
+    per = by_name(given["per"], "per")
+    for name in (name for name in per if VARIES + name in formulas):
+        raise InputError(
+            f"{name} is drawn for each trial; give per a parameter of its distribution"
+        )
+    with _table(given["data"], headers_wanted(rows)) as table:
         formulas, written, indicators = without_comparisons(formulas, table)
         texts = texts_of(formulas, table.headers)
-        window = _window(texts, model["lapse_window"])
+        window = _window(texts, given["lapse_window"])
         for role in ("choice", "signed", "silent"):
             if rows[role] is not None and rows[role] is not False and "upper" not in texts:
                 raise InputError(f"{role} needs two barriers; give lower and upper for barrier")
         roles = roles_in(table, rows)
-        factors = {name: _factor(table, given) for name, given in by_name(per, "per").items()}
+        factors = {name: _factor(table, columns) for name, columns in per.items()}
         keys = {name: ",".join(table.headers[k] for k in own) for name, own in factors.items()}
         names = [name for name in names_as_written(texts) if name not in indicators]
         covariates, fitted = sort_names(table, names, roles.columns.values(), factors)
@@ -62,7 +72,9 @@ def pose(model: Mapping[str, Any], data: Any, rows: Mapping[str, Any], per: Any)
                     f"({written[name]}) is no covariate, as its column has another role"
                 )
         used = {*roles.columns.values(), *(x.column for _, x in roles.where), *predictors.columns()}
-        observed = observe(table.read(used), roles, predictors, window < math.inf)
+        body = table.read(used)
+        first_row = int(body.columns[roles.columns["time"]].rows[:1].sum())
+        observed = observe(body, roles, predictors, window < math.inf)
     headers = table.headers
     stored = {
         "texts": texts,
@@ -83,7 +95,7 @@ def pose(model: Mapping[str, Any], data: Any, rows: Mapping[str, Any], per: Any)
     notes = [*observed.notes, *cautions.empty_window(window, observed.rows), *notes, *table.notes]
     hints = {name: hint for name in fitted if (hint := _mistaken(name, table))}
     return Problem(
-        stored, observed, {r: headers[k] for r, k in roles.columns.items()}, notes, hints
+        stored, observed, {r: headers[k] for r, k in roles.columns.items()}, notes, first_row, hints
     )
 
 
@@ -115,7 +127,7 @@ def _factor(table: Table, given: Any) -> list[int]:
 def _shadowed(table: Table, roles: Roles, texts: Texts) -> Iterator[str]:
     """Notes on columns whose name means something else in a formula."""
     has_state = any(expression.has(X) for expression in expressions_of(texts).values())
-    words = {t.text for text in texts.values() if isinstance(text, str) for t in tokenize(text)}
+    words = {word for text in texts.values() if isinstance(text, str) for word in words_in(text)}
     for header in (h for k, h in enumerate(table.headers) if k not in roles.columns.values()):
         if identifier(header) == "pi" and "pi" in words:
             raise InputError(
@@ -124,6 +136,8 @@ def _shadowed(table: Table, roles: Roles, texts: Texts) -> Iterator[str]:
             )
         if loosely(header) == "pi" and "pi" in words:
             yield f"In a formula pi is 3.14159; to use the column {header!r}, write it so"
+        if header == "t" and "t" in words:
+            yield "In a formula t is the time since the start; to use the column 't', rename it"
         if header in ("x", "X") and has_state:
             yield f"In a formula {header} is the state; to use the column {header!r}, rename it"
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import sympy
 
 from ..errors import InputError
-from .names import FUNCTIONS, SIGMA, SPECIAL, TIME, X, python_name
+from .names import BARRIER, FUNCTIONS, NAMED_BARRIER, SIGMA, SPECIAL, TIME, X, python_name
 from .parser import parse
 from .printing import formula
 from .reals import KINKED, real_form
@@ -25,6 +25,10 @@ class Barrier(NamedTuple):
     keyword: str
     place: sympy.Expr
     text: str
+
+    @property
+    def names_itself(self) -> bool:
+        return any(symbol.name == self.keyword for symbol in self.place.free_symbols)
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,15 @@ class Model:
         return tuple(barrier for barrier in self.barriers if barrier.place.has(TIME))
 
     @property
+    def standing(self) -> tuple[Barrier, ...]:
+        return tuple(barrier for barrier in self.barriers if not barrier.place.has(TIME))
+
+    @property
+    def level(self) -> sympy.Expr:
+        """Of a single barrier, at the start."""
+        return self.barriers[0].place.xreplace({TIME: sympy.S.Zero}) if self.barriers else BARRIER
+
+    @property
     def symbols(self) -> tuple[sympy.Symbol, ...]:
         """The parameters in alphabetical order, without ``sigma``."""
         free = set().union(*(each.free_symbols for each in self.formulas))
@@ -67,11 +80,11 @@ class Model:
     @property
     def parameters(self) -> tuple[str, ...]:
         """The keyword arguments that stand for ``symbols``, other than ``barrier``."""
-        return tuple(python_name(x.name) for x in self.symbols if x.name != "barrier")
+        return tuple(python_name(x.name) for x in self.symbols if x != NAMED_BARRIER)
 
     @property
     def takes_barrier(self) -> bool:
-        return not self.barriers or any(symbol.name == "barrier" for symbol in self.symbols)
+        return not self.barriers or NAMED_BARRIER in self.symbols
 
     @property
     def arguments(self) -> tuple[str, ...]:
@@ -120,11 +133,12 @@ def _read_barriers(given: Mapping[str, Formula]) -> tuple[Barrier, ...]:
     for keyword, each in given.items():
         text = text_of(each, keyword)
         try:
-            found[keyword] = Barrier(keyword, parse(text, allowed=("t", keyword)), text)
+            place = parse(text, allowed=("t", keyword)).xreplace({BARRIER: NAMED_BARRIER})
         except InputError as problem:
             raise InputError(f"cannot read {keyword}={text!r:.80}: {problem}") from None
-        if found[keyword].place.has(X):
+        if place.has(X):
             raise InputError(f"{keyword} cannot depend on the state x; the time is called t")
+        found[keyword] = Barrier(keyword, place, text)
     for keyword, other in permutations(found, 2):
         place = found[keyword].place.xreplace({sympy.Symbol(other): found[other].place})
         found[keyword] = found[keyword]._replace(place=place)

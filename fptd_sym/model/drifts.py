@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import sympy
 
 from ..errors import InputError
-from .names import X
+from .names import TIME, X
 from .printing import formula
 
 MAX_DEGREE = 24
@@ -26,7 +26,16 @@ class Polynomial:
     """A polynomial drift. It stays unexpanded, which keeps its digits far from the origin."""
 
     expression: sympy.Expr
-    degree: int
+    degree: int  # in the state
+
+    def coefficients(self, point: sympy.Expr) -> dict[tuple[int, int], sympy.Expr]:
+        """Those of ``(x - point)**k * t**j``, by (k, j). With time, zeros are left out."""
+        by_state = taylor(self.expression, point)
+        if not self.expression.has(TIME):
+            return {(k, 0): c for k, c in enumerate(by_state)}
+        rows = (taylor(c.xreplace({TIME: X}), sympy.S.Zero) for c in by_state)
+        found = {(k, j): c for k, row in enumerate(rows) for j, c in enumerate(row) if c != 0}
+        return found or {(0, 0): sympy.S.Zero}
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,8 @@ class UnsupportedDrift(InputError):
 
 def classify(drift: sympy.Expr) -> Drift:
     """Return the drift as a member of its class."""
+    if drift.has(TIME):
+        return _with_time(drift)
     if drift.is_polynomial(X):
         return _polynomial(drift)
     if drift.is_rational_function(X):
@@ -89,6 +100,16 @@ def _polynomial(drift: sympy.Expr) -> Polynomial:
     if degree > 8:  # derivatives of long products grow as fast as their expansions
         _check_expansion(drift)
     return Polynomial(drift, degree)
+
+
+def _with_time(drift: sympy.Expr) -> Polynomial:
+    if not drift.is_polynomial(X, TIME):
+        raise UnsupportedDrift(
+            f"no series can be derived for the drift {formula(drift)}: with time it must be a "
+            f"polynomial in x and t. {WAY_OUT}"
+        )
+    _polynomial(drift.xreplace({X: sympy.Dummy(), TIME: X}))  # the same limits hold in time
+    return _polynomial(drift)
 
 
 def _rational(drift: sympy.Expr) -> Drift:

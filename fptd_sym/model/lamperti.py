@@ -7,7 +7,7 @@ import sympy
 from ..errors import InputError
 from .diffusion import Model
 from .drifts import CLASSES, WAY_OUT, Drift, UnsupportedDrift, classify
-from .names import EPS, X
+from .names import EPS, TIME, X
 from .printing import formula
 from .reals import KINKED, derivative
 
@@ -38,18 +38,48 @@ def reduce_model(model: Model) -> tuple[Drift, Lamperti | None]:
                 f"no series can be derived for the {role} {formula(given)}: "
                 f"{min(kinks)} is not smooth in x. {WAY_OUT}"
             )
+    _check_time(model)
+    if model.moving:
+        return _from_barrier(model)
     if model.volatility is None:
         return classify(model.drift), None
     change, drift = _transform(model)
     try:
         return classify(drift), change
     except UnsupportedDrift:
+        classes = "polynomials in y and t" if model.has_time else CLASSES
         raise InputError(
             f"no series can be derived for this model: with y = {formula(change.forward)} its "
             f"drift becomes {formula(drift.xreplace({X: sympy.Dummy('y')})).replace('_y', 'y')}, "
-            f"and the supported classes are {CLASSES}. "
+            f"and the supported classes are {classes}. "
             f"{WAY_OUT}"
         ) from None
+
+
+def _check_time(model: Model) -> None:
+    if len(model.barriers) > 1:
+        reason = "two barriers"
+    elif model.noise.has(TIME):
+        reason = "a volatility that depends on time"
+    elif model.moving and model.noise.has(X):
+        reason = "a moving barrier with a volatility that depends on x"
+    elif model.moving and not model.moving[0].place.is_polynomial(TIME):
+        reason = f"the barrier {formula(model.moving[0].place)}, which is no polynomial in t"
+    elif model.moving and not model.drift.is_polynomial(X, TIME):
+        reason = "a moving barrier with a drift that is no polynomial in x and t"
+    else:
+        return
+    raise InputError(f"no series can be derived for {reason}. {WAY_OUT}")
+
+
+def _from_barrier(model: Model) -> tuple[Drift, Lamperti | None]:
+    """In a frame that moves with the barrier. The drift then holds eps, as with a volatility."""
+    place = model.moving[0].place
+    seen = EPS * model.drift.xreplace({X: X + (place - model.level)}) - place.diff(TIME)
+    if model.volatility is None:
+        return classify(seen), None
+    change = _transform(model)[0]
+    return classify(seen.xreplace({X: change.inverse}) / model.noise), change
 
 
 def _transform(model: Model) -> tuple[Lamperti, sympy.Expr]:

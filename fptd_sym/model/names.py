@@ -7,6 +7,8 @@ import sympy
 
 X = sympy.Symbol("x")
 BARRIER = sympy.Symbol("barrier")
+# What a barrier's formula calls ``barrier``. It is a parameter, which may differ from its place.
+NAMED_BARRIER = sympy.Symbol("barrier", finite=True)
 EPS = sympy.Symbol("eps")
 SIGMA = sympy.Symbol("sigma")
 TIME = sympy.Symbol("t")

@@ -2,7 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import sympy
@@ -46,15 +47,26 @@ def read_setting(name: str, text: str) -> Setting:
     >>> read_setting("x0", "uniform(z - sz/2, z + sz/2)")
     Setting(family='uniform', formulas=(-sz/2 + z, sz/2 + z))
     """
-    try:
+    with _reading(name, text):
         family, parts = _split(text)
         formulas = tuple(map(parse, parts))
-    except InputError as problem:
-        raise InputError(f"cannot read {name}={text!r:.80}: {problem}") from None
     if any(formula.has(X) for formula in formulas):
         remedy = "volatility=" if name == "sigma" else "the drift or the volatility"
         raise InputError(f"{name} cannot depend on the state x; such a formula goes into {remedy}")
     return Setting(family, formulas)
+
+
+def is_distribution(name: str, text: str) -> bool:
+    with _reading(name, text):
+        return _split(text)[0] is not None
+
+
+@contextmanager
+def _reading(name: str, text: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as problem:
+        raise InputError(f"cannot read {name}={text!r:.80}: {problem}") from None
 
 
 def check_draws(settings: Mapping[str, Setting]) -> None:

@@ -1,10 +1,11 @@
 """How large a derivation may be. Sizes are estimated beforehand, so a refusal is immediate."""
 
+from functools import lru_cache
 from math import comb
 
 from ..errors import InputError
 from ..model.drifts import WAY_OUT, Drift, Exponential, Polynomial, Rational, taylor
-from ..model.names import X
+from ..model.names import BARRIER, X
 
 GUARD_ORDERS = 2  # the error estimate needs this many orders beyond the one asked for
 MAX_ORDER = 60
@@ -38,11 +39,7 @@ def check_size(drift: Drift, order: int) -> None:
 def estimated_size(drift: Drift, order: int) -> int:
     """Roughly the number of terms in all orders together."""
     if isinstance(drift, Polynomial):
-        # Each monomial of degree i comes with as many powers of 1/γ as its weight.
-        return sum(
-            comb(i + drift.degree, i) * i * (drift.degree + 2) // 2
-            for i in range(order + GUARD_ORDERS + 1)
-        )
+        return _polynomial_size(drift, order + GUARD_ORDERS)
     if isinstance(drift, Exponential):
         rates = sum(rate != 0 for rate, _ in drift.parts)
         pieces = sum(len(polynomial) for _, polynomial in drift.parts)
@@ -51,6 +48,23 @@ def estimated_size(drift: Drift, order: int) -> int:
             (1.2 * (rates + 0.6) * (1 + degree / 2)) ** order * comb(order + pieces - 1, order)
         )
     return _rational_size(drift, order)
+
+
+def _polynomial_size(drift: Polynomial, top: int) -> int:
+    """Each monomial of degree i comes with as many powers of 1/γ as its weight, and with each power
+    of the start's time that fits into that."""
+    powers = _powers(drift)
+    weight, ageing = sum(k + 1 + 2 * j for k, j in powers), sum(j for _, j in powers)
+    count = len(powers)
+    return sum(
+        comb(i + count - 1, i) * i * weight * (2 * count + i * ageing) // (2 * count**2)
+        for i in range(top + 1)
+    )
+
+
+@lru_cache(maxsize=8)
+def _powers(drift: Polynomial) -> list[tuple[int, int]]:
+    return [*drift.coefficients(BARRIER)]
 
 
 def _rational_size(drift: Rational, order: int) -> int:

@@ -1,32 +1,34 @@
 """The function space of polynomial drifts."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 from sympy import QQ
 from sympy.polys.rings import PolyElement, ring
 
-from ..model.drifts import Polynomial, taylor
+from ..model.drifts import Polynomial
 from ..model.names import BARRIER
 from .terms import DISTANCE, Constants, Expansion, accumulate, as_term
 
 
 class PolynomialSpace:
-    """Polynomials over QQ in ``d = x - a``, ``1/γ`` and the drift's Taylor coefficients at ``a``.
-
-    Exponent tuples are in that order.
-    """
+    """Polynomials over QQ in ``d = x - a``, ``1/γ``, the drift's Taylor coefficients at ``a``, and
+    the time of the start if the drift depends on it. Exponent tuples are in that order."""
 
     def __init__(self, drift: Polynomial) -> None:
-        self.taylor = taylor(drift.expression, BARRIER)
+        coefficients = drift.coefficients(BARRIER)
         self.constants = Constants()
-        names = [f"c_{k}" for k in range(drift.degree + 1)]
+        self.has_time = any(j for _, j in coefficients)
+        names = [f"c_{k},{j}" if self.has_time else f"c_{k}" for k, j in coefficients]
         self._values = [
             as_term(self.constants.name(c, name))
-            for c, name in zip(self.taylor, names, strict=True)
+            for c, name in zip(coefficients.values(), names, strict=True)
         ]
-        self._ring, d, _, *generators = ring(["d", "v", *names], QQ)
-        self._drift = sum(c * d**k for k, c in enumerate(generators))
+        letters = ["d", "v", *(f"c{k}_{j}" for k, j in coefficients), *["s"] * self.has_time]
+        self._ring, d, _, *rest = ring(letters, QQ)
+        pairs = zip(rest, coefficients, strict=False)
+        self._drift = sum(c * d**k * rest[-1] ** j for c, (k, j) in pairs)
         self.one = self._ring.one
 
     def times_drift(self, function: PolyElement) -> PolyElement:
@@ -56,17 +58,21 @@ class PolynomialSpace:
     def expansion(self, function: PolyElement) -> Expansion:
         result: Expansion = defaultdict(dict)
         values = [as_term(DISTANCE), *self._values]
-        for (degree, n, *powers), coefficient in function.items():
+        for (degree, n, *powers), coefficient in self._at_start(function):
             accumulate(result[n], coefficient, zip(values, (degree, *powers), strict=True))
         return {n: result[n] for n in sorted(result) if result[n]}
 
+    def scaled_coefficients(self, function: PolyElement) -> dict[tuple[int, ...], dict[int, Any]]:
+        """Those of ``g_i`` by monomial in ``c_kj d^(k+1+2j)`` and power of ``1/(γd)``.
 
-def scaled_coefficients(function: PolyElement) -> dict[tuple[int, ...], dict[int, Any]]:
-    """The coefficients of ``g_i`` by monomial in ``c_k d^(k+1)`` and power of ``1/(γd)``.
+        No information is lost: by dimension, the power of d follows from the other exponents.
+        """
+        table: dict[tuple[int, ...], dict[int, Any]] = defaultdict(dict)
+        for (_, n, *powers), coefficient in self._at_start(function):
+            table[tuple(powers)][n] = coefficient
+        return dict(sorted(table.items(), reverse=True))
 
-    No information is lost: by dimension, the power of d follows from the other exponents.
-    """
-    table: dict[tuple[int, ...], dict[int, Any]] = defaultdict(dict)
-    for (_, n, *powers), coefficient in function.items():
-        table[tuple(powers)][n] = coefficient
-    return dict(sorted(table.items(), reverse=True))
+    def _at_start(self, function: PolyElement) -> Iterable[tuple[tuple[int, ...], Any]]:
+        if not self.has_time:
+            return function.items()
+        return ((powers[:-1], c) for powers, c in function.items() if not powers[-1])

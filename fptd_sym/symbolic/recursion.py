@@ -48,7 +48,11 @@ def step(space: Space[F], slope: F) -> tuple[F, F]:
 
     With ``G_0 = 1``, they obey ``G_i''/2 - γG_i' = h (γG_{i-1} - G_{i-1}')``.
     """
-    source = space.times_drift(slope)
+    return solved(space, space.times_drift(slope))
+
+
+def solved(space: Space[F], source: F) -> tuple[F, F]:
+    """The G with ``G''/2 - γG' = γ source``, and ``G - G'/γ``."""
     relaxed, integral = space.relax(source), space.integrate(source)
     rest = space.anchor(relaxed + integral) - integral
     return rest - relaxed, rest + relaxed

@@ -19,6 +19,11 @@ class Setting:
     model: Model
     change: Lamperti | None
 
+    @property
+    def counts_whole_drift(self) -> bool:
+        """Whether the orders count powers of a reduced drift that holds eps, and not of eps."""
+        return bool(self.change or self.model.moving)
+
     def fresh_symbol(self, *names: str) -> sympy.Symbol:
         """A symbol with the first of these names that no parameter has."""
         taken = {symbol.name for symbol in self.model.symbols}

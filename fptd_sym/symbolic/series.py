@@ -14,6 +14,7 @@ from .polynomial import PolynomialSpace
 from .rational import RationalSpace
 from .recursion import Space, step
 from .terms import DISTANCE, GAMMA, Expansion, expansion_expression
+from .timed import step_in_time
 from .words import elementary
 
 
@@ -37,10 +38,13 @@ class Orders:
 
     def function(self, i: int) -> Any:
         """``G_i`` as an element of the space."""
-        space = self.space
+        space: Any = self.space
+        advance: Any = (
+            step_in_time if isinstance(space, PolynomialSpace) and space.has_time else step
+        )
         with self._lock:
             while len(self._steps) < i:
-                self._steps.append(step(space, self._steps[-1][1] if self._steps else space.one))
+                self._steps.append(advance(space, self._steps[-1][1] if self._steps else space.one))
             return self._steps[i - 1][0] if i else space.one
 
     def expansion(self, i: int) -> Expansion:

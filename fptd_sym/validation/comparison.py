@@ -2,12 +2,14 @@
 
 import io
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..derivation import Derivation
 from ..exact.law import FirstPassage
 from ..runtime.arrays import Array
+from ..runtime.law.distribution.arguments import MOVING_RTOL_RANGE
 from ..runtime.law.transform.mesher import Mesher
 
 _POINTS = 600
@@ -45,11 +47,13 @@ class Comparison:
 
 def compare(derivation: Derivation, arguments: dict[str, float], t_max: float | None) -> Comparison:
     model, module = derivation._result.model, derivation.module()
-    law = FirstPassage(model.drift_text, volatility=model.volatility_text, **arguments)
+    given: dict[str, Any] = {each.keyword: each.text for each in model.barriers} | arguments
+    rtol = MOVING_RTOL_RANGE[0] if model.has_time else None
+    law = FirstPassage(model.drift_text, volatility=model.volatility_text, rtol=rtol, **given)
     orders = range(derivation.order + 1)
     horizons = np.array([module.horizon(order=order, **arguments) for order in orders])
     typical = _typical_time(law)
-    t_max = t_max or _time_range(law, typical, horizons.max())
+    t_max = t_max or _time_range(law, typical, horizons.max(), model.has_time)
     first = min(typical / 50, t_max / 100, *np.maximum(horizons[horizons > 0] / 3, typical / 1e4))
     t = np.geomspace(first, t_max, _POINTS)
     true, log_true = law.pdf(t), law.logpdf(t)
@@ -67,12 +71,13 @@ def compare(derivation: Derivation, arguments: dict[str, float], t_max: float | 
 def _typical_time(law: FirstPassage) -> float:
     """About how long it takes to cross, by drift or by diffusion."""
     with np.errstate(all="ignore"):
-        return float(Mesher(law._curves.sets).outline.typical[0])
+        return float(Mesher(law._curves.sets.central()).outline.typical[0])
 
 
-def _time_range(law: FirstPassage, typical: float, horizon: float) -> float:
+def _time_range(law: FirstPassage, typical: float, horizon: float, has_time: bool) -> float:
     """Well past the last order's horizon, unless nearly all paths have arrived before."""
     t, limit = typical, max(3 * horizon, 3 * typical)
-    while t < limit and law.logcdf(t) - law.logcdf(np.inf) < np.log(0.99):
+    ever = 0 if has_time else law.logcdf(np.inf)  # with time, that may take for ever to find
+    while t < limit and law.logcdf(t) - ever < np.log(0.99):
         t *= 2
     return float(f"{min(t, limit):.2g}")

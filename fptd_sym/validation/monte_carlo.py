@@ -57,6 +57,11 @@ def truncation_error(
         raise InputError(
             "a derivation of all orders has no truncation error; derive a whole number"
         )
+    if derivation._model.has_time or derivation._model.barriers:
+        raise InputError(
+            "the error can be simulated only for a drift without t and a barrier that is a number; "
+            "compare with the true law instead, as fptd-check does without --monte-carlo"
+        )
     order = highest if order is None else whole_number("order", order, 0, highest)
     paths = whole_number("paths", paths, 2, _MAX_PATHS)
     steps = whole_number("steps", steps, 2, _MAX_STEPS)

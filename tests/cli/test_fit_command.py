@@ -10,7 +10,7 @@ import pytest
 
 import fptd_sym
 from fptd_sym.cli import fit
-from fptd_sym.fitting.model.likelihood import Likelihood
+from fptd_sym.fitting.model.likelihood import LogLikelihood
 
 WEAR = "parts.csv --drift 'v + b*load' --x0 0 --sigma s --time hours --event failed"
 
@@ -102,13 +102,13 @@ def test_the_file_may_follow_an_option_of_several_values(run, last):
     [(KeyboardInterrupt, 130, "best point so far.*: v=.* b=.* s="), (MemoryError, 2, "not enough")],
 )
 def test_a_search_that_is_cut_short_says_so(run, monkeypatch, problem, status, message):
-    honest, calls = Likelihood.with_scores, itertools.count()
+    honest, calls = LogLikelihood.with_scores, itertools.count()
 
     def cut_short(self, point):
         if next(calls) == 3:
             raise problem
         return honest(self, point)
 
-    monkeypatch.setattr(Likelihood, "with_scores", cut_short)
+    monkeypatch.setattr(LogLikelihood, "with_scores", cut_short)
     found, out, err = run(f"{WEAR} --barrier 1")
     assert (found, out) == (status, "") and re.search(message, err)

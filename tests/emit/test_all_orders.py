@@ -84,9 +84,10 @@ def test_any_formula_gives_a_module_whose_example_runs(drift, volatility, tmp_pa
         )
 
 
-def test_no_name_of_the_machinery_hides_another():
+@pytest.mark.parametrize("drift", [ODD[0][0], "sin(t) - x"])
+def test_no_name_of_the_machinery_hides_another(drift):
     names = []
-    for node in ast.parse(fptd_sym.derive(ODD[0][0], "all").source()).body:
+    for node in ast.parse(fptd_sym.derive(drift, "all").source()).body:
         if isinstance(node, ast.FunctionDef | ast.ClassDef):
             names.append(node.name)
         elif isinstance(node, ast.Import | ast.ImportFrom):

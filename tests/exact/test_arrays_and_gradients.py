@@ -369,3 +369,13 @@ def test_the_expectation_of_a_function_with_a_jump(jump):
     law = FirstPassage("1 - x", x0=0, barrier=1)
     close(law.expect(lambda t: t < jump), law.cdf(jump), 1e-9)
     close(law.expect(lambda t: t > jump), law.sf(jump), 1e-9)
+
+
+@pytest.mark.parametrize(("x0", "barrier"), [(1.3, 1.5), (1.5, 1.3)])
+def test_the_slope_in_the_power_of_the_volatility_at_1_without_a_drift(x0, barrier):
+    def law(p):
+        return FirstPassage("r*x", volatility="s*x^p", x0=x0, barrier=barrier, r=0, s=0.9, p=p)
+
+    t = np.array([1, 3, 14])
+    difference = (law(1 + 1e-5).logpdf(t) - law(1 - 1e-5).logpdf(t)) / 2e-5
+    assert law(1).gradient(t)["p"] == pytest.approx(difference, rel=1e-5)

@@ -12,7 +12,7 @@ from ..data.columns import Column
 from ..data.frames import column_of
 from ..data.selection import compared, matching
 from ..data.table import identifier, listed, loosely
-from .family import OWN, expressions_of, names_in, written_law
+from .family import written_law
 
 
 def law_at(model: Mapping[str, Any], params: Mapping[str, float], given: Mapping[str, Any]) -> Any:
@@ -41,8 +41,7 @@ def law_at(model: Mapping[str, Any], params: Mapping[str, float], given: Mapping
             return np.prod(np.broadcast_arrays(*parts), axis=0)
         return params[name] if name in params else _numbers(name, value_of(name))
 
-    expressions = [e for role, e in expressions_of(model["texts"]).items() if role not in OWN]
-    return written_law(model["texts"], {name: of_name(name) for name in names_in(*expressions)})
+    return written_law(model["texts"], of_name)
 
 
 def _column(header: str, value: Any) -> Column:

@@ -7,8 +7,9 @@ delay and the lapse.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,9 @@ from scipy import sparse
 from ...errors import InputError
 from ..data.cells import Array
 from ..data.observations import Observations
-from .family import OWN, Family, Values, family_of
+from .family import Family, Values, family_of
 from .parameters import Parameters
+from .texts import OWN
 
 _BLOCK = 65_536  # rows at a time, so that temporaries stay small
 _CANCELLED = 1e-3  # a difference of the cdf below this share of it is taken from the tail instead
@@ -28,7 +30,7 @@ _LAPSE = -1  # its layer
 
 
 @dataclass(frozen=True)
-class Likelihood:
+class LogLikelihood:
     """A point that is not allowed raises ``InputError``, and one too hard ``AccuracyError``."""
 
     family: Family
@@ -44,7 +46,7 @@ class Likelihood:
         total, scores, index = 0.0, np.empty((size, count)), np.empty((size, count), np.intp)
         for first in range(0, size, _BLOCK):
             block = replace(self, data=self.data.take(rows := slice(first, first + _BLOCK)))
-            logs, by_name = block._scores(point)
+            logs, by_name = block.scores(self.parameters.values(point, block.data), is_strict=True)
             total += block.data.weights @ logs
             for k, name in enumerate(self.parameters.places):
                 scores[rows, k] = by_name[name]
@@ -53,35 +55,45 @@ class Likelihood:
         matrix = sparse.csr_array((scores.ravel(), index.ravel(), starts), (size, len(point)))
         return float(total), matrix
 
-    def _scores(self, point: Array) -> tuple[Array, dict[str, Any]]:
-        layers = self._rows(point, self.family.keys, has_slopes=True)
-        by_key = dict(zip((*self.family.keys, *OWN), layers[1:], strict=True))
+    def logs(self, values: Values) -> Array:
+        """Of each row, without its weight; ``-inf`` for one that has no chance."""
+        return self._rows(self._arguments(values), has_slopes=False)[0]
+
+    def scores(self, values: Values, is_strict: bool = False) -> tuple[Array, dict[str, Any]]:
+        """Those, and their derivatives by name. ``is_strict`` refuses a row without a chance."""
+        arguments = self._arguments(values)
+        if is_strict:
+            self._refuse(
+                (self.data.right <= arguments.get("delay", 0)) & (arguments.get("lapse", 0) == 0),
+                "the time is not after the delay; shorten it, drop the row, or allow for a lapse",
+            )
+        logs, *layers = self._rows(arguments, has_slopes=True)
+        if is_strict:
+            self._refuse(~np.isfinite(logs), "the model gives the observation no chance at all")
+        by_key = dict(zip((*self.family.keys, *OWN), layers, strict=True))
         scores: dict[str, Any] = dict.fromkeys(self.parameters.places, 0.0)
         with np.errstate(all="ignore"):
-            for (key, name), slope in self.family.slopes(self._values(point)).items():
+            for (key, name), slope in self.family.slopes(values).items():
                 scores[name] = scores[name] + by_key[key] * slope
-        lacking = [name for name, score in scores.items() if not np.isfinite(score).all()]
-        return layers[0], scores | {name: self._differences(point, name) for name in lacking}
+            for name, score in scores.items():
+                if (~np.isfinite(score) & np.isfinite(logs)).any():
+                    scores[name] = self._differences(values, name)
+        return logs, scores
 
     def log_masses(self, point: Array, left: Array, right: Array) -> Array:
         """Of each row's side between these times, whatever its entry and cutoff."""
         with np.errstate(all="ignore"):
-            terms = _Terms(self, self._arguments(point), (), False)
+            terms = _Terms(self, self._arguments(self.parameters.values(point, self.data)), False)
             return terms.mixed(np.arange(len(left)), left, right, self.data.side)[0]
 
-    def _values(self, point: Array) -> Values:
-        return self.parameters.values(point, self.data)
-
-    def _arguments(self, point: Array) -> Values:
-        arguments = self.family.arguments(values := self._values(point))
+    def _arguments(self, values: Values) -> Values:
+        arguments, settings = self.family.arguments(values), self.family.settings(values)
         delay, lapse = (arguments.get(key, 0.0) for key in OWN)
         self._refuse(~np.isfinite(delay) | (delay < 0), "the delay must be a time from 0 on")
         self._refuse(~np.logical_and(lapse >= 0, lapse < 1), "lapse must be a share below 1")
-        self._refuse(
-            ~np.greater(self.family.settings(values).get("sigma", 1), 0), "sigma must be positive"
-        )
+        self._refuse(~np.greater(settings.get("sigma", 1), 0), "sigma must be positive")
         if self.family.noise_names:  # a law takes either sign, which would make two optima
-            noise = self.family.coefficients({**values, "x": arguments["x0"]})["noise"]
+            noise = self.family.coefficients({**values, "x": settings["x0"]})["noise"]
             self._refuse(noise < 0, "the volatility must be positive at x0")
         return arguments
 
@@ -90,46 +102,44 @@ class Likelihood:
             place = f"in row {self.data.rows[wrong.argmax()]}, " if np.ndim(wrong) else ""
             raise InputError(place + reason)
 
-    def _rows(self, point: Array, keys: tuple[str, ...], has_slopes: bool = False) -> Array:
-        data, arguments = self.data, self._arguments(point)
-        self._refuse(
-            (data.right <= arguments.get("delay", 0)) & (arguments.get("lapse", 0) == 0),
-            "the time is not after the delay; shorten it, drop the row, or allow for a lapse",
-        )
-        terms = _Terms(self, arguments, keys, has_slopes)
+    def _rows(self, arguments: Values, has_slopes: bool) -> Array:
+        data, terms = self.data, _Terms(self, arguments, has_slopes)
         left, right = np.maximum(data.left, data.entry), np.minimum(data.right, data.cutoff)
         with np.errstate(all="ignore"):
             layers = terms.mixed(np.arange(len(data)), left, right, data.side)
-            if len(rows := np.flatnonzero((data.entry > 0) | (data.cutoff < np.inf))):
+            is_cut = (data.entry > 0) | (data.cutoff < np.inf)
+            if len(rows := np.flatnonzero(is_cut & (layers[0] > -np.inf))):
                 window = data.entry[rows], data.cutoff[rows]
                 layers[:, rows] -= terms.mixed(rows, *window, np.full(len(rows), data.watched))
-        self._refuse(~np.isfinite(layers[0]), "the model gives the observation no chance at all")
         return layers
 
-    def _differences(self, point: Array, name: str) -> Array:
-        step, places = np.zeros(len(point)), self.parameters.places[name]
-        step[places] = _STEP * np.where(point[places] == 0, 1, abs(point[places]))
-        above, below = (self._rows(point + sign * step, ())[0] for sign in (1, -1))
-        return (above - below) / (2 * step[self.parameters.index(name, self.data)])
+    def _differences(self, values: Values, name: str) -> Array:
+        step = _STEP * np.where(values[name] == 0, 1, abs(values[name]))
+        above, below = (self.logs({**values, name: values[name] + h}) for h in (step, -step))
+        return (above - below) / (2 * step)
 
 
 def likelihood_of(
-    model: Mapping[str, Any], parameters: Parameters, data: Observations, is_free: Array
-) -> Likelihood:
-    """No derivative is taken in a name that is free in none of its places."""
+    model: Mapping[str, Any],
+    parameters: Parameters,
+    data: Observations,
+    is_free: Array,
+    by_row: Collection[str] = (),
+) -> LogLikelihood:
+    """No derivative is taken in a name that is free in none of its places. ``by_row`` are names
+    that have a value for each row."""
     free = tuple(name for name, places in parameters.places.items() if is_free[places].any())
-    varying = frozenset([*data.covariates, *parameters.per])
+    varying = frozenset([*data.covariates, *parameters.per, *by_row])
     family = family_of(tuple(model["texts"].items()), free, varying)
-    return Likelihood(family, parameters, data, model["window"])
+    return LogLikelihood(family, parameters, data, model["window"])
 
 
 @dataclass(frozen=True)
 class _Terms:
     """The layers of densities and masses, at one value of the parameters."""
 
-    likelihood: Likelihood
+    likelihood: LogLikelihood
     arguments: Values
-    keys: tuple[str, ...]
     has_slopes: bool
 
     def mixed(self, rows: Array, left: Array, right: Array, side: Array) -> Array:
@@ -137,13 +147,14 @@ class _Terms:
         kinds = np.where(right == np.inf, 1, np.where(left == right, 0, 2))
         for code in np.flatnonzero(np.bincount(codes := (3 * kinds + side + 1).astype(np.intp))):
             some = np.flatnonzero(codes == code)
-            kind, own_side = divmod(int(code), 3)
-            law, delay = self._law(rows[some], own_side), self._of("delay", rows[some])
+            kind, own_side = int(code) // 3, int(code) % 3 - 1
+            own, delay = rows[some], self._of("delay", rows[some])
             if kind < 2:
-                layers[:, some] = self._log(law, ("logpdf", "logsf")[kind], left[some] - delay)
+                of = ("logpdf", "logsf")[kind]
+                layers[:, some] = self._log(self._law(own, own_side), of, left[some] - delay)
             else:
                 times = left[some] - delay, right[some] - delay
-                layers[:, some] = self._between(law, rows[some], own_side, *times)
+                layers[:, some] = self._between(own, own_side, *times)
         if "lapse" not in self.arguments:
             return layers
         window = self.likelihood.window
@@ -153,34 +164,38 @@ class _Terms:
         return self._with_lapses(layers, self._of("lapse", rows), uniform)
 
     def _zeros(self, count: int) -> Array:
-        return np.zeros((len(self.keys) + 3 if self.has_slopes else 1, count))
+        return np.zeros((len(self.likelihood.family.keys) + 3 if self.has_slopes else 1, count))
 
     def _of(self, key: str, rows: Array) -> Any:
         value = self.arguments.get(key, 0.0)
         return value[rows] if np.ndim(value) else value
 
-    def _law(self, rows: Array, side: int) -> Any:
+    @cached_property
+    def _whole(self) -> Any:
+        """One law serves all kinds of row, so that they share its work."""
         likelihood, labels = self.likelihood, self.likelihood.data.rows
         try:
-            arguments = {key: self._of(key, rows) for key in self.arguments}
-            law = likelihood.family.law(arguments | {"rtol": likelihood.rtol})
-        except InputError as problem:  # whose index is one among these rows
-            text = _INDEX.sub(lambda at: f"(in row {labels[rows[int(at[1])]]})", str(problem))
+            return likelihood.family.law({**self.arguments, "rtol": likelihood.rtol})
+        except InputError as problem:
+            text = _INDEX.sub(lambda at: f"(in row {labels[int(at[1])]})", str(problem))
             raise InputError(text) from None
-        return law if side == 1 else law.upper if side else law.lower
+
+    def _law(self, rows: Array, side: int) -> Any:
+        law = self._whole if side == 0 else self._whole.upper if side > 0 else self._whole.lower
+        return law._taken(rows)
 
     def _log(self, law: Any, of: str, t: Array) -> Array:
-        layers = self._zeros(len(t))
+        layers, keys = self._zeros(len(t)), self.likelihood.family.keys
         if not self.has_slopes:
             layers[0] = getattr(law, of)(t)
             return layers
-        layers[0], slopes = law._with_gradient(t, of, self.keys or ("x0",), self.likelihood.work)
-        layers[1:_LAPSE] = [*map(slopes.get, self.keys), -slopes.get("t")]
+        layers[0], slopes = law._with_gradient(t, of, keys, self.likelihood.work)
+        layers[1:_LAPSE] = [*map(slopes.get, keys), -slopes.get("t")]
         layers[1:, layers[0] == -np.inf] = 0
         return layers
 
-    def _between(self, law: Any, rows: Array, side: int, left: Array, right: Array) -> Array:
-        upto = self._log(law, "logcdf", right)
+    def _between(self, rows: Array, side: int, left: Array, right: Array) -> Array:
+        upto = self._log(law := self._law(rows, side), "logcdf", right)
         layers = _difference(upto, self._log(law, "logcdf", left))
         if (late := layers[0] < upto[0] + np.log(_CANCELLED)).any():
             law = self._law(rows[late], side)

@@ -15,7 +15,7 @@ from ..data.cells import Array
 from ..data.observations import Observations
 from ..data.selection import matching
 from ..data.table import Table, identifier, listed
-from .family import names_in
+from .texts import Texts, names_in, reading_of, spreads_of
 
 MAX_PARAMETERS = 500
 _RANGES = {"delay": (0, math.inf), "lapse": (0, 1)}  # whose ends a fit may rest on
@@ -139,15 +139,19 @@ def point_of(parameters: Parameters, given: Any, role: str, low: Array, high: Ar
     return point
 
 
-def bounds_of(
-    parameters: Parameters, bounds: Any, expressions: Mapping[str, sympy.Expr]
-) -> tuple[Array, Array]:
-    """Those that were given, within those that a delay and a share have by nature."""
+def bounds_of(parameters: Parameters, bounds: Any, texts: Texts) -> tuple[Array, Array]:
+    """Those that were given, within those that a delay, a share and a spread have by nature."""
     low, high = (np.full(len(parameters.labels), end) for end in (-np.inf, np.inf))
     for key, places, pair in parameters.addressed(bounds, "bounds"):
         low[places], high[places] = _ends(key, pair)
+    is_spread = parameters.among(spreads_of(texts))
+    for k in np.flatnonzero(is_spread & (high <= 0)):
+        raise InputError(f"{parameters.labels[k]} is a spread, so its upper bound must be positive")
+    low[is_spread], reading = low[is_spread].clip(0), reading_of(texts)
+    least_draws = {symbol: draw.least for symbol, draw in reading.draws.items()}
     for role, ends in _RANGES.items():
-        names = names_in(expression := expressions.get(role, sympy.S.Zero))
+        expression = reading.expressions.get(role, sympy.S.Zero).xreplace(least_draws)
+        names = names_in(expression)
         if len(names) != 1 or names[0] not in parameters.places:
             continue
         name, places = sympy.Symbol(names[0]), parameters.places[names[0]]

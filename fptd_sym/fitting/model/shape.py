@@ -6,7 +6,7 @@ from itertools import combinations
 
 import sympy
 
-from ...model.names import X
+from ...model.names import TIME, X
 from ...model.reals import KINKED
 
 
@@ -62,7 +62,8 @@ def kinks_of(
     """``varying`` are the names that differ between rows."""
     found: dict[sympy.Expr, Kink] = {}
     for argument in sorted(set(_switches(expressions.values())), key=sympy.default_sort_key):
-        if not (argument.has(X) or _names(argument) & {*varying} - {*fitted}):
+        is_placed = argument.has(X) or _names(argument) & {*varying} - {*fitted}
+        if argument.has(TIME) or not is_placed:
             continue
         # A name that is merely added moves the kink without changing anything else.
         names = sorted(map(sympy.Symbol, _names(argument) & {*fitted}), key=str)

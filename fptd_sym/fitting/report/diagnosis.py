@@ -8,7 +8,7 @@ from scipy.linalg import qr
 
 from ..data.cells import Array
 from ..data.table import listed
-from ..model.likelihood import Likelihood
+from ..model.likelihood import LogLikelihood
 from ..search.curvature import Curvature, Ridge
 from ..search.polish import Optimum
 
@@ -25,7 +25,7 @@ class Diagnosis(NamedTuple):
 
 def diagnose(
     optimum: Optimum,
-    likelihood: Likelihood,
+    likelihood: LogLikelihood,
     low: Array,
     high: Array,
     hints: Mapping[str, str],
@@ -71,7 +71,7 @@ def diagnose(
         return Diagnosis(errors, covariance * np.outer(sizes, sizes), marks, notes)
 
 
-def _crowded(likelihood: Likelihood) -> Iterator[str]:
+def _crowded(likelihood: LogLikelihood) -> Iterator[str]:
     data = likelihood.data
     for name, header in likelihood.parameters.per.items():
         alone = np.sum(np.bincount(data.groups[header], data.weights) <= 1)
@@ -83,7 +83,7 @@ def _crowded(likelihood: Likelihood) -> Iterator[str]:
             )
 
 
-def _eventless(likelihood: Likelihood) -> Iterator[str]:
+def _eventless(likelihood: LogLikelihood) -> Iterator[str]:
     parameters, data = likelihood.parameters, likelihood.data
     for name, header in parameters.per.items():
         events = np.bincount(data.groups[header], data.right < np.inf)
@@ -95,7 +95,7 @@ def _eventless(likelihood: Likelihood) -> Iterator[str]:
 
 
 def _verdict(
-    optimum: Optimum, curvature: Curvature, loose: list[str], likelihood: Likelihood
+    optimum: Optimum, curvature: Curvature, loose: list[str], likelihood: LogLikelihood
 ) -> Iterator[str]:
     parameters, sizes = likelihood.parameters, abs(optimum.values)
     is_extreme = (sizes > _EXTREME) | ((sizes > 0) & (sizes < 1 / _EXTREME))
@@ -128,7 +128,7 @@ def _verdict(
         )
 
 
-def _ridge(ridge: Ridge, values: Array, likelihood: Likelihood) -> str:
+def _ridge(ridge: Ridge, values: Array, likelihood: LogLikelihood) -> str:
     """Names parameters whose holding ends the ridge, with values that lie on it."""
     family, parameters = likelihood.family, likelihood.parameters
     places, ways = np.array(ridge.places), ridge.directions.shape[1]

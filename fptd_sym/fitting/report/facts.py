@@ -9,6 +9,7 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..data.table import listed
+from ..model.texts import VARIES
 
 
 def model_facts(model: Mapping[str, Any], columns: Mapping[str, str]) -> dict[str, str]:
@@ -41,7 +42,10 @@ def model_facts(model: Mapping[str, Any], columns: Mapping[str, str]) -> dict[st
     ]
     return {
         "Model": f"dX = {drift} dt + {''.join(noise)}dW",
-        "With": ", ".join(f"{role} = {text}" for role, text in shown.items()),
+        "With": ", ".join(
+            f"{role[1:]} ~ {text}" if role[0] == VARIES else f"{role} = {text}"
+            for role, text in shown.items()
+        ),
         "Columns": ", ".join(used),
         "Fitted": ", ".join(names),
     }

@@ -14,7 +14,7 @@ from ...emit.pictures import FORMATS, signed_picture
 from ...errors import InputError
 from ..data.cells import Array
 from ..data.observations import Observations
-from ..model.likelihood import Likelihood
+from ..model.likelihood import LogLikelihood
 from .empirical import empirical_masses
 from .facts import printable
 
@@ -36,7 +36,7 @@ _TEXT = {"parse_math": False, "usetex": False}  # a $ in a header is a $
 class Subject(NamedTuple):
     """What is drawn."""
 
-    likelihood: Likelihood
+    likelihood: LogLikelihood
     point: Array  # the estimates
     title: tuple[str, ...]  # its lines
     time: str  # the name of the axis
@@ -149,7 +149,7 @@ def _split(data: Observations, headers: dict[str, str]) -> list[tuple[str, Obser
 
 
 def _fitted_masses(
-    likelihood: Likelihood, point: Array, edges: Array, sides: tuple[int, ...]
+    likelihood: LogLikelihood, point: Array, edges: Array, sides: tuple[int, ...]
 ) -> Array:
     """Of the group's mixture of laws, among the times that any of its rows could have had."""
     data = likelihood.data

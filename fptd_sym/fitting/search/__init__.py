@@ -1,4 +1,4 @@
-"""From a `Likelihood`, bounds and any guesses to an `Optimum`.
+"""From a `LogLikelihood`, bounds and any guesses to an `Optimum`.
 
 `starts` match the model to the data's scale without computing a law. `descent` follows them down
 the `surface`, in a `chart` that does not depend on how the model is spelled. `profiles` look for

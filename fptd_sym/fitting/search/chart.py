@@ -20,8 +20,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data.cells import Array
-from ..model.family import NODES, OWN, span_of
-from ..model.likelihood import Likelihood
+from ..model.family import NODES, span_of
+from ..model.likelihood import LogLikelihood
+from ..model.texts import OWN
 from .moments import log_moments
 
 _UNSEEN = 1e-6  # singular values below this share are directions that F says nothing about
@@ -75,7 +76,7 @@ class Plain:
 class Chart:
     """``likelihood`` has the few rows. Parameters that are ``straight`` get no correction."""
 
-    def __init__(self, likelihood: Likelihood, plain: Plain, straight: Array) -> None:
+    def __init__(self, likelihood: LogLikelihood, plain: Plain, straight: Array) -> None:
         if not (likelihood.data.covariates or likelihood.data.groups):  # all rows are alike
             likelihood = replace(likelihood, data=likelihood.data.take(slice(1)))
         self._likelihood, self._plain = likelihood, plain

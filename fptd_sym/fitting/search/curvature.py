@@ -65,7 +65,10 @@ def curvature_at(patch: Patch, is_smooth: bool = True) -> Curvature:
 
 def _information(patch: Patch, axes: Array) -> Array:
     """Along axes of about one standard error, so that correlation does not amplify errors."""
-    step, changes = _STEP * np.sqrt(len(patch.surface)), np.full(axes.shape, np.nan)
+    step, changes = (
+        _STEP * np.sqrt(patch.surface.coarseness * len(patch.surface)),
+        np.full(axes.shape, np.nan),
+    )
     for k, axis in enumerate(axes.T):
         for signed in (step, -step):
             if (found := patch.moved(signed * axis)) is not None:

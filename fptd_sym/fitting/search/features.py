@@ -12,7 +12,7 @@ import numpy as np
 from ..data.cells import Array
 from ..data.observations import Observations
 from ..model.family import NODES, span_of
-from ..model.likelihood import Likelihood
+from ..model.likelihood import LogLikelihood
 
 _SOFT, _FIRM = 0.3, 3.0  # weights of features that are a matter of taste, and of feasibility
 _LAPSE = 0.03  # the share that is aimed at
@@ -20,6 +20,13 @@ _SURE = 0.95  # the most that the mean choice, from -1 to 1, is taken to be
 _SPREADS = (0.01, 1.5)  # the range of the times' assumed coefficient of variation
 _QUARTILES = 1.35  # standard deviations between those of a normal law
 _DEGREE, _ROWS_PER_POWER = 4, 20  # of the trend in a covariate: at most, and the rows it takes
+
+# The standard deviations that are aimed at. That of the drift is in what the noise does in a
+# typical time, that of the delay in the earliest time, and the others in the span or their size.
+_DEVIATIONS, _DEVIATION, _SHAPE = {"drift": 0.5, "delay": 0.1}, 0.06, 2.0
+_MIDDLE = 0.5  # of the typical time: when a model that depends on time is described
+_EARLY_TO_LATE = np.array([0.01, _MIDDLE, 1.5])  # and when it is compared with itself
+_CHANGE = 0.2  # that is aimed at between those
 
 
 class Aim(NamedTuple):
@@ -39,7 +46,7 @@ AIMS = (Aim(-0.3, 0.7, 0.05), Aim(2.0, 0.5, 0.05), Aim(-3.0, 0.8, 0.2))
 class Features:
     """The model is described on the rows ``few``."""
 
-    def __init__(self, likelihood: Likelihood, few: Observations) -> None:
+    def __init__(self, likelihood: LogLikelihood, few: Observations) -> None:
         self._likelihood, self._covariates = likelihood, few.covariates
         self._count = len(few) if few.covariates else 1
         data = likelihood.data
@@ -54,6 +61,7 @@ class Features:
         times[weights == 0] = 0
         ended = weights * has_ended if has_ended.any() else weights
         self._first = times[ended > 0].min()
+        self._last = times.max()
         self._early = {aim.early: _quantiles(times, aim.early, ended) for aim in AIMS}
         middle = _quantiles(times, 0.5, ended)
         self._typical = max(middle, _quantiles(times, 0.5, weights))
@@ -106,6 +114,7 @@ class Features:
 
     def _misfits(self, values: dict[str, Any], aim: Aim) -> Iterator[Any]:
         family = self._likelihood.family
+        values = values | {"t": _MIDDLE * self._typical}
         settings = family.settings(values)
         x0, has_two = settings["x0"], "upper" in settings
         begin, end = span_of(settings)
@@ -143,10 +152,42 @@ class Features:
             yield np.arcsinh((x0 - settings["reflect_at"]) / (end - x0) - 0.5)
         if "lapse" in settings:
             yield _FIRM * np.arcsinh(settings["lapse"] - _LAPSE)
+        units = {"drift": noise[1] / np.sqrt(time), "delay": self._first, "sigma": noise[1]}
+        yield from self._spreads(
+            values | {"x": states[1]}, units | {"volatility": noise[1]}, abs(end - begin)
+        )
+        if family.has_time:
+            yield from self._changes(values, noise[1] / np.sqrt(time))
         for switch in family.switches(values | {"x": states}).values():  # a kink is in the middle
             switch = switch + np.zeros((*states.shape[:1], 1, 1))
             middle, spread = switch.mean(axis=(0, 2)), switch.std(axis=(0, 2))
             yield np.where(spread > 0, np.arcsinh(middle / spread), 0)[:, None]
+
+    def _spreads(self, values: dict[str, Any], units: dict[str, Any], span: Any) -> Iterator[Any]:
+        """``span`` is the unit of the settings that are states."""
+        family = self._likelihood.family
+        for (_, role), deviation in family.deviations(values).items():
+            share = np.mean(np.atleast_1d(deviation / units.get(role, span)), -1, keepdims=True)
+            yield np.arcsinh(share / _DEVIATIONS.get(role, _DEVIATION) - 1) * _SOFT
+        yield from (_SOFT * np.log(shape / _SHAPE) for shape in family.shapes(values).values())
+
+    def _changes(self, values: dict[str, Any], unit: Any) -> Iterator[Any]:
+        """The model should change moderately, both early and late, so that the data can tell how.
+
+        ``unit`` is that of the drift.
+        """
+        family = self._likelihood.family
+        times = np.array([*_EARLY_TO_LATE * self._typical, self._last])[:, None, None]
+        values = values | {"t": times}
+        settings = family.settings(values)
+        begin, end = span_of(settings)
+        found = family.coefficients(values | {"x": np.mean((begin + end) / 2 + 0 * times, axis=0)})
+        widths = (end - begin + 0 * times) / (end - begin + 0 * times)[1]
+        yield 0 * np.log(widths[-1] if "upper" in settings else 1) * np.log(abs(widths[0]))
+        changes = np.arcsinh(widths), np.arcsinh(found["drift"] / unit), np.log(abs(found["noise"]))
+        for change, sizes in zip(changes, (np.negative, abs, abs), strict=True):
+            steps = sizes(np.diff(change + 0 * times, axis=0)[:-1])
+            yield from _SOFT * (steps - _CHANGE)
 
 
 def _quantiles(values: Array, shares: Any, weights: Array) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data.cells import Array
 from ..model.family import Values
-from ..model.likelihood import Likelihood
+from ..model.likelihood import LogLikelihood
 
 # Shares of the way, evenly spaced in their logit: at low noise most time passes close to an end.
 _WAY = 1 / (1 + np.exp(np.linspace(24, -24, 33)))[:, None]
@@ -16,7 +16,7 @@ _IMAGINARY = 1e-30  # a complex step, which gives derivatives without cancellati
 
 
 def log_moments(
-    likelihood: Likelihood, values: Values, begin: Array, end: Array
+    likelihood: LogLikelihood, values: Values, begin: Array, end: Array
 ) -> tuple[Array, Array]:
     """Of the mean and the variance up to factors, at [moment, row]; and their Jacobian."""
     family, parameters, data = likelihood.family, likelihood.parameters, likelihood.data

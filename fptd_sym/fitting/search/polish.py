@@ -48,7 +48,7 @@ class Optimum:
 
 
 def _sharp(surface: Surface) -> float:
-    return min(_SHARP * len(surface), _SETTLED)
+    return min(_SHARP * surface.coarseness * len(surface), _SETTLED)
 
 
 def sharpened(surface: Surface, point: Point) -> Point:

@@ -138,7 +138,9 @@ def delay_places(surface: Surface) -> Array:
     """With lapses, the delay decides which of the early rows are passages."""
     family, parameters = surface.likelihood.family, surface.likelihood.parameters
     has_lapses = family.expressions.get("lapse", 0) != 0
-    is_scanned = parameters.among(family.fitted_in("delay") * has_lapses)
+    is_scanned = parameters.among(family.fitted_in("delay") * has_lapses) & ~parameters.among(
+        family.spreads
+    )
     return np.flatnonzero(is_scanned & (surface.low < surface.high))
 
 
@@ -147,7 +149,9 @@ def along_delay(surface: Surface, end: Point, place: int, start: Array) -> list[
     likelihood = surface.likelihood
     family, parameters, data = likelihood.family, likelihood.parameters, likelihood.data
     name, values = parameters.name_at(place), parameters.values(end.values, data)
-    slopes = abs(family.slopes(values)["delay", name]) * (parameters.index(name, data) == place)
+    slopes = abs(family.sensitivities(values | {"x": 0.0})["delay", name]) * (
+        parameters.index(name, data) == place
+    )
     times = np.where(data.right < np.inf, data.right, np.nan) - family.settings(values)["delay"]
     if not (is_moved := (slopes > 0) & (times > 0)).any():
         return []

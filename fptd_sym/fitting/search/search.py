@@ -8,7 +8,8 @@ import numpy as np
 
 from ...errors import AccuracyError, InputError
 from ..data.cells import Array
-from ..model.likelihood import Likelihood
+from ..model.family import written_law
+from ..model.likelihood import LogLikelihood
 from .descent import ROUGH, RULED_OUT, descended
 from .polish import Optimum, polished, sharpened
 from .profiles import (
@@ -27,6 +28,10 @@ from .watch import TimeIsUp, Watch
 _SAMPLE = 5000  # rows that are explored, if there are over twice as many
 # The law's rtol while exploring. A looser one saves no time, as more interpolations then fail.
 _LOOSE = 1e-7
+_LOOSER = 1e-5  # for a law with draws or with time, whose cost does fall with it
+# Of its scale, the least spread that is explored. At 0 the likelihood has no slope in a spread, so
+# no descent could leave it; and a variance of the square of this is beyond any data to detect.
+_LEAST_SPREAD = 0.02
 # Limits on the work of a trial point, in transfer matrices, of which five million take a second.
 # A model is explored under the first that lets it start; None is the law's own.
 _WORKS = (2_500_000, 50_000_000, None)
@@ -39,7 +44,7 @@ _RETREATS = (0, 0.01, 0.1, 0.5, 1)
 
 
 def maximise(
-    likelihood: Likelihood, guess: Array, low: Array, high: Array, watch: Watch
+    likelihood: LogLikelihood, guess: Array, low: Array, high: Array, watch: Watch
 ) -> Optimum:
     """Starts that ignore the guess are tried only if it leads to no maximum."""
     # Far from the data anything may overflow. Such points are refused, or lose.
@@ -58,7 +63,7 @@ class _Search:
     """``whole`` is the likelihood itself, and ``rough`` the cheaper one that is explored."""
 
     def __init__(
-        self, likelihood: Likelihood, guess: Array, low: Array, high: Array, watch: Watch
+        self, likelihood: LogLikelihood, guess: Array, low: Array, high: Array, watch: Watch
     ) -> None:
         weight = float(likelihood.data.weights.sum())
         # The search's tolerances are for rows of weight 1.
@@ -74,7 +79,12 @@ class _Search:
         self.whole = Surface(
             replace(likelihood, data=data), sketch, low, high, scales, watch, weight
         )
-        self.rough = replace(self.whole, likelihood=replace(sample, rtol=_LOOSE))
+        family = likelihood.family
+        is_spread = likelihood.parameters.among(family.spreads) & (low == 0)
+        floor = np.where(is_spread, np.minimum(_LEAST_SPREAD * scales, high / 2), low)
+        self.points = [point.clip(floor) for point in self.points]
+        rtol = _LOOSER if family.has_draws or family.has_time else _LOOSE
+        self.rough = replace(self.whole, likelihood=replace(sample, rtol=rtol), low=floor)
 
     def optimum(self) -> Optimum:
         try:
@@ -106,7 +116,7 @@ class _Search:
 
     def _usable(self) -> list[Point]:
         """The starts that the law accepts, the best first. Sets the limit on work."""
-        spares = self.starts.spares(self.guess, self.whole.low, self.whole.high)
+        spares = self.starts.spares(self.guess, self.rough.low, self.rough.high)
         for points in (self.points, spares):
             for work in _WORKS:
                 self.rough = self.rough.within(work)
@@ -147,16 +157,20 @@ class _Search:
                     yield rough.holding(places, bound)
 
     def _polished(self, ends: list[Point], start: Array) -> Optimum:
-        whole = self.whole
+        whole = replace(self.whole, low=self.rough.low)
         if self.is_sampled:
             near, ends = [end for end in ends if end.cost < ends[0].cost + RULED_OUT], []
             for end in near:
                 ends = _ranked(descended(whole, self._resumed(end.values, start), ends), ends)
-            best = ends[0]
+            values = ends[0].values
         else:
-            best = self._resumed(sharpened(self.rough, ends[0]).values, start)
+            values = sharpened(self.rough, ends[0]).values
+        vanished = np.flatnonzero((values == whole.low) & (whole.low > self.whole.low))
+        values = values.copy()
+        values[vanished] = 0
+        best = ends[0] if self.is_sampled and not len(vanished) else self._resumed(values, start)
         gaps = self._gaps(best.values)
-        whole = whole.holding(list(gaps), best.values)
+        whole = self.whole.holding([*gaps, *vanished], best.values)
         optimum = polished(whole, best)
         close = [end for end in ends[1:] if end.cost < _PLAUSIBLE - optimum.loglik]
         return replace(optimum, gaps=gaps, rival=_far_from(optimum, Patch(whole, best), close))
@@ -201,9 +215,12 @@ def _allowed(surface: Surface, points: Iterable[Array], most: int) -> list[Point
     return sorted(found, key=lambda point: point.cost)
 
 
-def _refusal(likelihood: Likelihood, values: Array) -> Exception:
+def _refusal(likelihood: LogLikelihood, values: Array) -> Exception:
     tried = f"the fit finds no start; at {likelihood.parameters.spelled(values)}"
     try:
+        if likelihood.family.has_draws or likelihood.family.has_time:  # in the user's names
+            by_name = likelihood.parameters.values(values, likelihood.data)
+            written_law(likelihood.family.texts, by_name.get, without=("lapse",))
         likelihood.with_scores(values)
     except (InputError, AccuracyError) as problem:
         return type(problem)(f"{tried}: {problem}")

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from ...model.names import X
 from ..data.cells import Array
 from ..data.observations import Observations
-from ..model.likelihood import Likelihood
+from ..model.likelihood import LogLikelihood
 from .features import AIMS, Aim, Features
 
 _PLAIN_SEEDS = (0.5, 2.0, 1e-2, 1e2, 1e-4, 1e4)  # tried first, so that symmetric signs come out +
@@ -34,7 +34,7 @@ _UNSEEN = 1e-7  # singular values below this share are directions that the featu
 class Starts:
     """``few`` are the rows on which the model is described. Bounds that are equal hold a name."""
 
-    def __init__(self, likelihood: Likelihood, few: Observations) -> None:
+    def __init__(self, likelihood: LogLikelihood, few: Observations) -> None:
         self._likelihood, self._few = likelihood, few
         self._features = Features(likelihood, few)
 
@@ -90,7 +90,7 @@ class _Solver:
 
     def __init__(
         self,
-        likelihood: Likelihood,
+        likelihood: LogLikelihood,
         few: Observations,
         features: Features,
         known: Array,

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from ...errors import AccuracyError, InputError
+from ...runtime.law.numerics.accuracy import MOVING_TARGET
 from ..data.cells import Array
 from ..model.family import span_of
-from ..model.likelihood import Likelihood
+from ..model.likelihood import LogLikelihood
 from .chart import Chart, Plain
 from .watch import Watch
 
 _FLOOR = 0.01  # information, in observations, that a parameter has at least over its own size
 _ROUNDING = 1e-13  # of the cost, relative
+_WITH_TIME = 1e3  # times as large are the errors of a law that depends on time
 _ON_BOUND = 1e-9  # of a parameter's scale
 _CLEAR_OF_ZERO = 4.0  # standard errors; a factor that is nearer to 0 may have to pass through it
 # The most that drift times distance may exceed the squared noise. A leak that ends at the barrier
@@ -35,8 +37,8 @@ class Point:
 class Surface:
     """A parameter whose two bounds are equal is held."""
 
-    likelihood: Likelihood
-    sketch: Likelihood  # of a few rows
+    likelihood: LogLikelihood
+    sketch: LogLikelihood  # of a few rows
     low: Array
     high: Array
     scales: Array
@@ -80,7 +82,17 @@ class Surface:
         return replace(self, likelihood=replace(self.likelihood, work=work))
 
     def noise(self, point: Point) -> float:
-        return _ROUNDING * (abs(point.cost) + len(self))
+        return self.coarseness * _ROUNDING * (abs(point.cost) + len(self))
+
+    @property
+    def coarseness(self) -> float:
+        return _WITH_TIME if self.likelihood.family.has_time else 1
+
+    @property
+    def jitter(self) -> float:
+        """With time, the law's own steps change with the parameters, and its error with them."""
+        rtol = self.likelihood.rtol or MOVING_TARGET
+        return rtol * len(self) * self.likelihood.family.has_time
 
     def snapped(self, values: Array, sizes: Array) -> Array:
         margin = _ON_BOUND * np.minimum(np.minimum(self.scales, sizes), self.high - self.low)
@@ -138,12 +150,19 @@ class Patch:
         within = self.surface.snapped(values, sizes := self.plain.slopes(values))
         if not (abs(within - values) <= _ON_BOUND * sizes).all():
             return None
-        point = self.surface.at(within)
-        return None if point is None else (point, (point.gradient * sizes) @ slopes)
+        if (point := self.surface.at(within)) is None:
+            return None
+        gradient = (point.gradient * sizes) @ slopes
+        # The slopes are far smoother than a cost that jitters, so within that they are believed.
+        by_slopes = self.point.cost + (self.gradient + gradient) @ step / 2
+        if abs(point.cost - by_slopes) < self.surface.jitter:
+            point = replace(point, cost=float(by_slopes))
+        return point, gradient
 
     @cached_property
     def _chart(self) -> Chart | None:
-        if (family := self.surface.likelihood.family).is_linear and not family.is_leaky:
+        family = self.surface.likelihood.family
+        if family.has_time or (family.is_linear and not family.is_leaky):
             return None
         return Chart(
             self.surface.sketch, self.plain, np.isfinite(self.room[0]) | np.isfinite(self.room[1])

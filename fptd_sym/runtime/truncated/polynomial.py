@@ -15,6 +15,7 @@ class PolynomialSeries(Series):
     """``terms[m][n]`` multiplies ``b^m γ^-n exp(-γ)``; ``b_k`` are the scaled Taylor coefficients.
 
     The terms are sorted by order, which is the sum of m, and go two orders beyond ``order``.
+    ``powers`` holds those of the distance and of time that each coefficient goes with.
     """
 
     def __init__(
@@ -22,13 +23,14 @@ class PolynomialSeries(Series):
         equation: Equation,
         order: int,
         taylor: Callable[..., Sequence[Any]],
+        powers: Sequence[tuple[int, int]],
         terms: Mapping[tuple[int, ...], Sequence[float]],
     ) -> None:
         super().__init__(equation, order)
-        self.taylor = taylor
+        self.taylor, self.powers = taylor, powers
         self.exponents = np.array(list(terms), dtype=float)
         # Each monomial but the first is an earlier one times some b_k.
-        rows = {powers: row for row, powers in enumerate(terms)}
+        rows = {m: row for row, m in enumerate(terms)}
         factors = [(m, m.index(max(m))) for m in list(terms)[1:]]
         self.parents = [(rows[(*m[:k], m[k] - 1, *m[k + 1 :])], k) for m, k in factors]
         self.terms = np.zeros((len(terms), max(map(len, terms.values()))))
@@ -59,10 +61,11 @@ class PolynomialSeries(Series):
 
     def monomials(self, count: int, frame: Frame, arguments: Arguments) -> Array:
         """The first ``count`` of the ``b^m``, with a second axis if the arguments vary."""
-        scaled, factor = [], frame.strength
-        for coefficient in self.taylor(frame.barrier, *frame.values):
-            scaled.append(coefficient * factor)
-            factor = factor * frame.span
+        scaled, units = [], [frame.strength]
+        for c, (k, j) in zip(self.taylor(frame.barrier, *frame.values), self.powers, strict=True):
+            while len(units) <= k:
+                units.append(units[-1] * frame.span)
+            scaled.append(c * units[k] / frame.rate**j if j else c * units[k])
         if not all_finite(*scaled):
             undefined = (sum(0 * b for b in scaled) != 0) & (frame.rate > 0)
             self.equation.refuse(
@@ -95,7 +98,7 @@ class PolynomialSeries(Series):
         elif kind == "cdf":
             table = 2 * inverse_table(count + 1)[3:, 2:]
         else:  # a term holds the distance to the barrier to the power weight - n
-            weight = exponents @ np.arange(1, exponents.shape[1] + 1)
+            weight = exponents @ [k + 1 + 2 * j for k, j in self.powers]
             slope = np.pad(terms * (weight[:, None] - np.arange(count)), [(0, 0), (1, 0)])
             terms, table = slope - np.pad(terms, [(0, 0), (0, 1)]), inverse_table(count - 1)
         each = np.tensordot(table, terms, axes=(0, 1))  # [power, A or B, monomial]

@@ -7,7 +7,7 @@ import pytest
 from support import close
 
 from fptd_sym import AccuracyError, FirstExit, FirstPassage, fit
-from fptd_sym.fitting.model.likelihood import Likelihood
+from fptd_sym.fitting.model.likelihood import LogLikelihood
 from fptd_sym.fitting.search import watch
 
 WALD = {"x0": 0, "barrier": 1, "sigma": "s"}
@@ -78,7 +78,7 @@ def test_counts_are_repeated_rows():
 
 
 def test_a_point_that_the_law_refuses_does_not_end_the_fit(monkeypatch):
-    expected, honest, calls = fit("v", TIMES, **WALD), Likelihood.with_scores, []
+    expected, honest, calls = fit("v", TIMES, **WALD), LogLikelihood.with_scores, []
 
     def refusing(self, point):
         calls.append(point)
@@ -86,7 +86,7 @@ def test_a_point_that_the_law_refuses_does_not_end_the_fit(monkeypatch):
             raise AccuracyError("too hard")
         return honest(self, point)
 
-    monkeypatch.setattr(Likelihood, "with_scores", refusing)
+    monkeypatch.setattr(LogLikelihood, "with_scores", refusing)
     result = fit("v", TIMES, guess={"v": 3, "s": 0.2}, **WALD)
     assert result.converged
     assert result.params == pytest.approx(expected.params, rel=1e-5)

@@ -251,6 +251,13 @@ class Law:
 
         return self._elementwise(block, {"t": numeric("t", t)})
 
+    def _taken(self, cases: Array) -> "Law":
+        """Of a law of one dimension, these members; they share what has been computed."""
+        if not self._shape:
+            return self
+        arguments = {key: x[cases] if np.size(x) > 1 else x for key, x in self._arguments.items()}
+        return self._with(self._curves.take(cases), arguments)
+
     def _with_gradient(
         self, t: ArrayLike, of: str, keys: tuple[str, ...], work: int | None = None
     ) -> tuple[Any, Gradient]:

@@ -9,11 +9,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import AccuracyError, InputError
-from ..numerics.accuracy import Work
+from ..numerics.accuracy import UNDERFLOW, Work
 from ..numerics.moments import about
 from ..solvers.integrated import ALL_TIMES, discounted_mass, over_density
 from ..solvers.interface import Request
-from ..transform.laplace import UNDERFLOW
 from .curves import Curves
 
 RATE_MARGIN = 1e-12  # a real s this close to minus the decay rate still has a transform

@@ -99,6 +99,10 @@ def approach(
     if isinstance(powers.pull, Dual):
         sizes = size + abs(slopes[:, count - 1, None])
         settled = max(settled, settling(slopes[:, :count], SETTLED_SLOPE * sizes))
+        # Where g is 0 and its derivative is not, that of y's drift grows with ℓ.
+        is_tilted = abs(powers.stretch.slopes[:, count - 1]) > SETTLED_SLOPE
+        if (is_tilted & (abs(g[count - 1]) < HALF_INTEGER)).any():
+            settled = max(settled, count)
     is_open = is_power_law and settled >= count and (g[count - 1] > -HALF_INTEGER).all()
     settled = min(settled, count)
     if is_power_law and (g[count - 1] < -HALF_INTEGER).all():

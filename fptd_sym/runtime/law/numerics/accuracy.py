@@ -13,6 +13,7 @@ TARGET = 2e-10  # the estimated relative error that a law works towards, unless 
 MOVING_TARGET = 1e-6  # the same for a model that depends on time
 LEEWAY = 25  # a value whose estimated error is this many times that is refused
 LOG_ROUNDING = 2e-13  # far out in a tail, this share of the logarithm is allowed as well
+UNDERFLOW = -800.0  # a logarithm whose exponential is 0
 SPARE_NODES = 3  # for an interpolant's constant, and for the two terms that show its misfit
 BLOCK = 16384  # cases at a time, so that temporaries stay in the cache
 # Work is counted in transfer matrices, of which about five million take a second.

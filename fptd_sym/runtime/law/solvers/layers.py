@@ -1,6 +1,7 @@
 """Solvers around others: for arguments that are formulas, and for a fixed delay."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import takewhile
 from typing import Any, Self
 
@@ -92,9 +93,13 @@ class Delayed(Derived):
         return self.inner.log_transform(s, work) - s * self.delay
 
 
-def with_delay(choose: Choice, sets: ParameterSets) -> Solver:
-    """For sets whose only rule can be a fixed delay."""
-    return Delayed(sets, choose) if sets.rules else choose(sets)
+def with_formulas(choose: Choice, sets: ParameterSets) -> Solver:
+    """For sets none of whose rules is random."""
+    if not sets.rules:
+        return choose(sets)
+    return (Delayed if sets.rules[0].key == DELAY else Derived)(
+        sets, partial(with_formulas, choose)
+    )
 
 
 def delayed_centre(centre: tuple[Array, Array] | None, delay: Array) -> tuple[Array, Array] | None:

@@ -23,10 +23,11 @@ from .interface import Request
 
 # Nodes at the usual target: for an argument, at least and for each unit of its logarithm's span if
 # that is its coordinate; and for log t, at least and besides for each unit of its span.
-ARGUMENT_NODES, NODES_PER_FOLD, TIME_NODES, NODES_PER_SPAN = 21, 8, 13, 4.5
+ARGUMENT_NODES, NODES_PER_FOLD, TIME_NODES, NODES_PER_SPAN = 21, 8, 19, 4.5
 WIDEST_SPAN, NARROWEST_SPAN = 12.0, 1e-3  # of log t
 PATCH_CASES = 4  # for each of its sets: a patch may fail, and its sets cost more than a case does
 TIME_CASES = 128  # of a single set: up to so many are inverted as quickly as a patch is
+FEW_SETS = 16  # if one of so many has a patch, the others are cheapest in its batch
 FENCE = 4.0  # interquartile ranges beyond a quartile, from which a case is far off the ridge
 MAX_HALVINGS_OF_PATCHES = 12
 # The misfit that is allowed, in targets: of a value; and of a slope, against the largest.
@@ -85,25 +86,39 @@ def cover(sets: ParameterSets, log_t: Array, cases: Array, work: Work) -> Iterat
     varying = [key for key, x in some.columns.items() if (x != x[0]).any()]
     firsts, owner = distinct_columns(some.table)
     if varying and len(firsts) < PATCH_CASES * work.nodes(ARGUMENT_NODES) ** len(varying):
-        parts = [cases[owner == k] for k in np.flatnonzero(np.bincount(owner) > TIME_CASES)]
-    else:
-        axes = [axis_of(some, key, varying, work) for key in varying]
-        patch = laid(some, axes, cases, log_t[cases])
-        may_hide = sets.rules or not sets.formulas.is_polynomial
-        low, high = np.quantile(patch.places[-1], [0.25, 0.75])
-        is_off = abs(patch.places[-1] - (low + high) / 2) > (FENCE + 0.5) * (high - low)
-        if is_off.any() and patch.reach.max() > NARROWEST_SPAN:
-            parts = [cases[is_off], cases[~is_off]]
-        elif 2 * patch.reach.max() > WIDEST_SPAN:
-            parts = patch.halves(-1)
-        elif varying and may_hide and hides_features(patch, some):
-            parts = patch.halves(len(cases) % len(varying))
-        else:
-            yield patch
-            return
-    for part in parts:
-        if len(part) < len(cases):
-            yield from cover(sets, log_t, part, work)
+        is_worth = np.bincount(owner) > TIME_CASES
+        is_worth |= is_worth.any() and len(firsts) <= FEW_SETS
+        for k in np.flatnonzero(is_worth):
+            yield from along_time(sets, log_t, cases[owner == k])
+        return
+    axes = [axis_of(some, key, varying, work) for key in varying]
+    patch = laid(some, axes, cases, log_t[cases])
+    parts = misshapen_parts(patch)
+    may_hide = sets.rules or not sets.formulas.is_polynomial
+    if parts is None and varying and may_hide and hides_features(patch, some):
+        parts = patch.halves(len(cases) % len(varying))
+    if parts is None:
+        yield patch
+    for part in (part for part in parts or () if len(part) < len(cases)):
+        yield from cover(sets, log_t, part, work)
+
+
+def along_time(sets: ParameterSets, log_t: Array, cases: Array) -> Iterator[Patch]:
+    """For cases of one set, however few."""
+    patch = laid(sets.take(cases), [], cases, log_t[cases])
+    if (parts := misshapen_parts(patch)) is None:
+        yield patch
+    for part in (part for part in parts or () if 0 < len(part) < len(cases)):
+        yield from along_time(sets, log_t, part)
+
+
+def misshapen_parts(patch: Patch) -> list[Array] | None:
+    """Its cases in two parts, if some are far off its ridge or if it spans too long a time."""
+    low, high = np.quantile(patch.places[-1], [0.25, 0.75])
+    is_off = abs(patch.places[-1] - (low + high) / 2) > (FENCE + 0.5) * (high - low)
+    if is_off.any() and patch.reach.max() > NARROWEST_SPAN:
+        return [patch.cases[is_off], patch.cases[~is_off]]
+    return patch.halves(-1) if 2 * patch.reach.max() > WIDEST_SPAN else None
 
 
 def axis_of(sets: ParameterSets, key: str, varying: list[str], work: Work) -> Axis:

@@ -5,7 +5,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import AccuracyError
 from ..mesh.outline import DAMPING, FADED, PARTS
-from ..numerics.accuracy import LOG_ROUNDING, Work
+from ..numerics.accuracy import LOG_ROUNDING, UNDERFLOW, Work
 from .mesher import Discretisation, Inadequate, Mesher
 from .sweep import SWEEP_SIZE, PanelRange, sweep, transform
 
@@ -15,7 +15,6 @@ CUT_TARGET, CURABLE_TARGET = 5e-5, 0.01
 # The poles lie on the negative axis. Within this angle of it, s is moved by this share to see how
 # near one is.
 BESIDE_POLES, POLE_STEP = 0.01, 1e-7
-UNDERFLOW = -800.0
 
 
 def log_transform(mesher: Mesher, s: Array, work: Work) -> Array:

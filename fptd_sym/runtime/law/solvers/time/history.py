@@ -8,7 +8,7 @@ import numpy as np
 
 from ....arrays import Array
 from ....errors import AccuracyError, InputError
-from ...numerics.accuracy import Work
+from ...numerics.accuracy import UNDERFLOW, Work
 from ...numerics.duals import Dual, plain, with_direction
 from .course import Course, typical_time
 from .march import March, begun, marched
@@ -22,7 +22,6 @@ FIRST_HORIZON = 30.0  # typical times that the first wall is placed for
 MAX_WALLS = 40
 # If the last so many steps have covered less than this share of the time, they no longer grow.
 MAX_STEPS, RECENT_STEPS, STEADY_SHARE = 4000, 100, 0.6
-GONE_FOR_GOOD = -800.0  # the logarithm of a mass that has underflowed
 NEARLY_OVER = 1e-9  # of the time at which the law ends: what is no earlier counts as that time
 
 
@@ -69,7 +68,7 @@ class History:
         while not self.steps or self.now < (wanted := t[t < self.end].max(initial=0)):
             if self.steps:
                 self.check_ending(t.max())
-                if may_underflow and self.has_fewer_than(GONE_FOR_GOOD, work):
+                if may_underflow and self.has_fewer_than(UNDERFLOW, work):
                     break
                 self.check_pace(wanted)
             self.advance(work)

@@ -19,7 +19,7 @@ from .trial import State, Trial, tried
 
 FIRST_STEP = 0.03  # of the typical time
 # Factors on a step: against its error's own forecast, at most, at least, and after a failure.
-SAFETY, MAX_GROWTH, MAX_SHRINKING, FAILURE_SHRINKING = 0.85, 5.0, 1e-4, 0.3
+SAFETY, MAX_STEP_GROWTH, MAX_SHRINKING, FAILURE_SHRINKING = 0.85, 5.0, 1e-4, 0.3
 TREND_RANGE = (0.5, 3.0)  # of the factor for the trend of the last two steps
 LEAST_ORDER = 0.5  # in the step, of the error just after a jump
 TOWARDS_END = 0.7  # of the time that is left before the law ends: the longest step
@@ -147,7 +147,7 @@ def shrinking(rejected: list[tuple[float, float]], order: float) -> float:
 
 def accepted(march: March, trial: Trial, is_break: bool, follows_trend: bool) -> March:
     state, step, order = trial.state, float(plain(trial.step.length)[0]), len(trial.frame.length)
-    excess = max(trial.excess.in_time, MAX_GROWTH**-order)
+    excess = max(trial.excess.in_time, MAX_STEP_GROWTH**-order)
     growth = SAFETY * excess ** (-1 / order)
     if march.last and follows_trend:  # Gustafsson's prediction
         trend = step / march.last[0] * (march.last[1] / excess) ** (1 / order)
@@ -164,7 +164,7 @@ def accepted(march: March, trial: Trial, is_break: bool, follows_trend: bool) ->
     march = march._replace(state=state, relaxations=relaxations)
     if is_break:
         return march._replace(state=state._replace(rate=0 * state.rate), last=None)
-    return march._replace(step=step * min(growth, MAX_GROWTH), last=(step, excess))
+    return march._replace(step=step * min(growth, MAX_STEP_GROWTH), last=(step, excess))
 
 
 def with_fading(state: State, trial: Trial) -> State:

@@ -102,7 +102,7 @@ class Moving(Integrated):
         result = request.blank(len(t))
         with history.lock:
             if request.kind == "chances":
-                result[:] = chances(history, sides, request.work)
+                result[:] = final_chances(history, sides, request.work)
             else:
                 result[:] = at_times(history, sides, t, request)
         if request.keys:
@@ -128,7 +128,7 @@ def at_times(history: History, sides: tuple[int, ...], t: Array, request: Reques
     if request.kind == "arrivals" and len(cases):
         settle(history, sides, t[cases].max(), work)
     if request.kind != "density" and len(over := np.flatnonzero(~is_reached)):
-        final = chances(history, sides, work)
+        final = final_chances(history, sides, work)
         result[: 1 + (request.kind == "masses"), over] = final[: 1 + (request.kind == "masses")]
     outflow, time = history.outflow, moving_time(t[cases], request)
     k = outflow.step_of(t[cases])
@@ -165,7 +165,7 @@ def masses(history: History, sides: tuple[int, ...], k: Array, t: Any, request: 
     return result
 
 
-def chances(history: History, sides: tuple[int, ...], work: Work) -> Any:
+def final_chances(history: History, sides: tuple[int, ...], work: Work) -> Any:
     """[row, 1]."""
     some_escape = settle(history, sides, 0.0, work)
     everywhere = (0,) if history.course.reflects else (0, 1)
