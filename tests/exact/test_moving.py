@@ -221,3 +221,12 @@ def test_what_needs_all_times_is_refused_if_they_never_end():
     with pytest.raises(AccuracyError, match="decay rate"):
         law.decay_rate()
     assert 0 < law.cdf(10) < 0.1
+
+
+def test_the_side_that_is_asked_first_has_no_effect_on_the_gradient_of_the_other():
+    def law():
+        return FirstExit("v - 2.5*x", x0=0.2, lower="-exp(-t)", upper="exp(-t)", v=0.33)
+
+    shared = law()
+    shared.lower.gradient(0.3)
+    assert shared.upper.gradient(0.3) == pytest.approx(law().upper.gradient(0.3), rel=1e-5)

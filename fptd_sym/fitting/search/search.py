@@ -28,7 +28,7 @@ from .watch import TimeIsUp, Watch
 _SAMPLE = 5000  # rows that are explored, if there are over twice as many
 # The law's rtol while exploring. A looser one saves no time, as more interpolations then fail.
 _LOOSE = 1e-7
-_LOOSER = 1e-5  # for a law with draws or with time, whose cost does fall with it
+_WITH_DRAWS, _WITH_TIME = 1e-5, 1e-4  # for these laws the cost does fall with it
 # Of its scale, the least spread that is explored. At 0 the likelihood has no slope in a spread, so
 # no descent could leave it; and a variance of the square of this is beyond any data to detect.
 _LEAST_SPREAD = 0.02
@@ -83,7 +83,7 @@ class _Search:
         is_spread = likelihood.parameters.among(family.spreads) & (low == 0)
         floor = np.where(is_spread, np.minimum(_LEAST_SPREAD * scales, high / 2), low)
         self.points = [point.clip(floor) for point in self.points]
-        rtol = _LOOSER if family.has_draws or family.has_time else _LOOSE
+        rtol = _WITH_TIME if family.has_time else _WITH_DRAWS if family.has_draws else _LOOSE
         self.rough = replace(self.whole, likelihood=replace(sample, rtol=rtol), low=floor)
 
     def optimum(self) -> Optimum:

@@ -17,6 +17,7 @@ from .watch import Watch
 _FLOOR = 0.01  # information, in observations, that a parameter has at least over its own size
 _ROUNDING = 1e-13  # of the cost, relative
 _WITH_TIME = 1e3  # times as large are the errors of a law that depends on time
+_SHARED_ERROR = 0.2  # of its rtol: the part that does not cancel between rows
 _ON_BOUND = 1e-9  # of a parameter's scale
 _CLEAR_OF_ZERO = 4.0  # standard errors; a factor that is nearer to 0 may have to pass through it
 # The most that drift times distance may exceed the squared noise. A leak that ends at the barrier
@@ -92,7 +93,7 @@ class Surface:
     def jitter(self) -> float:
         """With time, the law's own steps change with the parameters, and its error with them."""
         rtol = self.likelihood.rtol or MOVING_TARGET
-        return rtol * len(self) * self.likelihood.family.has_time
+        return _SHARED_ERROR * rtol * len(self) * self.likelihood.family.has_time
 
     def snapped(self, values: Array, sizes: Array) -> Array:
         margin = _ON_BOUND * np.minimum(np.minimum(self.scales, sizes), self.high - self.low)

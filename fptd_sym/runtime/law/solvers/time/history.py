@@ -35,11 +35,11 @@ class Run(NamedTuple):
 
 
 class History:
-    """The courses differ only in that the first carries derivatives, in so many directions."""
+    """The courses differ only in that the first carries derivatives, in these units at [key, 1]."""
 
-    def __init__(self, course: Course, own: Course, directions: int | None, target: float) -> None:
+    def __init__(self, course: Course, own: Course, units: Array | None, target: float) -> None:
         self.course, self.plain, self.target = course, own, target
-        self.directions, self.typical = directions, typical_time(own)
+        self.units, self.typical = units, typical_time(own)
         self.steps: list[Step] = []
         self.run: Run | None = None
         self.lock = threading.RLock()
@@ -130,9 +130,9 @@ class History:
     def blank(self, count: int, more: int = 1) -> Any:
         """[1, count], with the directions of the course, and so many more."""
         value = np.zeros((1, count))
-        if self.directions is None or not self.directions + more:
+        if self.units is None or not len(self.units) + more:
             return value
-        return Dual(value, np.zeros((self.directions + more, 1, count)))
+        return Dual(value, np.zeros((len(self.units) + more, 1, count)))
 
     def arriving(self, side: int, k: Array, low: Any, high: Any, work: Work) -> Any:
         """The logarithm of the mass that arrives between two times of the steps k."""

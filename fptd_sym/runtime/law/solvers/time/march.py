@@ -88,7 +88,8 @@ def advanced(march: March, work: Work) -> tuple[March, Trial]:
     """By the next step that meets the tolerance."""
     setting, state, step = march.setting, pinned(march.setting, march.state), march.step
     begin, ahead = float(plain(state.time)[0]), march.ahead
-    if ahead is None:  # steps that shrink towards a singularity would never come upon it
+    # Steps that shrink towards a singularity would never come upon it.
+    if ahead is None and (march.last is None or step < march.last[0]):
         ahead = first_break(setting.plain, setting.plain, begin, begin + LOOKAHEAD * step)
     shortest = SHORTEST_STEP * begin
     rejected: list[tuple[float, float]] = []

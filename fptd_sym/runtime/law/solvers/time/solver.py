@@ -41,9 +41,10 @@ class Histories:
         name = ends, keys, target, *sorted((key, x[0]) for key, x in sets.columns.items())
         if (history := self.known.get(name)) is None:
             course = own = course_of(sets, *ends)
+            units = sets.units(keys) if keys else np.zeros((0, 1))
             if keys:
-                course = course_of(sets.moving(keys, sets.units(keys), len(keys)), *ends)
-            history = History(course, own, None if keys is None else len(keys), target)
+                course = course_of(sets.moving(keys, units, len(keys)), *ends)
+            history = History(course, own, None if keys is None else units, target)
             if len(self.known) >= KEPT_HISTORIES:
                 self.known.popitem(last=False)
             history = self.known.setdefault(name, history)
@@ -105,8 +106,8 @@ class Moving(Integrated):
                 result[:] = final_chances(history, sides, request.work)
             else:
                 result[:] = at_times(history, sides, t, request)
-        if request.keys:
-            result.slopes[:-1] /= self.sets.units(request.keys)[..., None]
+        if request.keys and history.units is not None:
+            result.slopes[:-1] /= history.units[..., None]
         return result
 
     def centre(self, work: Work) -> tuple[Array, Array] | None:
