@@ -1,4 +1,4 @@
-"""Do the 95% intervals of fit() hold the truth? python benchmarks/fit_coverage.py [COUNT]
+"""Do the 95% intervals of fit() hold the truth? python benchmarks/fit_coverage.py [COUNT [STUDY]]
 
 Each study simulates so many seeded data sets (300), and fits them without guesses.
 """
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fptd_sym import FirstExit, fit
+from fptd_sym import FirstExit, FirstPassage, fit
 
 ROWS = 500
 Z = 1.959964
@@ -49,11 +49,25 @@ def leaky(random: np.random.Generator) -> Any:
     return fit("v - leak*x", data, x0=0, lower=-1, upper=1, delay="t0", time="rt", choice="up")
 
 
+def random_wear(random: np.random.Generator) -> Any:
+    t = FirstPassage("v", x0=0, barrier=1, sigma=0.2, v="normal(1, 0.35)").rvs(ROWS, random)
+    return fit("v", t, deadline=2.5, vary={"v": "normal(mu, sv)"}, **WALD)
+
+
+def variable_leak(random: np.random.Generator) -> Any:
+    model: dict[str, Any] = {"x0": 0, "lower": -1, "upper": 1, "delay": "uniform(t0, t0 + st)"}
+    law = FirstExit("v - 1.5*x", v="normal(1.5, 1.5)", t0=0.3, st=0.3, rtol=1e-5, **model)
+    data = dict(zip(("rt", "up"), law.sample(ROWS, random), strict=True))
+    return fit("v - 1.5*x", data, vary={"v": "normal(mu, sv)"}, time="rt", choice="up", **model)
+
+
 STUDIES = {
     censored: {"v": 1, "b": 0.8, "s": 0.5},
     inspected: {"v": 1, "s": 0.5},
     decisions: {"k": 6, "z": 0.1, "B": 0.8, "t0": 0.3, "p": 0.1},
     leaky: {"v": 0.7, "leak": 1.5, "t0": 0.3},
+    random_wear: {"mu": 1, "sv": 0.35, "s": 0.2},
+    variable_leak: {"mu": 1.5, "sv": 1.5, "t0": 0.3, "st": 0.3},
 }
 
 
@@ -73,4 +87,5 @@ def report(study: Callable[[np.random.Generator], Any], truth: Any, count: int) 
 
 if __name__ == "__main__":
     for each, values in STUDIES.items():
-        report(each, values, int(sys.argv[1]) if sys.argv[1:] else 300)
+        if each.__name__ in sys.argv[2:] or not sys.argv[2:]:
+            report(each, values, int(sys.argv[1]) if sys.argv[1:] else 300)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .fitting.likelihood import Likelihood
     from .validation.monte_carlo import truncation_error
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "AccuracyError",
     "Derivation",

@@ -34,6 +34,7 @@ This file needs only NumPy and SciPy. The names in __all__ are its interface; th
 
 import math
 import numbers
+import re
 import warnings
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -271,7 +272,7 @@ def __dir__() -> list[str]:
 
 
 # ------------------------------------------------------------------------------------------------
-# The machinery that evaluates the series. Only the last two lines depend on the model.
+# The machinery that evaluates the series. Only the last lines depend on the model.
 
 
 # ------------------------------------------------------------------------------------------------
@@ -989,6 +990,12 @@ class StateChange(NamedTuple):
     bounded: bool  # whether the state space ends at y = 0
 
 
+class BarrierFormula(NamedTuple):
+    text: str
+    level: Callable[..., Any]  # of the values: where it is at the start
+    moves: bool  # if so the drift is that seen from the barrier, and holds eps
+
+
 class Equation(NamedTuple):
     """What a module was derived from."""
 
@@ -996,19 +1003,26 @@ class Equation(NamedTuple):
     names: tuple[str, ...]  # the arguments that make up Frame.values
     volatility: str | None = None
     change: StateChange | None = None
+    barrier: BarrierFormula | None = None
 
     def frame(self, arguments: Arguments) -> Frame:
         """Refuse invalid arguments. NaN is let through, and makes ``rate`` NaN."""
         values = tuple([arguments[name] for name in self.names])
+        barrier = self.level(arguments, values)
         if self.change is None:
-            barrier, sigma = arguments["barrier"], arguments["sigma"]
-            span = arguments["x0"] - barrier
-            rate, strength = (sigma / span) ** 2, arguments["eps"] / sigma**2 * span
+            span, sigma = arguments["x0"] - barrier, arguments["sigma"]
+            factor = 1 if self.barrier and self.barrier.moves else arguments["eps"]
+            rate, strength = (sigma / span) ** 2, factor / sigma**2 * span
             if all_finite(rate, 1 / rate, strength, *values) and not holds(sigma < 0):
                 return Frame(barrier, span, rate, strength, values)
-        for wrong, rule, _ in model_rules(arguments):
+        others = arguments | {"barrier": np.nan} if self.barrier else arguments
+        for wrong, rule, _ in model_rules(others):
             self.refuse(wrong, arguments, rule)
         unknown = sum(0 * value for value in arguments.values())  # NaN or 0
+        if self.barrier:
+            wrong = (unknown == 0) & (~np.isfinite(barrier) | (barrier == arguments["x0"]))
+            rule = f"the barrier {self.barrier.text} must start at a finite place, and not at x0"
+            self.refuse(wrong, arguments, rule)
         if self.change is not None:
             start, barrier = self.changed_ends(self.change, arguments, values, unknown == 0)
             span = strength = start - barrier
@@ -1017,16 +1031,19 @@ class Equation(NamedTuple):
         self.refuse(extreme, arguments, "(x0 - barrier)/sigma is too extreme; change the units")
         return Frame(barrier, span, rate + unknown, strength, values)
 
+    def level(self, arguments: Arguments, values: tuple[Any, ...]) -> Any:
+        return self.barrier.level(*values) + np.float64(0) if self.barrier else arguments["barrier"]
+
     def changed_ends(
         self, change: StateChange, arguments: Arguments, values: tuple[Any, ...], known: Any
     ) -> list[Any]:
         ends = []
-        for name in ("x0", "barrier"):
-            noise = change.volatility(arguments[name], *values)
-            inside = (change.positive(arguments[name], *values) > 0) & (np.abs(noise) > 0)
+        for name, state in (("x0", arguments["x0"]), ("barrier", self.level(arguments, values))):
+            noise = change.volatility(state, *values)
+            inside = (change.positive(state, *values) > 0) & (np.abs(noise) > 0)
             where = f"the volatility {self.volatility} is defined and not zero"
             self.refuse(known & ~inside, arguments, f"{name} must lie where {where}")
-            ends.append(change.forward(arguments[name], *values))
+            ends.append(change.forward(state, *values))
         reason = "the change to unit volatility is singular for these parameters"
         self.refuse(known & ~np.isfinite(ends[0] - ends[1]), arguments, reason, redirect=True)
         behind = np.abs(ends[0]) < np.abs(ends[1])
@@ -1049,7 +1066,12 @@ class Equation(NamedTuple):
     def true_law(self, arguments: Arguments) -> str:
         """A call that can be pasted."""
         volatility = "" if self.volatility is None else f"volatility={self.volatility!r}, "
-        return f"fptd_sym.FirstPassage({self.drift!r}, {volatility}{listed(arguments)})"
+        barrier, others = "", dict(arguments)
+        if self.barrier:
+            own = f"({float(others.pop('barrier', 0))!r})"
+            text = re.sub(r"\bbarrier\b", own, self.barrier.text)
+            barrier = f"barrier={text!r}, "
+        return f"fptd_sym.FirstPassage({self.drift!r}, {volatility}{barrier}{listed(others)})"
 
 
 def all_finite(*values: Any) -> bool:
@@ -1540,5 +1562,10 @@ def ratio_table(drift: ScaledDrift, kind: str, order: int, guard: bool) -> Table
     return Table(function, 1.5)
 
 
-_EQUATION = Equation(DRIFT, ('nu', 'theta', 'eps'), VOLATILITY, StateChange(**_CHANGE))
+_EQUATION = Equation(
+    DRIFT,
+    ('nu', 'theta', 'eps'),
+    VOLATILITY,
+    StateChange(**_CHANGE),
+)
 _SERIES = SmoothSeries(_EQUATION, ORDER, _drift, _survey, _INTEGRANDS)

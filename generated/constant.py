@@ -37,6 +37,7 @@ This file needs only NumPy and SciPy. The names in __all__ are its interface; th
 
 import math
 import numbers
+import re
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -76,9 +77,12 @@ def _taylor(barrier: Any, mu: Any) -> list[Any]:
     ]
 
 
-# With d = x0 - barrier, b_k = eps*c_k*d**(k + 1)/sigma**2 and y = |d|*sqrt(2*s)/sigma, the transform
-# is exp(-y) times the sum of these terms. A key holds the powers of b_0, b_1, ...; its value holds
-# the coefficients of 1, 1/y, 1/y**2, ... The last two orders only estimate the error.
+# For each c_k, the powers (m, j) of the distance to the barrier and of time that it goes with.
+_POWERS = [(0, 0)]
+
+# With d = x0 - barrier, b_k = eps*c_k*d**(m + 1 + 2*j)/sigma**(2 + 2*j) and y = |d|*sqrt(2*s)/sigma,
+# the transform is exp(-y) times the sum of these terms. A key holds the powers of b_0, b_1, ...; its
+# value holds the coefficients of 1, 1/y, 1/y**2, ... The last two orders only estimate the error.
 # fmt: off
 _TERMS: dict[tuple[int, ...], list[float]] = {
     # order 0
@@ -233,7 +237,7 @@ def __dir__() -> list[str]:
 
 
 # ------------------------------------------------------------------------------------------------
-# The machinery that evaluates the series. Only the last two lines depend on the model.
+# The machinery that evaluates the series. Only the last lines depend on the model.
 
 
 # ------------------------------------------------------------------------------------------------
@@ -387,6 +391,12 @@ class StateChange(NamedTuple):
     bounded: bool  # whether the state space ends at y = 0
 
 
+class BarrierFormula(NamedTuple):
+    text: str
+    level: Callable[..., Any]  # of the values: where it is at the start
+    moves: bool  # if so the drift is that seen from the barrier, and holds eps
+
+
 class Equation(NamedTuple):
     """What a module was derived from."""
 
@@ -394,19 +404,26 @@ class Equation(NamedTuple):
     names: tuple[str, ...]  # the arguments that make up Frame.values
     volatility: str | None = None
     change: StateChange | None = None
+    barrier: BarrierFormula | None = None
 
     def frame(self, arguments: Arguments) -> Frame:
         """Refuse invalid arguments. NaN is let through, and makes ``rate`` NaN."""
         values = tuple([arguments[name] for name in self.names])
+        barrier = self.level(arguments, values)
         if self.change is None:
-            barrier, sigma = arguments["barrier"], arguments["sigma"]
-            span = arguments["x0"] - barrier
-            rate, strength = (sigma / span) ** 2, arguments["eps"] / sigma**2 * span
+            span, sigma = arguments["x0"] - barrier, arguments["sigma"]
+            factor = 1 if self.barrier and self.barrier.moves else arguments["eps"]
+            rate, strength = (sigma / span) ** 2, factor / sigma**2 * span
             if all_finite(rate, 1 / rate, strength, *values) and not holds(sigma < 0):
                 return Frame(barrier, span, rate, strength, values)
-        for wrong, rule, _ in model_rules(arguments):
+        others = arguments | {"barrier": np.nan} if self.barrier else arguments
+        for wrong, rule, _ in model_rules(others):
             self.refuse(wrong, arguments, rule)
         unknown = sum(0 * value for value in arguments.values())  # NaN or 0
+        if self.barrier:
+            wrong = (unknown == 0) & (~np.isfinite(barrier) | (barrier == arguments["x0"]))
+            rule = f"the barrier {self.barrier.text} must start at a finite place, and not at x0"
+            self.refuse(wrong, arguments, rule)
         if self.change is not None:
             start, barrier = self.changed_ends(self.change, arguments, values, unknown == 0)
             span = strength = start - barrier
@@ -415,16 +432,19 @@ class Equation(NamedTuple):
         self.refuse(extreme, arguments, "(x0 - barrier)/sigma is too extreme; change the units")
         return Frame(barrier, span, rate + unknown, strength, values)
 
+    def level(self, arguments: Arguments, values: tuple[Any, ...]) -> Any:
+        return self.barrier.level(*values) + np.float64(0) if self.barrier else arguments["barrier"]
+
     def changed_ends(
         self, change: StateChange, arguments: Arguments, values: tuple[Any, ...], known: Any
     ) -> list[Any]:
         ends = []
-        for name in ("x0", "barrier"):
-            noise = change.volatility(arguments[name], *values)
-            inside = (change.positive(arguments[name], *values) > 0) & (np.abs(noise) > 0)
+        for name, state in (("x0", arguments["x0"]), ("barrier", self.level(arguments, values))):
+            noise = change.volatility(state, *values)
+            inside = (change.positive(state, *values) > 0) & (np.abs(noise) > 0)
             where = f"the volatility {self.volatility} is defined and not zero"
             self.refuse(known & ~inside, arguments, f"{name} must lie where {where}")
-            ends.append(change.forward(arguments[name], *values))
+            ends.append(change.forward(state, *values))
         reason = "the change to unit volatility is singular for these parameters"
         self.refuse(known & ~np.isfinite(ends[0] - ends[1]), arguments, reason, redirect=True)
         behind = np.abs(ends[0]) < np.abs(ends[1])
@@ -447,7 +467,12 @@ class Equation(NamedTuple):
     def true_law(self, arguments: Arguments) -> str:
         """A call that can be pasted."""
         volatility = "" if self.volatility is None else f"volatility={self.volatility!r}, "
-        return f"fptd_sym.FirstPassage({self.drift!r}, {volatility}{listed(arguments)})"
+        barrier, others = "", dict(arguments)
+        if self.barrier:
+            own = f"({float(others.pop('barrier', 0))!r})"
+            text = re.sub(r"\bbarrier\b", own, self.barrier.text)
+            barrier = f"barrier={text!r}, "
+        return f"fptd_sym.FirstPassage({self.drift!r}, {volatility}{barrier}{listed(others)})"
 
 
 def all_finite(*values: Any) -> bool:
@@ -759,6 +784,7 @@ class PolynomialSeries(Series):
     """``terms[m][n]`` multiplies ``b^m γ^-n exp(-γ)``; ``b_k`` are the scaled Taylor coefficients.
 
     The terms are sorted by order, which is the sum of m, and go two orders beyond ``order``.
+    ``powers`` holds those of the distance and of time that each coefficient goes with.
     """
 
     def __init__(
@@ -766,13 +792,14 @@ class PolynomialSeries(Series):
         equation: Equation,
         order: int,
         taylor: Callable[..., Sequence[Any]],
+        powers: Sequence[tuple[int, int]],
         terms: Mapping[tuple[int, ...], Sequence[float]],
     ) -> None:
         super().__init__(equation, order)
-        self.taylor = taylor
+        self.taylor, self.powers = taylor, powers
         self.exponents = np.array(list(terms), dtype=float)
         # Each monomial but the first is an earlier one times some b_k.
-        rows = {powers: row for row, powers in enumerate(terms)}
+        rows = {m: row for row, m in enumerate(terms)}
         factors = [(m, m.index(max(m))) for m in list(terms)[1:]]
         self.parents = [(rows[(*m[:k], m[k] - 1, *m[k + 1 :])], k) for m, k in factors]
         self.terms = np.zeros((len(terms), max(map(len, terms.values()))))
@@ -803,10 +830,11 @@ class PolynomialSeries(Series):
 
     def monomials(self, count: int, frame: Frame, arguments: Arguments) -> Array:
         """The first ``count`` of the ``b^m``, with a second axis if the arguments vary."""
-        scaled, factor = [], frame.strength
-        for coefficient in self.taylor(frame.barrier, *frame.values):
-            scaled.append(coefficient * factor)
-            factor = factor * frame.span
+        scaled, units = [], [frame.strength]
+        for c, (k, j) in zip(self.taylor(frame.barrier, *frame.values), self.powers, strict=True):
+            while len(units) <= k:
+                units.append(units[-1] * frame.span)
+            scaled.append(c * units[k] / frame.rate**j if j else c * units[k])
         if not all_finite(*scaled):
             undefined = (sum(0 * b for b in scaled) != 0) & (frame.rate > 0)
             self.equation.refuse(
@@ -839,7 +867,7 @@ class PolynomialSeries(Series):
         elif kind == "cdf":
             table = 2 * inverse_table(count + 1)[3:, 2:]
         else:  # a term holds the distance to the barrier to the power weight - n
-            weight = exponents @ np.arange(1, exponents.shape[1] + 1)
+            weight = exponents @ [k + 1 + 2 * j for k, j in self.powers]
             slope = np.pad(terms * (weight[:, None] - np.arange(count)), [(0, 0), (1, 0)])
             terms, table = slope - np.pad(terms, [(0, 0), (0, 1)]), inverse_table(count - 1)
         each = np.tensordot(table, terms, axes=(0, 1))  # [power, A or B, monomial]
@@ -855,5 +883,8 @@ class PolynomialSeries(Series):
         return stacked.reshape(-1, stacked.shape[-1]), stacked.shape[:-1]
 
 
-_EQUATION = Equation(DRIFT, ('mu',))
-_SERIES = PolynomialSeries(_EQUATION, ORDER, _taylor, _TERMS)
+_EQUATION = Equation(
+    DRIFT,
+    ('mu',),
+)
+_SERIES = PolynomialSeries(_EQUATION, ORDER, _taylor, _POWERS, _TERMS)

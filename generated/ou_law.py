@@ -7,9 +7,9 @@ Example:
 
     pdf([0.5, 1, 2], x0=0.5, barrier=0.0, eps=1.0, theta=0.5, sigma=1.0)
 
-This is the true law, to about 1e-10 at every time and far into both tails; a looser `rtol`, of up
-to 1e-3, costs less. Where that cannot be reached it raises AccuracyError, and for invalid arguments
-InputError. Times and model arguments broadcast, and the direction follows from x0 and barrier.
+This is the true law, to about 1e-10 at every time and far into both tails. `rtol` may be
+from 1e-10 to 1e-3, and a looser one costs less. Where that cannot be reached it raises
+AccuracyError, and for invalid arguments InputError. Times and model arguments broadcast.
 `order` and `check` have no effect: they are there so that calls written for a truncated series work.
 
 For more than one call with the same arguments, and for quantiles, moments, samples and gradients,
@@ -65,7 +65,7 @@ ORDER = "all"
 PARAMETERS = ('theta',)
 
 
-def _coefficients(x: Any, eps: Any, sigma: Any, theta: Any) -> tuple[Any, Any, Any]:
+def _coefficients(x: Any, eps: Any, sigma: Any, theta: Any) -> tuple[Any, ...]:
     """The drift, the volatility, and the volatility's derivative."""
     return (
         eps*(theta - x),
@@ -181,8 +181,8 @@ def first_passage(
     It has the methods of SciPy's frozen distributions, and hazard, gradient, laplace,
     hit_probability, decay_rate and conditional.
     """
-    _given = {"reflect_at": reflect_at, "eps": eps, "sigma": sigma, "theta": theta, "delay": delay, "rtol": rtol}
-    return _passage(x0, barrier, _given)
+    _given = {"x0": x0, "barrier": barrier, "reflect_at": reflect_at, "eps": eps, "sigma": sigma, "theta": theta, "delay": delay, "rtol": rtol}
+    return _passage(_given)
 
 
 def first_exit(
@@ -197,8 +197,8 @@ def first_exit(
     rtol: float | None = None,
 ) -> "ExitLaw":
     """The frozen law of leaving an interval. Its `lower` and `upper` are the laws of each side."""
-    _given = {"eps": eps, "sigma": sigma, "theta": theta, "delay": delay, "rtol": rtol}
-    return _exit(x0, lower, upper, _given)
+    _given = {"x0": x0, "eps": eps, "sigma": sigma, "theta": theta, "delay": delay, "rtol": rtol}
+    return _exit({"lower": lower, "upper": upper, **_given})
 
 
 def __dir__() -> list[str]:
@@ -463,9 +463,21 @@ def from_layers(layers: Array) -> Any:
     return Dual(layers[0], layers[1:]) if len(layers) > 1 else layers[0]
 
 
-def stacked(rows: list[Any]) -> Any:
+def stacked(rows: Sequence[Any]) -> Any:
     """``np.stack``, without its overhead."""
     return np.stack(rows) if Dual in map(type, rows) else np.array(rows)
+
+
+def running_log_sum(logs: Any) -> Any:
+    """Along the first axis."""
+    if type(logs) is not Dual:
+        return np.logaddexp.accumulate(logs, axis=0)
+    totals = np.logaddexp.accumulate(logs.value, axis=0)
+    shares = np.where(logs.value > -np.inf, np.exp(logs.value - totals), 0)
+    slopes = chained(shares, logs.slopes)
+    for k in range(1, len(totals)):
+        slopes[:, k] += chained(np.nan_to_num(np.exp(totals[k - 1] - totals[k])), slopes[:, k - 1])
+    return Dual(totals, slopes)
 
 
 def complex_log(z: Any) -> Any:
@@ -531,8 +543,10 @@ SLOPE_RULES: dict[np.ufunc, tuple[Callable[..., Array], ...]] = {
 
 EPSILON = float(np.finfo(float).eps)
 TARGET = 2e-10  # the estimated relative error that a law works towards, unless it is told another
+MOVING_TARGET = 1e-6  # the same for a model that depends on time
 LEEWAY = 25  # a value whose estimated error is this many times that is refused
 LOG_ROUNDING = 2e-13  # far out in a tail, this share of the logarithm is allowed as well
+UNDERFLOW = -800.0  # a logarithm whose exponential is 0
 SPARE_NODES = 3  # for an interpolant's constant, and for the two terms that show its misfit
 BLOCK = 16384  # cases at a time, so that temporaries stay in the cache
 # Work is counted in transfer matrices, of which about five million take a second.
@@ -728,7 +742,75 @@ class Inexact(NDArrayOperatorsMixin):
 
 
 # ------------------------------------------------------------------------------------------------
+# Arguments that follow from others: by a formula, or by a draw for each trial.
+
+DELAY = "+t"  # the key of the rule that says what is added to the time
+NUMPY_ZERO = np.float64(0)  # turns Python's numbers, which raise on a division by 0, into NumPy's
+
+
+class Distribution(Protocol):
+    """The value rises with a standard coordinate y, in which the log density is smooth.
+
+    It is a named tuple of its parameters, each of which has an entry for each case or one for all.
+    """
+
+    @property
+    def limits(self) -> tuple[Any, Any]:
+        """Of y."""
+
+    def window(self, reach: float) -> tuple[Any, Any]:
+        """The y that leave out as much as a normal distribution does beyond so many deviations."""
+
+    def value(self, y: Any) -> Any: ...
+
+    def place(self, value: Any) -> Any:
+        """The inverse of ``value``; beyond the limits, where that is out of reach."""
+
+    def log_density(self, y: Any) -> Any: ...
+
+    def quantile(self, share: Array) -> Array:
+        """Of y."""
+
+    def faults(self) -> Iterator[tuple[Any, str]]:
+        """Where its parameters are wrong, and why."""
+
+
+class Rule(NamedTuple):
+    key: str  # the argument that it gives
+    inputs: tuple[str, ...]
+    make: Callable[..., Any]  # of the inputs: the value, or a ``Distribution``
+    is_random: bool = False
+    text: str = ""  # as the user gave it: ``x0="z*a"``
+
+    def of(self, columns: Mapping[str, Any]) -> Any:
+        return self.make(*(columns[key] + NUMPY_ZERO for key in self.inputs))
+
+
+FIXED_DELAY = Rule(DELAY, ("delay",), lambda delay: delay)
+
+# Where to take a distribution, in its standard coordinate.
+Placing = Callable[[Rule, Distribution], Any]
+
+
+def centrally(rule: Rule, distribution: Distribution) -> Any:
+    return sum(distribution.window(1.0)) / 2
+
+
+def resolved(
+    columns: Mapping[str, Any], rules: tuple[Rule, ...], placing: Placing = centrally
+) -> dict[str, Any]:
+    """With the value of each rule."""
+    result = dict(columns)
+    for rule in rules:
+        made = rule.of(result)
+        result[rule.key] = made.value(placing(rule, made)) if rule.is_random else made
+    return result
+
+
+# ------------------------------------------------------------------------------------------------
 # A diffusion: what was compiled from its formulas, and the numbers that complete them.
+
+AT_START = 1e-100  # the time that stands for 0, where a formula may only have a limit
 
 
 class Guard(NamedTuple):
@@ -736,6 +818,28 @@ class Guard(NamedTuple):
 
     function: Callable[..., Any]  # of the state and the values
     polynomial: Callable[..., Any] | None  # of the values: its coefficients, highest first
+
+
+class Motion(NamedTuple):
+    """How formulas depend on time. Each function takes t, and then these values."""
+
+    names: tuple[str, ...]
+    # Of the state too: eps*drift, the volatility, and its derivatives in the state and in time.
+    coefficients: Callable[..., tuple[Any, Any, Any, Any]]
+    barriers: tuple[tuple[str, Callable[..., Any]], ...]  # by keyword: its place and its speed
+    marks: tuple[Callable[..., Any], ...]  # the same for the zeros of the guards that are linear
+    from_marks: tuple[Callable[..., Any], ...]  # the coefficients in a frame that moves with each
+    breaks: tuple[Callable[..., Any], ...]  # parts without the state, whose zeros are kinks
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        """They give t and the moving barriers, as they are at the start."""
+        start = np.float64(AT_START)
+
+        def barrier(key: str, path: Callable[..., Any]) -> Rule:
+            return Rule(key, self.names, lambda *values: path(start, *values)[0], text=key)
+
+        return Rule("t", (), lambda: start), *(barrier(*pair) for pair in self.barriers)
 
 
 class Formulas(NamedTuple):
@@ -756,7 +860,13 @@ class Formulas(NamedTuple):
     has_steps: bool = False  # whether the volatility may jump
     is_closed: bool = False  # whether the volatility is linear, and y has a constant drift
     shifts: tuple[str, ...] = ()  # the values in which the drift is linear, and the noise constant
+    motion: Motion | None = None  # with it, the last of the values is t
     remarks: tuple[str, ...] = ()  # for an error about the parameters
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        """Those that freeze a model that depends on time. Only checks and guesses follow them."""
+        return self.motion.rules if self.motion else ()
 
 
 class Process(NamedTuple):
@@ -1119,75 +1229,12 @@ def singular_between(state: str, one: str = "x0", other: str = "barrier") -> Inp
 
 
 # ------------------------------------------------------------------------------------------------
-# Arguments that follow from others: by a formula, or by a draw for each trial.
-
-DELAY = "t"  # the key of the rule that says what is added to the time
-NUMPY_ZERO = np.float64(0)  # turns Python's numbers, which raise on a division by 0, into NumPy's
-
-
-class Distribution(Protocol):
-    """The value rises with a standard coordinate y, in which the log density is smooth.
-
-    It is a named tuple of its parameters, each of which has an entry for each case or one for all.
-    """
-
-    @property
-    def limits(self) -> tuple[Any, Any]:
-        """Of y."""
-
-    def window(self, reach: float) -> tuple[Any, Any]:
-        """The y that leave out as much as a normal distribution does beyond so many deviations."""
-
-    def value(self, y: Any) -> Any: ...
-
-    def place(self, value: Any) -> Any:
-        """The inverse of ``value``; beyond the limits, where that is out of reach."""
-
-    def log_density(self, y: Any) -> Any: ...
-
-    def quantile(self, share: Array) -> Array:
-        """Of y."""
-
-    def faults(self) -> Iterator[tuple[Any, str]]:
-        """Where its parameters are wrong, and why."""
-
-
-class Rule(NamedTuple):
-    key: str  # the argument that it gives
-    inputs: tuple[str, ...]
-    make: Callable[..., Any]  # of the inputs: the value, or a ``Distribution``
-    is_random: bool = False
-    text: str = ""  # as the user gave it: ``x0="z*a"``
-
-    def of(self, columns: Mapping[str, Any]) -> Any:
-        return self.make(*(columns[key] + NUMPY_ZERO for key in self.inputs))
-
-
-FIXED_DELAY = Rule(DELAY, ("delay",), lambda delay: delay)
-
-# Where to take a distribution, in its standard coordinate.
-Placing = Callable[[Rule, Distribution], Any]
-
-
-def centrally(rule: Rule, distribution: Distribution) -> Any:
-    return sum(distribution.window(1.0)) / 2
-
-
-def resolved(
-    columns: Mapping[str, Any], rules: tuple[Rule, ...], placing: Placing = centrally
-) -> dict[str, Any]:
-    """With the value of each rule."""
-    result = dict(columns)
-    for rule in rules:
-        made = rule.of(result)
-        result[rule.key] = made.value(placing(rule, made)) if rule.is_random else made
-    return result
-
-
-# ------------------------------------------------------------------------------------------------
 # The parameter sets of a law, and how an interval moves with them.
 
 PROBED_SHARES = np.array([0.13, 0.53, 0.89])  # of the way from the barrier to the start
+# An end that a unit of a parameter moves by so many times its distance comes in from infinity, as
+# that of s + b*x does at b = 0. No path gets there, and a mesh that followed it would lose digits.
+RACING = 1e6
 
 
 class ParameterSets(NamedTuple):
@@ -1202,6 +1249,7 @@ class ParameterSets(NamedTuple):
     wall: str | None  # and of the far boundary
     far: Literal["natural", "reflecting", "absorbing"]
     rules: tuple[Rule, ...] = ()
+    is_either: bool = False  # whether the paths that leave at the other barrier arrive too
 
     @property
     def size(self) -> int:
@@ -1228,7 +1276,7 @@ class ParameterSets(NamedTuple):
         """With these values in place of their rules, and without the columns for those."""
         rules = tuple(rule for rule in self.rules if rule.key not in values)
         needed = {"x0", self.barrier, self.wall, *self.formulas.names}
-        needed.update(*(rule.inputs for rule in rules))
+        needed.update(*(rule.inputs for rule in (*rules, *self.formulas.rules)))
         columns = {key: plain(x) for key, x in {**self.columns, **values}.items() if key in needed}
         return self._replace(columns=columns, rules=rules)
 
@@ -1238,8 +1286,10 @@ class ParameterSets(NamedTuple):
         return self._replace(columns={key: values[key] + np.zeros(1) for key in keys}, rules=())
 
     def central(self) -> "ParameterSets":
-        """With every distribution at its centre."""
-        return self.without_rules(resolved(self.columns, self.rules)) if self.rules else self
+        """With every distribution at its centre, and frozen at the start."""
+        if not (rules := (*self.rules, *self.formulas.rules)):
+            return self
+        return self.without_rules(resolved(self.columns, rules))
 
     def noise_at_start(self) -> Any:
         values = (self.columns[name] for name in self.formulas.names)
@@ -1310,6 +1360,9 @@ def moving_interval(
             steepness = function(seeded(x, 0, 1), *interval.process.values).slopes
             slopes = chained(change, -1 / steepness)[..., 0]
         marks.slopes += np.where(sources == source, slopes, 0)
+    if interval.singular[1]:
+        way = abs(marks.value[-1] - marks.value[0])
+        marks.slopes[:, -1] *= abs(marks.slopes[:, -1]) < RACING * way
     spans = with_value(spans_of(marks, interval.start, interval.is_bounded), interval.spans)
     return interval._replace(process=process, marks=marks, spans=spans)
 
@@ -2582,6 +2635,10 @@ def approach(
     if isinstance(powers.pull, Dual):
         sizes = size + abs(slopes[:, count - 1, None])
         settled = max(settled, settling(slopes[:, :count], SETTLED_SLOPE * sizes))
+        # Where g is 0 and its derivative is not, that of y's drift grows with ℓ.
+        is_tilted = abs(powers.stretch.slopes[:, count - 1]) > SETTLED_SLOPE
+        if (is_tilted & (abs(g[count - 1]) < HALF_INTEGER)).any():
+            settled = max(settled, count)
     is_open = is_power_law and settled >= count and (g[count - 1] > -HALF_INTEGER).all()
     settled = min(settled, count)
     if is_power_law and (g[count - 1] < -HALF_INTEGER).all():
@@ -2901,15 +2958,6 @@ def scale_steps(panels: Panels, origin: int) -> tuple[Any, Any]:
     # Taken from the edge at which S is steeper, as the other may be any number of e-folds below.
     top = np.where(panels.sign > 0, slopes[:-1], slopes[1:])
     return np.log(matrices.b[..., 0]) + matrices.excess[..., 0] + top, slopes
-
-
-def running_log_sum(logs: Any) -> Any:
-    if logs is plain(logs):
-        return np.logaddexp.accumulate(logs, axis=0)
-    totals = [logs[0]]
-    for k in range(1, len(logs)):
-        totals.append(np.logaddexp(totals[-1], logs[k]))
-    return np.stack(totals)
 
 
 def log_scale_beyond(panels: Panels, log_beyond: Any) -> tuple[Any, Array]:
@@ -4038,7 +4086,6 @@ CUT_TARGET, CURABLE_TARGET = 5e-5, 0.01
 # The poles lie on the negative axis. Within this angle of it, s is moved by this share to see how
 # near one is.
 BESIDE_POLES, POLE_STEP = 0.01, 1e-7
-UNDERFLOW = -800.0
 
 
 def log_transform(mesher: Mesher, s: Array, work: Work) -> Array:
@@ -4977,10 +5024,11 @@ def integrated_slope(x: Array, h: Array) -> Array:
 
 # Nodes at the usual target: for an argument, at least and for each unit of its logarithm's span if
 # that is its coordinate; and for log t, at least and besides for each unit of its span.
-ARGUMENT_NODES, NODES_PER_FOLD, TIME_NODES, NODES_PER_SPAN = 21, 8, 13, 4.5
+ARGUMENT_NODES, NODES_PER_FOLD, TIME_NODES, NODES_PER_SPAN = 21, 8, 19, 4.5
 WIDEST_SPAN, NARROWEST_SPAN = 12.0, 1e-3  # of log t
 PATCH_CASES = 4  # for each of its sets: a patch may fail, and its sets cost more than a case does
 TIME_CASES = 128  # of a single set: up to so many are inverted as quickly as a patch is
+FEW_SETS = 16  # if one of so many has a patch, the others are cheapest in its batch
 FENCE = 4.0  # interquartile ranges beyond a quartile, from which a case is far off the ridge
 MAX_HALVINGS_OF_PATCHES = 12
 # The misfit that is allowed, in targets: of a value; and of a slope, against the largest.
@@ -5039,25 +5087,39 @@ def cover(sets: ParameterSets, log_t: Array, cases: Array, work: Work) -> Iterat
     varying = [key for key, x in some.columns.items() if (x != x[0]).any()]
     firsts, owner = distinct_columns(some.table)
     if varying and len(firsts) < PATCH_CASES * work.nodes(ARGUMENT_NODES) ** len(varying):
-        parts = [cases[owner == k] for k in np.flatnonzero(np.bincount(owner) > TIME_CASES)]
-    else:
-        axes = [axis_of(some, key, varying, work) for key in varying]
-        patch = laid(some, axes, cases, log_t[cases])
-        may_hide = sets.rules or not sets.formulas.is_polynomial
-        low, high = np.quantile(patch.places[-1], [0.25, 0.75])
-        is_off = abs(patch.places[-1] - (low + high) / 2) > (FENCE + 0.5) * (high - low)
-        if is_off.any() and patch.reach.max() > NARROWEST_SPAN:
-            parts = [cases[is_off], cases[~is_off]]
-        elif 2 * patch.reach.max() > WIDEST_SPAN:
-            parts = patch.halves(-1)
-        elif varying and may_hide and hides_features(patch, some):
-            parts = patch.halves(len(cases) % len(varying))
-        else:
-            yield patch
-            return
-    for part in parts:
-        if len(part) < len(cases):
-            yield from cover(sets, log_t, part, work)
+        is_worth = np.bincount(owner) > TIME_CASES
+        is_worth |= is_worth.any() and len(firsts) <= FEW_SETS
+        for k in np.flatnonzero(is_worth):
+            yield from along_time(sets, log_t, cases[owner == k])
+        return
+    axes = [axis_of(some, key, varying, work) for key in varying]
+    patch = laid(some, axes, cases, log_t[cases])
+    parts = misshapen_parts(patch)
+    may_hide = sets.rules or not sets.formulas.is_polynomial
+    if parts is None and varying and may_hide and hides_features(patch, some):
+        parts = patch.halves(len(cases) % len(varying))
+    if parts is None:
+        yield patch
+    for part in (part for part in parts or () if len(part) < len(cases)):
+        yield from cover(sets, log_t, part, work)
+
+
+def along_time(sets: ParameterSets, log_t: Array, cases: Array) -> Iterator[Patch]:
+    """For cases of one set, however few."""
+    patch = laid(sets.take(cases), [], cases, log_t[cases])
+    if (parts := misshapen_parts(patch)) is None:
+        yield patch
+    for part in (part for part in parts or () if 0 < len(part) < len(cases)):
+        yield from along_time(sets, log_t, part)
+
+
+def misshapen_parts(patch: Patch) -> list[Array] | None:
+    """Its cases in two parts, if some are far off its ridge or if it spans too long a time."""
+    low, high = np.quantile(patch.places[-1], [0.25, 0.75])
+    is_off = abs(patch.places[-1] - (low + high) / 2) > (FENCE + 0.5) * (high - low)
+    if is_off.any() and patch.reach.max() > NARROWEST_SPAN:
+        return [patch.cases[is_off], patch.cases[~is_off]]
+    return patch.halves(-1) if 2 * patch.reach.max() > WIDEST_SPAN else None
 
 
 def axis_of(sets: ParameterSets, key: str, varying: list[str], work: Work) -> Axis:
@@ -5420,9 +5482,13 @@ class Delayed(Derived):
         return self.inner.log_transform(s, work) - s * self.delay
 
 
-def with_delay(choose: Choice, sets: ParameterSets) -> Solver:
-    """For sets whose only rule can be a fixed delay."""
-    return Delayed(sets, choose) if sets.rules else choose(sets)
+def with_formulas(choose: Choice, sets: ParameterSets) -> Solver:
+    """For sets none of whose rules is random."""
+    if not sets.rules:
+        return choose(sets)
+    return (Delayed if sets.rules[0].key == DELAY else Derived)(
+        sets, partial(with_formulas, choose)
+    )
 
 
 def delayed_centre(centre: tuple[Array, Array] | None, delay: Array) -> tuple[Array, Array] | None:
@@ -5485,7 +5551,7 @@ def before_start(solver: Solver, count: int, request: Request) -> Any:
 # ------------------------------------------------------------------------------------------------
 # Check the numbers that complete a law, and say which element of an array is wrong.
 
-RTOL_RANGE = (1e-10, 1e-3)
+RTOL_RANGE, MOVING_RTOL_RANGE = (1e-10, 1e-3), (1e-9, 1e-3)
 CHECK_BLOCK = 8192  # sets whose state spaces are found at a time
 
 
@@ -5497,8 +5563,12 @@ def checked_arguments(
     A ``sigma`` of None stands for its default.
     """
     given = {name + "_" * keyword.iskeyword(name): value for name, value in given.items()}
-    ruled, inputs = {rule.key for rule in rules}, [key for rule in rules for key in rule.inputs]
-    used = dict.fromkeys([*states, *formulas.names, *inputs])
+    rules = (*rules, *formulas.rules)
+    # A generated module's barrier may be a formula of a number with the barrier's own name.
+    ruled = {rule.key for rule in rules if rule.key not in rule.inputs}
+    used = dict.fromkeys(
+        [*states, *formulas.names, *(key for rule in rules for key in rule.inputs)]
+    )
     names = [name for name in used if name not in ruled]
     if given.get("sigma") is None:
         given.pop("sigma", None)
@@ -5532,21 +5602,29 @@ def check_values(values: Mapping[str, Any], states: tuple[str, ...]) -> None:
         check_exit(values)
 
 
-def checked_rtol(rtol: Any) -> float:
+def checked_rtol(rtol: Any, formulas: Formulas) -> float:
     if rtol is None:
-        return TARGET
-    least, most = RTOL_RANGE
-    if not isinstance(rtol, numbers.Real) or not least <= float(rtol) <= most:
-        raise InputError(f"rtol must be a number from {least:g} to {most:g}, not {rtol!r:.60}")
+        return MOVING_TARGET if formulas.motion else TARGET
+    check_rtol(rtol, MOVING_RTOL_RANGE if formulas.motion else RTOL_RANGE)
     return float(rtol)
 
 
+def check_rtol(rtol: Any, allowed: tuple[float, float]) -> None:
+    least, most = allowed
+    if not isinstance(rtol, numbers.Real) or not least <= float(rtol) <= most:
+        raise InputError(f"rtol must be a number from {least:g} to {most:g}, not {rtol!r:.60}")
+
+
 def expected(formulas: Formulas, rules: tuple[Rule, ...]) -> str:
-    names = ", ".join(name for name in formulas.names if name not in ("eps", "sigma"))
+    names = ", ".join(name for name in formulas.names if name not in ("eps", "sigma", "t"))
     listed = f"the parameters of {formulas.equation} are: {names or 'none'}"
     for text in dict.fromkeys(rule.text for rule in rules if rule.text):
         inputs = {key for rule in rules if rule.text == text for key in rule.inputs}
-        if own := ", ".join(sorted(key for key in inputs if key.isidentifier() and key != "delay")):
+        if own := ", ".join(
+            sorted(
+                key for key in inputs if key.isidentifier() and key not in ("delay", "eps", "sigma")
+            )
+        ):
             listed += f"; of {text}: {own}"
     return ". ".join([listed, *formulas.remarks])
 
@@ -5728,13 +5806,20 @@ class Curves(NamedTuple):
 
     sides: tuple[Solver, ...]
     is_conditional: bool = False
+    whole: Solver | None = None  # for both of two, where the sides alone would need all times
 
     @property
     def sets(self) -> ParameterSets:
         return self.sides[0].sets
 
     def take(self, cases: Array) -> "Curves":
-        return Curves(tuple(side.take(cases) for side in self.sides), self.is_conditional)
+        sides = tuple(side.take(cases) for side in self.sides)
+        return Curves(sides, self.is_conditional, self.whole and self.whole.take(cases))
+
+    @property
+    def solvers(self) -> tuple[Solver, ...]:
+        """Those whose answers add up to this law's."""
+        return (self.whole,) if self.whole else self.sides
 
     def each(self, count: int) -> Iterator[tuple[Array, "Curves"]]:
         """Among so many cases, those of each distinct set, and its curves."""
@@ -5743,13 +5828,13 @@ class Curves(NamedTuple):
     def answers(self, t: Array, request: Request) -> Any:
         """As a solver gives them."""
         if not self.is_conditional:
-            return either_side(self.sides, t, request)
+            return either_side(self.solvers, t, request)
         request = request._replace(may_underflow=False)
         if request.kind == "density":
-            return either_side(self.sides, t, request) - Curves(self.sides).chances(request)[0]
+            return either_side(self.solvers, t, request) - Curves(self.solvers).chances(request)[0]
         if request.kind == "chances":
             return np.array([[0.0], [-np.inf]]) + np.zeros(len(t))
-        rows = either_side(self.sides, t, request._replace(kind="arrivals"))
+        rows = either_side(self.solvers, t, request._replace(kind="arrivals"))
         return rows - np.logaddexp(*rows)
 
     def chances(self, request: Request) -> tuple[Any, Any]:
@@ -5792,16 +5877,16 @@ class Curves(NamedTuple):
     def odds(self, work: Work) -> Odds:
         def function(log_t: Array, cases: Array) -> Array:
             request = Request("arrivals", work)
-            arrived, waiting = either_side(self.take(cases).sides, np.exp(log_t), request)
+            arrived, waiting = either_side(self.take(cases).solvers, np.exp(log_t), request)
             return arrived - waiting
 
         return function
 
     def centre(self, work: Work) -> tuple[Array, Array] | None:
         """See ``Solver.centre``; of the likelier side."""
-        found = [centre for side in self.sides if (centre := side.centre(work))]
+        found = [centre for side in self.solvers if (centre := side.centre(work))]
         if len(found) < 2:
-            return found[0] if found and (len(self.sides) == 1 or self.sets.size == 1) else None
+            return found[0] if found and (len(self.solvers) == 1 or self.sets.size == 1) else None
         is_likelier = Curves(self.sides[:1]).chances(Request("chances", work))[0] >= LOG_HALF
         centre, step = (np.where(is_likelier, *pair) for pair in zip(*found, strict=True))
         return centre, step
@@ -5925,7 +6010,7 @@ def is_drawn_first(curves: Curves) -> bool:
     sets = curves.sets
     if curves.is_conditional or not any(rule.is_random for rule in sets.rules):
         return False
-    return sets.size > 1 or sets.formulas.is_closed
+    return (sets.size > 1 or sets.formulas.is_closed) and not sets.formulas.motion
 
 
 def drawn(curves: Curves, source: Any, count: int) -> tuple[Curves, Array]:
@@ -6055,11 +6140,12 @@ def over_density(
     largest: Callable[[float, float, int], float],
     bounds: tuple[float, float],
     work: Work,
+    decays: bool = False,
 ) -> float:
     """The integral over log t of ``weight(t, log density of log t)``.
 
     ``largest(t, log mass beyond t, side)`` is about the logarithm of the most that the density is
-    multiplied by beyond t.
+    multiplied by beyond t. If that ``decays`` for certain, the law's own tail need not be known.
     """
     low, high = np.log(np.maximum(bounds, 0))
     if (centre := law.centre(work)) is None or not low < high:
@@ -6071,7 +6157,7 @@ def over_density(
     def rest(s: float, sign: int) -> float:
         if sign < 0:
             log_mass = law.answers(np.exp([s]), Request("masses", work))[0, 0]
-        elif high < np.inf:  # no more can arrive than has not yet
+        elif high < np.inf or decays:  # no more can arrive than has not yet
             log_mass = law.answers(np.exp([s]), Request("masses", work))[1, 0]
         else:
             log_mass = law.answers(np.exp([s]), Request("arrivals", work))[1, 0]
@@ -6141,7 +6227,7 @@ def discounted_mass(law: Density, s: complex, until: float, work: Work) -> compl
         def weight(t: Array, log: Array) -> Array:
             return np.exp(log - s.real * t) * wave(-s.imag * t)
 
-        return over_density(law, weight, largest, (0, until), work)
+        return over_density(law, weight, largest, (0, until), work, s.real > 0)
 
     return complex(part(np.cos), part(np.sin) if s.imag else 0)
 
@@ -6162,7 +6248,7 @@ def moments_of(curves: Curves, count: int, work: Work, central: bool) -> Array:
     result = np.full((count, curves.sets.size), np.inf)
     if not len(sure := np.flatnonzero(chances_of(curves, work)[1] == -np.inf)):
         return result
-    sides = curves.take(sure).sides
+    sides = curves.take(sure).solvers
     hits = np.array([chances_of(Curves((side,)), work)[0] for side in sides])
     shares = np.exp(hits - np.logaddexp.reduce(hits))
     found = np.stack([side.moments(count, work) for side in sides], axis=1)  # [order, side, set]
@@ -6194,7 +6280,7 @@ def transform_of(curves: Curves, s: Array, work: Work) -> Array:
         cases = cases[s.real[cases] < -rate_of(curves.take(cases), work) * (1 + RATE_MARGIN)]
         result[cases], is_pending[cases] = np.inf, False
     if len(cases := np.flatnonzero(is_pending)):
-        sides = curves.take(cases).sides
+        sides = curves.take(cases).solvers
         scale = chances_of(Curves(sides), work)[0] if curves.is_conditional else 0.0
         values = sum(np.exp(side.log_transform(s[cases] + 0j, work) - scale) for side in sides)
         result[cases] = values if np.iscomplexobj(s) else np.real(values)
@@ -6455,7 +6541,7 @@ class Law:
         with self._working(self._size) as work:
             for cases, curves in self._blocks(self._shape):
                 curves.check_condition(work, cases.start, self._shape)
-        curves = Curves(self._curves.sides, is_conditional=True)
+        curves = self._curves._replace(is_conditional=True)
         recipe = partial(methodcaller("conditional"), self)
         return Law(curves, self._arguments, self._target, recipe, lambda: f"{self!r}.conditional()")
 
@@ -6472,6 +6558,13 @@ class Law:
             return np.exp(logs) if is_plain else logs
 
         return self._elementwise(block, {"t": numeric("t", t)})
+
+    def _taken(self, cases: Array) -> "Law":
+        """Of a law of one dimension, these members; they share what has been computed."""
+        if not self._shape:
+            return self
+        arguments = {key: x[cases] if np.size(x) > 1 else x for key, x in self._arguments.items()}
+        return self._with(self._curves.take(cases), arguments)
 
     def _with_gradient(
         self, t: ArrayLike, of: str, keys: tuple[str, ...], work: int | None = None
@@ -6617,10 +6710,14 @@ WITH_ENDS = "give it ends that keep it inside, with uniform(low, high) or beta(p
 POSITIVE = "keep it positive, with lognormal(mean of log, sd of log) or uniform(low, high)"
 
 
+def all_rules(sets: ParameterSets) -> tuple[Rule, ...]:
+    return *sets.rules, *sets.formulas.rules
+
+
 def check_rules(sets: ParameterSets, shape: tuple[int, ...]) -> None:
     """Every formula has a value, and every distribution valid parameters."""
     columns = sets.columns
-    for rule in sets.rules:
+    for rule in all_rules(sets):
         faults = [*rule.of(columns).faults()] if rule.is_random else []
         for wrong, reason in faults:
             refuse_first(wrong, f"{rule.text} is no distribution: {reason}", shape)
@@ -6637,14 +6734,16 @@ def check_reach(sets: ParameterSets, shape: tuple[int, ...]) -> None:
     if len(random) > 1:
         corners = np.array([*itertools.product((-ENDLESS, ENDLESS), repeat=len(random))])
         trials.append(dict(zip(random, corners.T, strict=True)))
-    centre = resolved(sets.columns, sets.rules)
+    centre = resolved(sets.columns, all_rules(sets))
     for places in trials:
 
         def placing(rule: Rule, drawn: Distribution, places: dict[Rule, Array] = places) -> Any:
             return places[rule][:, None] if rule in places else centrally(rule, drawn)
 
         subject = " together with ".join(rule.text for rule in places)
-        for wrong, reason in trespasses(sets, resolved(sets.columns, sets.rules, placing), centre):
+        for wrong, reason in trespasses(
+            sets, resolved(sets.columns, all_rules(sets), placing), centre
+        ):
             refuse_first(np.atleast_2d(wrong).any(axis=0), f"{subject} {reason}", shape)
     for rule, side in itertools.product(random if sets.formulas.guards else (), (0, 1)):
         check_space(sets, rule, side)
@@ -6675,7 +6774,7 @@ def check_space(sets: ParameterSets, drawn: Rule, side: int) -> None:
             return distribution.window(LIKELY_REACH)[side]
         return centrally(rule, distribution)
 
-    extreme = sets.without_rules(resolved(sets.columns, sets.rules, placing))
+    extreme = sets.without_rules(resolved(sets.columns, all_rules(sets), placing))
     try:
         if np.isfinite(extreme.columns[sets.barrier]).all():
             extreme.check()
@@ -6766,23 +6865,24 @@ def law_parts(
         rules = (FIXED_DELAY, *rules)
     states = ("x0", sides[0].barrier, *filter(None, [sides[0].wall]))
     arguments = checked_arguments(formulas, states, given, rules)
-    shape, target = shape_of(arguments), checked_rtol(rtol)
+    shape, target = shape_of(arguments), checked_rtol(rtol, formulas)
     columns = columns_of(arguments, shape)
     sides = [side._replace(columns=columns, rules=rules) for side in sides]
     with np.errstate(all="ignore"):
-        if rules:
+        if rules or formulas.motion:
             check_rules(sides[0], shape)
-        check_values(resolved(arguments, rules), states)
+        check_values(resolved(arguments, (*rules, *formulas.rules)), states)
         solvers = tuple(map(choose, sides))
         for solver in solvers if 0 not in shape else ():
             check_model(solver, shape, Work(target=target))
+    whole = choose(sides[0]._replace(is_either=True)) if formulas.motion and sides[1:] else None
     recipe = partial(maker, **arguments, **{} if rtol is None else {"rtol": target})
 
     def text() -> str:
         keywords = (f"{name}={value!r}" for name, value in recipe.keywords.items())
         return f"{recipe.func.__name__}({', '.join([*map(repr, recipe.args), *keywords])})"
 
-    return Curves(solvers), arguments, target, recipe, text
+    return Curves(solvers, whole=whole), arguments, target, recipe, text
 
 
 def check_model(solver: Solver, shape: tuple[int, ...], work: Work) -> None:
@@ -6844,15 +6944,18 @@ _FORMULAS = Formulas(
 
 
 def _plan(function: Any) -> Plan:
-    return Plan(_FORMULAS, partial(function), partial(with_delay, AnySets))
+    rules: list[Rule] = [
+    ]
+    choose = partial(with_formulas, AnySets)
+    return Plan(_FORMULAS, partial(function), choose, tuple(rules))
 
 
-def _passage(x0: Any, barrier: Any, given: dict[str, Any]) -> PassageLaw:
-    return PassageLaw(_plan(first_passage), {"x0": x0, "barrier": barrier, **given})
+def _passage(given: dict[str, Any]) -> PassageLaw:
+    return PassageLaw(_plan(first_passage), given)
 
 
-def _exit(x0: Any, lower: Any, upper: Any, given: dict[str, Any]) -> ExitLaw:
-    return ExitLaw(_plan(first_exit), {"x0": x0, "lower": lower, "upper": upper, **given})
+def _exit(given: dict[str, Any]) -> ExitLaw:
+    return ExitLaw(_plan(first_exit), given)
 
 
 def _evaluated(name: str, at: Any, order: Any, given: dict[str, Any]) -> Any:

@@ -33,15 +33,18 @@ def execute(command, folder, environment=None):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_code_blocks_run_and_links_lead_somewhere(page, tmp_path):
-    """A text block is the output of the shell block before it. A page's Python is one program."""
+    """A text block is the output of the shell block before it. A page's Python is one program.
+
+    Blocks marked ``py`` need the extras, and are left to tests/extras.
+    """
     text, program, output = page.read_text(encoding="utf-8"), [], ""
     for language, block in BLOCK.findall(text):
-        assert language in ("sh", "python", "text")
+        assert language in ("sh", "python", "py", "text")
         if language == "sh":
             output = shell(block, tmp_path)
         elif language == "text":
             assert block in output
-        else:
+        elif language == "python":
             program.append(block)
     if program:
         execute([sys.executable, "-W", "error::RuntimeWarning", "-c", "\n".join(program)], tmp_path)

@@ -111,9 +111,15 @@ def _motion(motion: Motion, source: _Source) -> dict[str, object]:
     values = (TIME, *motion.symbols)
     summary = "The drift, the volatility, and the volatility's derivatives in x and in t."
     source.define("_moving_coefficients", summary, (X, *values), motion.coefficients)
+    from_marks = {motion.coefficients: "_moving_coefficients"}
+    for each in motion.from_marks:
+        if each not in from_marks:
+            from_marks[each] = name = f"_coefficients_from_{len(from_marks)}"
+            source.define(name, "The same, as seen from a kink or a pole.", (X, *values), each)
     for keyword, path in motion.barriers.items():
         source.define(f"_{keyword}", "Where that barrier is, and its speed.", values, path)
     return {
+        "from_marks": [*map(from_marks.get, motion.from_marks)],
         "names": repr(tuple(map(code, motion.symbols))),
         "barriers": [*motion.barriers],
         "marks": [source.short(values, *path) for path in motion.marks],

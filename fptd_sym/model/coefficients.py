@@ -43,6 +43,7 @@ class Motion:
     coefficients: tuple[sympy.Expr, ...]  # as in ``near``, and then the speed of the noise
     barriers: dict[str, tuple[sympy.Expr, sympy.Expr]]
     marks: tuple[tuple[sympy.Expr, sympy.Expr], ...]  # the paths of the zeros of linear guards
+    from_marks: tuple[tuple[sympy.Expr, ...], ...]  # the coefficients, as seen from each
     breaks: tuple[sympy.Expr, ...]  # like guards, but of time alone
 
 
@@ -82,18 +83,52 @@ def motion_of(model: Model, guards: tuple[Guard, ...]) -> Motion:
     drift, noise = sided(real_form(model.drift)), sided(real_form(model.noise))
     barriers = {each.keyword: sided(real_form(each.place)) for each in model.moving}
     lines = (guard.polynomial for guard in guards if len(guard.polynomial or ()) == 2)
+    marks = [-line[1] / line[0] for line in lines if line]
     critical = {noise}.union(*map(_critical, (drift, noise, *barriers.values())))
     breaks = {factor for part in critical for factor in _factors(part, TIME) if not factor.has(X)}
     used = set().union(*(each.free_symbols for each in (drift, noise, *barriers.values())))
     return Motion(
         symbols=(EPS, *(x for x in (SIGMA, *model.symbols) if x in used)),
-        coefficients=(*_evaluated(drift, noise), without_overflow(noise.diff(TIME))),
+        coefficients=_seen_from(sympy.S.Zero, drift, noise),
         barriers={keyword: _with_speed(place) for keyword, place in barriers.items()},
-        marks=tuple(_with_speed(-line[1] / line[0]) for line in lines if line),
+        marks=tuple(map(_with_speed, marks)),
+        from_marks=tuple(_seen_from(mark, drift, noise) for mark in marks),
         breaks=tuple(
             sorted((x for x in breaks - {TIME} if not _is_positive(x)), key=sympy.default_sort_key)
         ),
     )
+
+
+def _seen_from(origin: sympy.Expr, drift: sympy.Expr, noise: sympy.Expr) -> tuple[sympy.Expr, ...]:
+    """The coefficients of ``x - origin``. What cancels at the origin is cancelled here, exactly."""
+    drift = EPS * drift
+    if origin != 0:
+        drift, noise = (_without_zeros(each.xreplace({X: X + origin})) for each in (drift, noise))
+        still, rest = _spread(drift - origin.diff(TIME)).as_independent(X, as_Add=True)
+        drift = sympy.factor_terms(still) + rest
+    return tuple(map(without_overflow, (drift, noise, noise.diff(X), noise.diff(TIME))))
+
+
+def _without_zeros(expression: sympy.Expr) -> sympy.Expr:
+    """Linear sums that vanish at x = 0 become products."""
+
+    def vanishes(part: sympy.Expr) -> bool:
+        is_linear = part.is_Add and part.has(X) and not part.diff(X).has(X)
+        return is_linear and is_small_polynomial(part) and sympy.cancel(part.xreplace({X: 0})) == 0
+
+    return expression.replace(vanishes, lambda part: part.diff(X) * X)
+
+
+def _spread(expression: sympy.Expr) -> sympy.Expr:
+    """Factors without the state are multiplied into a sum that holds it."""
+    terms = []
+    for term in sympy.Add.make_args(expression):
+        factor, rest = term.as_independent(X, as_Add=False)
+        inner = sympy.Add.make_args(_spread(rest)) if rest.is_Add else (rest,)
+        terms += [
+            factor * each if each.has(X) else sympy.expand_mul(factor * each) for each in inner
+        ]
+    return sympy.Add(*terms)
 
 
 def _with_speed(place: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:

@@ -230,3 +230,11 @@ def test_the_side_that_is_asked_first_has_no_effect_on_the_gradient_of_the_other
     shared = law()
     shared.lower.gradient(0.3)
     assert shared.upper.gradient(0.3) == pytest.approx(law().upper.gradient(0.3), rel=1e-5)
+
+
+def test_paths_may_come_nearer_to_a_moving_pole_than_floats_can_tell():
+    t = np.array([1.0, 30, 300])
+    model = {"drift": "cos(t) + (x - sin(t))/10", "volatility": "x - sin(t)", "x0": 1}
+    law = FirstPassage(**model, barrier="3 + sin(t)")
+    plain = FirstPassage("x/10", volatility="x", x0=1, barrier=3)
+    assert law.logpdf(t) == pytest.approx(plain.logpdf(t), abs=3e-6)

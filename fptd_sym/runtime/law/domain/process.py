@@ -27,6 +27,7 @@ class Motion(NamedTuple):
     coefficients: Callable[..., tuple[Any, Any, Any, Any]]
     barriers: tuple[tuple[str, Callable[..., Any]], ...]  # by keyword: its place and its speed
     marks: tuple[Callable[..., Any], ...]  # the same for the zeros of the guards that are linear
+    from_marks: tuple[Callable[..., Any], ...]  # the coefficients in a frame that moves with each
     breaks: tuple[Callable[..., Any], ...]  # parts without the state, whose zeros are kinks
 
     @property

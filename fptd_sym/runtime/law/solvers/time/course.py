@@ -26,6 +26,8 @@ Path = Callable[[Any], tuple[Any, Any]]  # of time: a state, and its speed
 
 
 class Place(NamedTuple):
+    """If there is a pole, as seen from there: so no digits are lost on the way to it."""
+
     state: Any
     stretch: Any  # its derivative in ξ
     speed: Any  # and in time
@@ -42,6 +44,7 @@ class Course(NamedTuple):
     pole: Path | None  # a singular point, about which ξ is geometric
     kinks: tuple[Path, ...]
     is_uniform: bool  # whether the volatility is free of the state
+    formulas: Callable[..., tuple[Any, Any, Any, Any]]  # the coefficients, for a ``Place``
     extent: float = 1.0  # to a wall of our own: in the state, or in e-folds about the pole
 
     @property
@@ -55,7 +58,8 @@ class Course(NamedTuple):
         return self.far is None and self.pole is not None and self.extent < 0
 
     def coefficients(self, x: Any, t: Any) -> tuple[Any, Any, Any, Any]:
-        return self.motion.coefficients(x, t, *self.values)
+        """At the state of a ``Place``."""
+        return self.formulas(x, t, *self.values)
 
     def span(self, t: Any) -> tuple[Any, Any, Any, Any]:
         """The near end and the width, each with its speed; all in e-folds if there is a pole."""
@@ -76,15 +80,17 @@ class Course(NamedTuple):
         speed = speed + growth * share + width * rate
         if self.pole is None:
             return Place(low + width * share, width, speed, growth / width)
-        (pole, drift), offset = self.pole(t), low * np.exp(width * share)
-        return Place(pole + offset, offset * width, drift + offset * speed, growth / width + speed)
+        offset = low * np.exp(width * share)
+        return Place(offset, offset * width, offset * speed, growth / width + speed)
 
     def share_of(self, t: Any, state: Any, speed: Any = 0.0) -> tuple[Any, Any]:
-        """The inverse of ``place``: a share, and its rate."""
+        """Of a state of the process: its share, and the rate of that."""
         low, _, width, _ = self.span(t)
-        share = (
-            state - low if self.pole is None else np.log((state - self.pole(t)[0]) / low)
-        ) / width
+        if self.pole is None:
+            share = (state - low) / width
+        else:
+            pole, drift = self.pole(t)
+            share, speed = np.log((state - pole) / low) / width, speed - drift
         there = self.place(t, share)
         return share, (speed - there.speed) / there.stretch
 
@@ -113,6 +119,7 @@ def course_of(sets: ParameterSets, near: str, far: str | None) -> Course:
         pole=None,
         kinks=(),
         is_uniform=sets.formulas.is_uniform,
+        formulas=motion.coefficients,
     )
     marks = [with_values(mark, values) for mark in motion.marks]
     return with_marks(course, marks, sets) if marks else course
@@ -138,22 +145,23 @@ def with_marks(course: Course, marks: list[Path], sets: ParameterSets) -> Course
         )
     is_behind = is_pole & ((states[:, 0] - start) * way > 0)
     if course.far is None and is_behind.any():  # our wall has to stay before it
-        return course._replace(pole=marks[np.where(is_behind, gaps, np.inf).argmin()], kinks=kinks)
-    pole = marks[gaps.argmin()] if gaps.min() < NEAR_POLE else None
-    return course._replace(pole=pole, kinks=kinks)
+        gaps = np.where(is_behind, gaps, np.inf)
+    elif gaps.min() >= NEAR_POLE:
+        return course._replace(kinks=kinks)
+    k = int(gaps.argmin())
+    return course._replace(pole=marks[k], kinks=kinks, formulas=course.motion.from_marks[k])
 
 
 def typical_time(course: Course) -> float:
-    """About when the first paths have crossed to the nearer barrier, by drift or by noise."""
+    """About when the first paths have crossed to the nearer barrier; without derivatives."""
     paces: list[Array] = []
     for end in (course.near,) if course.reflects else (course.near, course.far):
         assert end is not None
         way = plain(end(SCALE_TIMES[:1])[0] - course.start)
         if abs(end(SCALE_TIMES[:1] ** 1.5)[0] - course.start) < abs(way) / 2:
             raise InputError("a barrier starts at x0; move one of them, by however little")
-        drift, noise, *_ = map(
-            plain, course.coefficients(plain(course.start) + way / 2, SCALE_TIMES)
-        )
+        middle = course.start + way / 2
+        drift, noise, *_ = course.motion.coefficients(middle, SCALE_TIMES, *course.values)
         speed = abs(drift - plain(end(SCALE_TIMES)[1]))
         paces.append(SCALE_TIMES * (speed / abs(way) + (noise / way) ** 2))
     progress = np.max(paces, axis=0)

@@ -25,7 +25,7 @@ LEAST_ORDER = 0.5  # in the step, of the error just after a jump
 TOWARDS_END = 0.7  # of the time that is left before the law ends: the longest step
 LOOKAHEAD = 4.0  # steps, beyond twice the time
 SHORTEST_STEP = 256 * EPSILON  # of the time
-MAX_ELEMENTS, MAX_TRIALS = 90, 80
+MAX_ELEMENTS, MAX_TRIALS, MAX_EARLY_STEPS = 90, 80, 1000
 TRIAL_WORK = 3000  # in transfer matrices, beside the Jacobians
 LARGE_LEVEL = 1e3  # early on, φ is kept below this at the start
 RELAXATION_ROUNDING = 30 * EPSILON  # the error that each relaxation time adds in any case
@@ -61,6 +61,8 @@ def marched(march: March, blank: Any, work: Work) -> tuple[March, list[Trial]]:
     """
     trials: list[Trial] = []
     while not trials or march.state.is_early:
+        if len(trials) == MAX_EARLY_STEPS:
+            raise stuck_at(float(plain(march.state.time)[0]))
         march, trial = advanced(march, work)
         trials.append(trial)
         level = None
@@ -113,8 +115,12 @@ def advanced(march: March, work: Work) -> tuple[March, Trial]:
         sizes = np.diff(state.elements.edges)
         if len(sizes) > MAX_ELEMENTS or sizes.min() < SHORTEST_STEP:
             break
-    raise AccuracyError(
-        f"the law cannot be followed beyond t = {begin:.6g}: there the noise is too low, or a "
+    raise stuck_at(begin)
+
+
+def stuck_at(time: float) -> AccuracyError:
+    return AccuracyError(
+        f"the law cannot be followed beyond t = {time:.6g}: there the noise is too low, or a "
         "formula is singular or changes too quickly. Ask for earlier times, or a looser rtol"
     )
 
