@@ -75,7 +75,7 @@ def beside_pyddm() -> None:
 
 
 def collapse(path: str) -> None:
-    barriers = {"lower": "-B*exp(-r*t)", "upper": "B*exp(-r*t)"}
+    barriers: dict[str, Any] = {"lower": "-B*exp(-r*t)", "upper": "B*exp(-r*t)"}
     job = partial(fit, "k*coh - leak*x", path, **barriers, **DECISIONS)
     print(f"\n{job()}\n")
     against_solves("collapsing barriers", job, 2000, rounds=1)

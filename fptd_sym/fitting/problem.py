@@ -136,6 +136,8 @@ def _shadowed(table: Table, roles: Roles, texts: Texts) -> Iterator[str]:
             )
         if loosely(header) == "pi" and "pi" in words:
             yield f"In a formula pi is 3.14159; to use the column {header!r}, write it so"
+        if VARIES + identifier(header) in texts:
+            yield f"vary draws {header}, so its column is not used; to use both, rename one"
         if header == "t" and "t" in words:
             yield "In a formula t is the time since the start; to use the column 't', rename it"
         if header in ("x", "X") and has_state:

@@ -63,7 +63,8 @@ class FitResult:
         likelihood = likelihood_of(model, parameters, data, np.ones(len(self.params), bool))
         values = [f"{name} = {value:.4g}" for name, value in self.params.items()]
         shown = ", ".join(values) if len(values) <= _TITLED else f"{len(values)} parameters"
-        title = self._facts["Model"], shown + " (not converged)" * (not self.converged)
+        equation = f"{self._facts['Model']}, {self._facts['With']}"
+        title = equation, shown + " (not converged)" * (not self.converged)
         point = np.array(list(self.params.values()))
         return Subject(likelihood, point, title, model["time"], model["covariates"])
 

@@ -14,6 +14,7 @@ from .names import BARRIER, FUNCTIONS, NAMED_BARRIER, SIGMA, SPECIAL, TIME, X, p
 from .parser import parse
 from .printing import formula
 from .reals import KINKED, real_form
+from .settings import refuse_draws
 from .tokens import tokenize
 
 Formula: TypeAlias = str | float | sympy.Expr
@@ -116,6 +117,7 @@ def read_model(drift: Formula, volatility: Formula | None = None, **barriers: Fo
     role = "drift"
     try:
         for role in texts:
+            refuse_draws(texts[role])
             names |= {token.text for token in tokenize(texts[role])}
         for role in texts:
             parsed[role] = parse(texts[role], "x" if "x" in names else "X", ("t",))
@@ -133,6 +135,7 @@ def _read_barriers(given: Mapping[str, Formula]) -> tuple[Barrier, ...]:
     for keyword, each in given.items():
         text = text_of(each, keyword)
         try:
+            refuse_draws(text)
             place = parse(text, allowed=("t", keyword)).xreplace({BARRIER: NAMED_BARRIER})
         except InputError as problem:
             raise InputError(f"cannot read {keyword}={text!r:.80}: {problem}") from None

@@ -58,8 +58,9 @@ def reduce_model(model: Model) -> tuple[Drift, Lamperti | None]:
 
 def _check_time(model: Model) -> None:
     if len(model.barriers) > 1:
-        reason = "two barriers"
-    elif model.noise.has(TIME):
+        way_out = WAY_OUT.replace("FirstPassage", "FirstExit")
+        raise InputError(f"no series can be derived for two barriers. {way_out}")
+    if model.noise.has(TIME):
         reason = "a volatility that depends on time"
     elif model.moving and model.noise.has(X):
         reason = "a moving barrier with a volatility that depends on x"

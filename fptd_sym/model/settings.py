@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import sympy
 
 from ..errors import InputError
-from .names import BRACKETED, FUNCTIONS, X
+from .names import BRACKETED, FUNCTIONS, TIME, X
 from .parser import parse
 
 # The parameters of each distribution.
@@ -49,11 +49,26 @@ def read_setting(name: str, text: str) -> Setting:
     """
     with _reading(name, text):
         family, parts = _split(text)
-        formulas = tuple(map(parse, parts))
-    if any(formula.has(X) for formula in formulas):
-        remedy = "volatility=" if name == "sigma" else "the drift or the volatility"
-        raise InputError(f"{name} cannot depend on the state x; such a formula goes into {remedy}")
+        formulas = tuple(parse(part, allowed=("t",)) for part in parts)
+    for formula in formulas:
+        check_constant(name, formula)
     return Setting(family, formulas)
+
+
+def check_constant(name: str, formula: sympy.Expr) -> None:
+    """Refuse the state and the time in the value of an argument."""
+    if name in ("lower", "upper") and formula.has(TIME):
+        raise InputError(
+            f"{name} moves, which needs FirstExit and a formula that is no distribution"
+        )
+    for symbol, meaning in ((X, "the state x"), (TIME, "the time t")):
+        if formula.has(symbol):
+            remedy = f"write that formula in place of {name}"
+            if name == "sigma":
+                remedy = "such a formula goes into volatility="
+            elif name in ("x0", "barrier", "lower", "upper", "reflect_at", "delay", "lapse"):
+                remedy = "if that is a parameter, give it another name"
+            raise InputError(f"{name} cannot depend on {meaning}; {remedy}")
 
 
 def is_distribution(name: str, text: str) -> bool:
@@ -78,7 +93,13 @@ def check_draws(settings: Mapping[str, Setting]) -> None:
         )
 
 
-def refuse_group_effects(text: str) -> None:
+def refuse_draws(text: str) -> None:
+    """In what must be a plain formula."""
+    _refuse_group_effects(text)
+    _refuse_nested(text)
+
+
+def _refuse_group_effects(text: str) -> None:
     if match := _GROUP_EFFECT.search(text):
         raise InputError(
             f"{match[0]} is an effect of groups, which formulas do not have. For a value in each "
@@ -88,7 +109,7 @@ def refuse_group_effects(text: str) -> None:
 
 def _split(text: str) -> tuple[str | None, list[str]]:
     """The distribution, if it is one, and the formulas."""
-    refuse_group_effects(text)
+    _refuse_group_effects(text)
     match = _CALL.fullmatch(text)
     parts = _at_commas(match[2]) if match else None
     if match and parts and match[1] not in FUNCTIONS | BRACKETED:
@@ -112,7 +133,7 @@ def _refuse_nested(text: str) -> None:
     if match := _NESTED_DRAW.search(text):
         raise InputError(
             f"a distribution must stand alone; write a name such as u in place of {match[1]}(...), "
-            f'and give u="{match[1]}(...)" (in fit, through vary)'
+            f'and give u="{match[1]}(...)" to a law, or to fit through vary. A module takes none'
         )
 
 

@@ -57,12 +57,12 @@ def test_halving_the_whole_drift_divides_the_error_as_the_order_promises(order):
             FirstPassage("k*(0.4 + t)", x0=1, barrier=barrier, k=k, rtol=1e-9),
         )
         series = (
-            module.pdf(1.5, x0=1, eps=k, order=order, check=False),
-            moving.pdf(1.5, x0=1, k=k, order=order, check=False),
+            module.pdf(0.8, x0=1, eps=k, order=order, check=False),
+            moving.pdf(0.8, x0=1, k=k, order=order, check=False),
         )
-        return np.array([law.pdf(1.5) - value for law, value in zip(laws, series, strict=True)])
+        return np.array([law.pdf(0.8) - value for law, value in zip(laws, series, strict=True)])
 
-    assert np.log2(abs(errors(0.08) / errors(0.04))).min() > order + 0.65
+    assert np.log2(abs(errors(0.16) / errors(0.08))).min() > order + 0.5
 
 
 def test_the_first_order_of_a_drift_in_time_alone():

@@ -115,7 +115,7 @@ def test_results_do_not_depend_on_threads_processes_or_earlier_calls():
         ("theta-x", {"x0": 1}, "no value for theta"),
         ("theta-x", {"x0": 1, "thta": 0}, r"thta \(did you mean theta"),
         ("theta-x", {"x0": 1, "theta": np.nan}, "theta must be finite"),
-        ("theta-x", {"x0": "1", "theta": 1}, "x0 must be a real number"),
+        ("theta-x", {"x0": ["1"], "theta": 1}, "x0 must be"),
         ("-x", {"x0": 0}, "x0 must differ from barrier"),
         ("-x", {"x0": 1, "sigma": -1}, "sigma must be positive"),
         ("-x", {"x0": 1, "sigma": 2, "volatility": "x+1"}, "sigma has no effect"),

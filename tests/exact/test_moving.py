@@ -4,6 +4,7 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import disguises
+import mpmath
 import numpy as np
 import pytest
 from scipy import stats
@@ -200,11 +201,11 @@ def test_erf_and_e_in_formulas():
         ({"drift": "1/t"}, InputError, "cannot be integrated at t = 0"),
         ({"drift": "1/(t - 2)"}, InputError, "infinite or undefined at t = 2;"),
         ({"drift": "sqrt(2 - t)"}, InputError, "infinite or undefined at t = 2;"),
-        ({"drift": "sin(3000*t)"}, AccuracyError, "t = 5 would take too many steps"),
+        ({"drift": "sin(30000*t)", "rtol": 1e-3}, AccuracyError, "t = 5 would take too many steps"),
         ({"drift": "t", "volatility": "1 + step(x - 0.5)"}, InputError, "cannot jump in x"),
         ({"drift": "t", "volatility": "sqrt(1 - x)"}, InputError, "end of the state space"),
         ({"drift": "t", "rtol": 1e-10}, InputError, "from 1e-09 to 0.001"),
-        ({"drift": "v", "v": "2*t"}, InputError, "only the drift, the volatility and the barriers"),
+        ({"drift": "v", "v": "2*t"}, InputError, "write that formula in place of v"),
         ({"upper": "1 + x*t"}, InputError, "cannot depend on the state"),
         ({"upper": "1 + t", "x0": "upper/2"}, InputError, "which moves"),
     ],
@@ -212,6 +213,15 @@ def test_erf_and_e_in_formulas():
 def test_bad_input_is_named(changes, error, message):
     with pytest.raises(error, match=message):
         built({"drift": "0", "x0": 0, "lower": -1, "upper": 1} | changes).logpdf(5)
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6])
+def test_a_square_root_barrier_keeps_its_power_law_while_the_wall_moves_out(rtol):
+    t = 10.0 ** np.arange(7, 10)
+    law = FirstPassage("0", x0=0, barrier="1 + 4*sqrt(t)", rtol=rtol)
+    # By Breiman, the power is half the least order n at which the cylinder function D_n(-4) is 0.
+    power = float(mpmath.findroot(lambda n: mpmath.pcfd(n, -4), 5e-4)) / 2
+    assert t * law.hazard(t) == pytest.approx(power, rel=0.02)
 
 
 def test_what_needs_all_times_is_refused_if_they_never_end():

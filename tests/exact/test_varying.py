@@ -262,7 +262,7 @@ def test_a_jump_in_a_drawn_argument_has_a_value_but_no_gradient():
         ({"v": "exponential(2)"}, "unknown distribution"),
         ({"v": "normal(1)"}, r"write normal\(mean, sd\)"),
         ({"v": "1 + normal(0, 1)"}, "must stand alone"),
-        ({"v": "1 + (1|subject)"}, "use per in fit.*LogLikelihood to PyMC"),
+        ({"v": "1 + (1|subject)"}, "use per in fit.*Likelihood to PyMC"),
         ({"v": "normal(mu, sv)", "mu": 1}, r"no value for sv.*of v='normal\(mu, sv\)': mu, sv"),
         ({"w": "normal(0, 1)"}, "unknown parameter w"),
         ({"v": "2*v"}, "in terms of itself"),

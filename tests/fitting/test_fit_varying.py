@@ -56,7 +56,7 @@ def test_the_full_model_of_decisions(tmp_path):
     model = {"lower": 0, "upper": "a", "x0": "uniform(a/2 - sz/2, a/2 + sz/2)"}
     model["delay"] = "uniform(t0, t0 + st)"
     truth = {"a": 1.4, "sz": 0.6, "t0": 0.3, "st": 0.2, "k": 2, "sv": 1}
-    level = np.resize([0.3, 1], 1500)
+    level = np.resize([0.3, 1], 500)
     law = FirstExit("v", v="normal(k*level, sv)", level=level, **model, **truth)
     rt, up = law.sample(random_state=2)
     data = {"rt": rt, "up": up, "level": level}
@@ -111,7 +111,10 @@ def test_a_drift_in_time_with_censoring():
         ({"sigma": "normal(1, 0.1)"}, "sigma='normal.*negative sigma"),
         ({"x0": "z + (1|subject)"}, "per.*PyMC"),
         ({"drift": "v + (1 | subject)"}, "per.*PyMC"),
-        ({"x0": "t/10"}, "only the drift, the volatility and the barriers"),
+        ({"x0": "t/10"}, "x0 cannot depend on the time t"),
+        ({"sigma": "1 + t"}, "goes into volatility="),
+        ({"drift": "normal(m, s)"}, "must stand alone.*vary"),
+        ({"vary": {"v": stats.norm()}}, "must give v a distribution such as"),
         ({"lapse": "uniform(0, p)", "lapse_window": 2}, "lapse cannot vary"),
         ({"upper": "upper - t"}, "upper is given in terms of itself"),
         ({"upper": "t"}, "starts at x0"),

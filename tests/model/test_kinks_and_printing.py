@@ -7,7 +7,7 @@ from sympy import Abs, Heaviside, Max, Min, sign
 import fptd_sym
 from fptd_sym.model.diffusion import read_model
 from fptd_sym.model.parser import parse
-from fptd_sym.model.printing import code, formula, numpy_function, numpy_names
+from fptd_sym.model.printing import code, formula, namespace_of, numpy_function
 from fptd_sym.model.reals import derivative
 
 x, k = sympy.symbols("x k")
@@ -91,8 +91,7 @@ def test_a_step_keeps_its_value_at_zero():
 
 def test_no_parameter_captures_a_function():
     drift = parse("abs(abs) + sign(sign) + step(heaviside) + min(minimum, 9) + max(maximum, 0)")
-    names = {}
-    exec(f"from numpy import {', '.join(numpy_names(drift))}", names)
+    names = namespace_of(code(drift))
     names |= {"abs": -2, "sign": -3, "heaviside": 4, "minimum": 5, "maximum": 6}
     assert eval(code(drift), names) == 2 - 1 + 1 + 5 + 6
 

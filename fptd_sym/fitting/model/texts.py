@@ -11,15 +11,15 @@ import sympy
 
 from ...errors import InputError
 from ...exact.compiled import model_of
-from ...model.names import RESERVED, SIGMA, TIME, X
+from ...model.names import RESERVED, SIGMA, TIME
 from ...model.parser import parse
 from ...model.printing import formula
 from ...model.settings import (
     Setting,
+    check_constant,
     check_draws,
     is_distribution,
     read_setting,
-    refuse_group_effects,
 )
 from ...model.tokens import tokenize
 from ..data.table import identifier, listed
@@ -82,7 +82,6 @@ def texts_of(given: Mapping[str, Any], headers: Iterable[str]) -> dict[str, str 
     for role, value in texts.items():
         if isinstance(value, float) and not math.isfinite(value):
             raise InputError(f"{role} must be finite, not {value}")
-    refuse_group_effects(" ".join(map(str, texts.values())))
     model = model_of(texts["drift"], texts.get("volatility"))
     if "sigma" in texts and not model.has_sigma:
         raise InputError("sigma has no effect, as the volatility formula replaces it; leave it out")
@@ -99,11 +98,13 @@ def _text(role: str, value: Any, headers: tuple[str, ...]) -> str | float:
         return formula(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return float(value)
-    if not isinstance(value, str):
+    if not isinstance(value, str) and not role.startswith(VARIES):
         raise InputError(
             f"{role} must be a number or a formula, not {value!r:.60}; for a value in each row, "
             "put it into the data and give the column's name"
         )
+    if not isinstance(value, str):
+        return f"<{type(value).__name__}>"  # which is refused as no distribution
     if value.strip().lstrip("+-").lower() in ("inf", "infinity"):
         return float(value)
     for header in sorted(headers, key=len, reverse=True):
@@ -155,12 +156,10 @@ def _setting(key: str, text: str | float) -> Setting:
     if text in RESERVED and text != "t":  # as in x0="x0"
         return Setting(None, (sympy.Symbol(text),))
     try:
-        expression = parse(text, allowed=("t",) * (role in BARRIERS))
+        expression = parse(text, allowed=("t",))
     except InputError as problem:
         raise InputError(f"cannot read {role}: {problem}") from None
-    if expression.has(X):
-        hint = "; noise that depends on it goes into volatility" * (role == "sigma")
-        raise InputError(f"{role} cannot hold the state x; use another name{hint}")
+    check_constant(role, expression.xreplace({TIME: sympy.Dummy()} if role in BARRIERS else {}))
     if expression.has(TIME) and expression.has(sympy.Symbol(role)):
         raise InputError(f"{role} is given in terms of itself; rename the parameter")
     return Setting(None, (expression,))

@@ -185,7 +185,7 @@ class Features:
         widths = (end - begin + 0 * times) / (end - begin + 0 * times)[1]
         yield 0 * np.log(widths[-1] if "upper" in settings else 1) * np.log(abs(widths[0]))
         changes = np.arcsinh(widths), np.arcsinh(found["drift"] / unit), np.log(abs(found["noise"]))
-        for change, sizes in zip(changes, (np.negative, abs, abs), strict=True):
+        for change, sizes in zip(changes, (np.negative, np.abs, np.abs), strict=True):
             steps = sizes(np.diff(change + 0 * times, axis=0)[:-1])
             yield from _SOFT * (steps - _CHANGE)
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from ....arrays import Array
 from ....errors import AccuracyError, InputError
-from ...numerics.accuracy import UNDERFLOW, Work
-from ...numerics.duals import Dual, plain, with_direction
+from ...numerics.accuracy import LEEWAY, UNDERFLOW, Work
+from ...numerics.duals import Dual, plain, plain_record, with_direction
 from .course import Course, typical_time
-from .march import March, begun, marched
+from .march import March, begun, marched, stuck_at
 from .outflow import Outflow, outflow_of
 from .setting import setting_of
 from .survivors import log_masses
+from .tolerance import UNDERFLOWN
 from .trial import Step
 from .wall import Needs, Watch, first_needs, wall_extent, watched
 
@@ -114,8 +115,20 @@ class History:
                 continue
             run = run._replace(march=march, watch=watch)
             if fresh := [each.step for each in trials if plain(each.state.time)[0] > self.now]:
+                if self.run and run.number > self.run.number:
+                    self.check_takeover(fresh[0])
                 self.steps, self.run = self.steps + fresh, run
                 return
+
+    def check_takeover(self, step: Step) -> None:
+        """Two marches with different walls are independent, and must agree where they meet."""
+        now, k = np.array([self.now]), np.zeros(1, int)
+        old, new = (
+            plain_record(outflow_of([each])).log_density(0, k, now)[0]
+            for each in (self.steps[-1], step)
+        )
+        if not abs(new - old) <= LEEWAY * self.target * max(1, (old / UNDERFLOWN) ** 2):
+            raise stuck_at(self.now)
 
     def started(self, needs: Needs, number: int, before: float = 0.0) -> Run:
         if number > MAX_WALLS:

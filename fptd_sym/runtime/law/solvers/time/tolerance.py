@@ -41,6 +41,7 @@ def laxity_of(is_early: bool, depths: Array, at_barriers: Array, peak: float) ->
     if is_early and (depth := np.minimum(depths, depths - at_barriers).min()) > UNDERFLOWN:
         return depth / UNDERFLOWN, True
     is_resolved = depths.max() < math.sqrt(UNDERFLOWN)  # else the peak may lie between the nodes
+    peak = max(peak, (at_barriers - depths).max())  # or between them and a barrier
     if not is_resolved or -peak < UNDERFLOWN:
         return 1.0, False
     return -peak / UNDERFLOWN * (1 - peak / BLURRED_LOG), False

@@ -184,7 +184,8 @@ def tolerance_of(
 ) -> Tolerance:
     start, logs = float(plain(setting.start)[0]), kernel + phi
     ways = np.array([start] if state.elements.reflects else [start, 1 - start])
-    at_barriers = np.array([phi[0, -1, 0], phi[-1, -1, -1]])[: len(ways)]
+    at_edges = phi[:, -1:] @ state.elements.basis.to_edges
+    at_barriers = np.array([at_edges[0, 0, 0], at_edges[-1, 0, 1]])[: len(ways)]
     laxity, is_early = laxity_of(
         state.is_early, ways**2 / (2 * clock), at_barriers, logs[:, -1].max()
     )
