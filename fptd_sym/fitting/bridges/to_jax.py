@@ -35,20 +35,20 @@ def logs_and_slopes(likelihood: "Likelihood", keys: tuple[str, ...], *values: An
 
 
 def _called(likelihood: "Likelihood", keys: tuple[str, ...], *values: Any) -> Any:
-    count = len(likelihood.index)
-    shapes = [jax.ShapeDtypeStruct(x, jnp.float64) for x in ((count,), (len(keys), count))]
-    callback = partial(_each, likelihood, keys)
-    return jax.pure_callback(callback, tuple(shapes), *values, vmap_method="broadcast_all")
+    """Each array that crosses to NumPy or back has its cost, so they cross as one."""
+    shape = jax.ShapeDtypeStruct((1 + len(keys), len(likelihood.index)), jnp.float64)
+    callback = partial(_each, likelihood, keys, np.cumsum([len(x) for x in values[:-1]], dtype=int))
+    found = jax.pure_callback(callback, shape, jnp.concatenate(values), vmap_method="broadcast_all")
+    return found[0], found[1:]
 
 
-def _each(likelihood: "Likelihood", keys: Sequence[str], *values: Any) -> tuple[Array, Array]:
-    """Under ``vmap`` every value has the same further axes in front."""
-    arrays, count = [*map(np.asarray, values)], len(likelihood.index)
-    batch = arrays[0].shape[:-1]
-    logs, slopes = np.empty((*batch, count)), np.empty((*batch, len(keys), count))
-    for k in np.ndindex(batch):
-        logs[k], slopes[k] = with_slopes(likelihood, keys, *(array[k] for array in arrays))
-    return logs, slopes
+def _each(likelihood: "Likelihood", keys: Sequence[str], cuts: Array, joined: Any) -> Array:
+    """Under ``vmap`` there are further axes in front."""
+    values = np.asarray(joined)
+    found = np.empty((*values.shape[:-1], 1 + len(keys), len(likelihood.index)))
+    for k in np.ndindex(values.shape[:-1]):
+        found[k][0], found[k][1:] = with_slopes(likelihood, keys, *np.split(values[k], cuts))
+    return found
 
 
 def _tangent(likelihood: "Likelihood", keys: tuple[str, ...], values: Any, changes: Any) -> Any:
