@@ -58,7 +58,7 @@ def hierarchical(data: pd.DataFrame) -> Likelihood:
     for name, centre in (("v", 0.0), ("a", 0.7), ("t0", -0.9)):
         mean, spread = pm.Normal(f"{name}_mean", centre, 0.5), pm.HalfNormal(f"{name}_spread", 0.5)
         prior = pm.Normal if name == "v" else pm.LogNormal
-        own[name] = prior(name, mean, spread, shape=subject.max() + 1)[subject]
+        own[name] = prior(name, mean, spread, shape=len(set(subject)))[subject]
     likelihood.pymc("rt", z=pm.Beta("z", 10, 10), **own)
     return likelihood
 
