@@ -15,7 +15,7 @@ from .frame import anchor_shares, frame_of, pins_at, z_series
 from .tolerance import UNDERFLOWN
 
 # Stages of a step, and nodes of an element: so many, and so many more for each digit.
-STAGES, STAGES_PER_DIGIT, NODES, NODES_PER_DIGIT = 3, 0.55, 3.5, 2.2
+STAGES, STAGES_PER_DIGIT, NODES, NODES_PER_DIGIT = 4, 0.5, 5, 1.9
 GRADED_DIGITS = 4  # from so many on, the layers at the ends need elements of their own
 MAX_START_ROUNDS = 40
 
