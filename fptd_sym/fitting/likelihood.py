@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 
 from ..errors import AccuracyError, InputError
 from ..model.diffusion import Formula
-from ..runtime.arrays import numeric
+from ..runtime.arrays import Array, numeric
 from ..runtime.law.distribution.arguments import MOVING_RTOL_RANGE, RTOL_RANGE, check_rtol
 from .bridges import bridge
-from .data.cells import Array
 from .data.table import listed
 from .model.likelihood import LogLikelihood, likelihood_of
 from .model.parameters import parameters_of

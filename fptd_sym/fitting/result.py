@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .data.cells import Array
+from ..runtime.arrays import Array
 from .data.observations import Observations
 from .model.laws import law_at
 from .model.likelihood import likelihood_of

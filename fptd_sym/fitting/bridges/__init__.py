@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..data.cells import Array
+from ...runtime.arrays import Array
 
 if TYPE_CHECKING:
     from ..likelihood import Likelihood

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ...errors import InputError
-from ..data.cells import Array
+from ...runtime.arrays import Array
 from . import with_slopes
 
 if TYPE_CHECKING:

@@ -6,7 +6,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from .cells import ABSENT, Array, label, number
+from ...runtime.arrays import Array
+from .cells import ABSENT, label, number
 from .observations import Observations
 from .roles import Roles
 from .selection import matching

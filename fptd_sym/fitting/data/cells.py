@@ -2,52 +2,28 @@
 
 import numbers
 import re
-from collections.abc import Iterable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-
-Array: TypeAlias = NDArray[Any]
 
 TEXT = np.dtypes.StringDType()
 # Where a number is expected, these say that there is none.
 ABSENT = ("", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "nat", "null", "\\n", ".", "-", "–", "?")
 TRUTHS = dict.fromkeys(("true", "t", "yes", "y", "wahr", "vrai"), 1.0)
 TRUTHS |= dict.fromkeys(("false", "f", "no", "n", "falsch", "faux"), 0.0)
-DOUBTFUL = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal mark, or one of thousands?
-
-_INFINITE = dict.fromkeys(("inf", "+inf", "infinity", "∞"), np.inf) | {"-inf": -np.inf}
-_GROUPING = {".": ", '’\u00a0\u202f", ",": ". '’\u00a0\u202f"}
-_NUMBER = {
-    mark: re.compile(
-        rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{grouping}][0-9]{{3}})+)(?:[{mark}][0-9]*)?"
-        rf"|[{mark}][0-9]+)(?:e[-+]?[0-9]+)?"
-    )
-    for mark, grouping in _GROUPING.items()
-}
-_PLAIN = {mark: str.maketrans(mark, ".", grouping) for mark, grouping in _GROUPING.items()}
+_NUMBER = re.compile(r"(?a)[-+]?(((\d+|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf)")
+# For each decimal mark: from the ways to write a minus and to group digits, to the one above.
+_IN_ENGLISH = {x[0]: str.maketrans(f"−{x} '’\u00a0\u202f", "-.,,,,,,") for x in (".,", ",.")}
 
 
 def number(cell: str, mark: str = ".") -> float | None:
-    """The value under this decimal mark, or None for other text.
-
-    >>> number("1.234,5", ","), number("NA"), number("1,5")
-    (1234.5, None, None)
-    """
-    cell = cell.lower().replace("−", "-")
-    is_number = _NUMBER[mark].fullmatch(cell)
-    return float(cell.translate(_PLAIN[mark])) if is_number else _INFINITE.get(cell)
+    """The value under this decimal mark, such as 1234.5 for 1.234,5; or None for other text."""
+    cell = cell.lower().replace("infinity", "inf").replace("∞", "inf").translate(_IN_ENGLISH[mark])
+    return float(cell.replace(",", "")) if _NUMBER.fullmatch(cell) else None
 
 
 def truth(cell: str) -> float | None:
     return value if (value := number(cell)) in (0, 1) else TRUTHS.get(cell.lower())
-
-
-def marks_in(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that these cells prove. ``1,234`` proves neither."""
-    fitting = ([mark for mark in ".," if number(cell, mark) is not None] for cell in cells)
-    return {marks[0] for marks in fitting if len(marks) == 1}
 
 
 def label(value: Any) -> str:

@@ -1,5 +1,6 @@
-"""A column as it was written, which is read as numbers, truth values or labels on request."""
+"""A column as it was written. Its role decides whether it is read as numbers or as labels."""
 
+import contextlib
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -8,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from .cells import ABSENT, DOUBTFUL, TEXT, TRUTHS, Array, label, marks_in, number
+from ...runtime.arrays import Array
+from .cells import ABSENT, TEXT, TRUTHS, label, number
 
-_PRINTED = re.compile(r"\.0+$|[eE][-+]|,")
+_PRINTED = re.compile(r"\.0+$|[eE][-+]|,")  # how programs print 2 and 0.5: 2.0, 2e+00, 0,5
 _CORRECT = "correct it or leave the cell empty"
 _CLOCKS = {  # what a cell that is no number may be, and how it becomes one
     r"\d{4}-\d\d-\d\d": "subtract the start from a date, and give the difference as a number",
@@ -53,54 +55,45 @@ class Column:
         """NaN for empty cells. ``truths`` are the words that count as 1 and 0."""
         if self.cells.dtype != TEXT:
             return self.cells[self.codes]
-        is_used = np.bincount(self.codes[~self.is_empty()], minlength=len(self.cells)) > 0
-        values, texts = np.full(len(self.cells), np.nan), self.cells[is_used]
-        try:  # the quick way, for numbers as Python writes them
-            if self.mark != "." or (np.strings.find(texts, "_") >= 0).any():
-                raise ValueError
-            values[is_used] = texts.astype(float)
-        except ValueError:
-            mark = self._mark_of(is_used)
-            values[is_used] = [truths.get(x.lower(), number(x, mark)) for x in texts.tolist()]
-            if (wrong := (is_used & np.isnan(values))[self.codes]).any():
-                cell = self.cells[self.codes[wrong.argmax()]]
-                remedy = next(
-                    (how for form, how in _CLOCKS.items() if re.search(form, cell)), remedy
-                )
-                self.refuse(wrong, f"is not a number; {remedy}")
-        return values[self.codes]
-
-    def _mark_of(self, is_used: Array) -> str:
-        if len(marks := marks_in(texts := self.cells[is_used].tolist())) == 1:
-            return marks.pop()
-        commas, points = (
-            (is_used & (np.strings.find(self.cells, x) >= 0))[self.codes] for x in ",."
-        )
-        if marks:
-            rarer = commas if commas.sum() <= points.sum() else points
-            self.refuse(rarer, "has another decimal mark than other rows; use one for all")
-        doubtful = np.zeros(len(is_used), bool)
-        doubtful[is_used] = [DOUBTFUL.fullmatch(x) and (self.mark or "?") not in x for x in texts]
+        cells, places = self._without(self.is_empty())
+        if self.mark == "." and not (np.strings.find(cells, "_") >= 0).any():
+            with contextlib.suppress(ValueError):  # the quick way, for numbers as Python has them
+                return np.append(cells.astype(float), np.nan)[places]
+        texts = [*cells.tolist(), ""]
+        readings = ([truths.get(x.lower(), number(x, mark)) for x in texts] for mark in ".,")
+        point, comma = (np.array(reading, float)[places] for reading in readings)
+        no_point, no_comma = np.isnan([point, comma]) & (places >= 0)
+        for k in places[no_point & no_comma][:1]:
+            remedy = next((x for form, x in _CLOCKS.items() if re.search(form, texts[k])), remedy)
+        self.refuse(no_point & no_comma, f"is not a number; {remedy}")
+        rarer = min(no_point, no_comma, key=np.count_nonzero)
+        self.refuse(rarer, "has another decimal mark than other rows; use one for all")
+        if no_point.any() or no_comma.any():
+            return comma if no_point.any() else point
+        # 1,234 is a fraction if the file has decimal commas. Thousands are never guessed.
+        own, other = (comma, point) if self.mark == "," else (point, comma)
         self.refuse(
-            doubtful[self.codes],
+            (abs(own) > abs(other)) | ((abs(own) < abs(other)) & (self.mark is None)),
             "is ambiguous: the mark may be a decimal one or separate thousands; save the numbers "
             "without separators of thousands, or with four decimals",
         )
-        return self.mark or "."
+        return own
 
     def labels(self) -> tuple[list[str], Array]:
         """The distinct labels in order, and each row's place among them: -1 for an empty cell."""
-        used = np.flatnonzero(np.bincount(self.codes[~self.is_empty([""])]))
-        owners, distinct = pd.factorize(self.cells[used].astype(object))
+        cells, places = self._without(self.is_empty([""]))
+        owners, distinct = pd.factorize(cells.astype(object))
         names = [label(cell) for cell in distinct]
         values = [number(name, self.mark or ",") for name in names]
         if None not in values and len(set(values)) == len(names):
-            # Programs print the same numbers as 2.0, 2e+00 or 0,5, which says nothing.
             plain = list(map(label, values))
             if all(a == b or _PRINTED.search(a) for a, b in zip(names, plain, strict=True)):
                 names = plain
         keys = [(x is None, x or 0, name) for name, x in zip(names, values, strict=True)]
         order = sorted(range(len(names)), key=None if self.is_ordered else keys.__getitem__)
-        places = np.full(len(self.cells), -1)
-        places[used] = np.argsort(order)[owners]
-        return [names[k] for k in order], places[self.codes]
+        return [names[k] for k in order], np.append(np.argsort(order)[owners], -1)[places]
+
+    def _without(self, is_empty: Array) -> tuple[Array, Array]:
+        """The cells of the other rows, and each row's place among them: -1 for these."""
+        is_used = np.bincount(self.codes[~is_empty], minlength=len(self.cells)) > 0
+        return self.cells[is_used], np.where(is_empty, -1, is_used.cumsum()[self.codes] - 1)

@@ -1,203 +1,67 @@
-"""Tables in files, as people and programs save them. pandas parses what is below the header."""
+"""Tables in files, as people and programs save them: their encoding, and what their head says."""
 
-import codecs
 import contextlib
 import io
 import itertools
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
-
-import numpy as np
-import pandas as pd
 
 from ...errors import InputError
-from .cells import ABSENT, TEXT, Array
-from .columns import Column
-from .layout import HEAD, Layout, layout_of
-from .table import Body, Table, check_length, loosely, quoted
-from .workbook import MAX_BYTES, UNCALCULATED, sheet_of
+from .layout import HEAD, layout_of
+from .parsing import body_of
+from .table import Table, loosely
+from .workbook import sheet_of
 
 _SEPARATORS = "\t;,| "  # of those that serve equally well, the first is taken
-_BLOCK = 2**20  # characters that are decoded at a time
-_CHUNK = 2**20  # cells that are parsed at a time
-_BYTES_PER_CELL = 250  # more than parsing takes
-_BLANK = "\x01"  # stands for a line of nothing but separators
-_LAST_ROWS = 12  # among which summaries are looked for
-_SUMMARY = "(grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|count|sd|"
-_SUMMARY += r"st(d|andard)?\.? ?(dev(iation)?|err(or)?)?|variance"
-_AMONG_SUMMARIES = _SUMMARY + r"|min(imum)?|max(imum)?|n|sem?|var|cv|range|\d+%"
+_BY_MARK = {"\ufeff".encode(x): x for x in ("utf-16-be", "utf-16-le", "utf-32-be", "utf-32-le")}
+_NO_UTF8 = re.compile("[\udc80-\udcff]+")  # how Python escapes such bytes
+_LEGACY = "The file was read as Windows-1252; if names look wrong, save it as UTF-8"
 
 
 @contextlib.contextmanager
 def table_in_file(path: Path, wanted: Sequence[str]) -> Iterator[Table]:
     """``wanted`` are names that the header should hold."""
-    names = set(map(loosely, wanted))
-    with _opened(path) as given:
-        file = given if given.seekable() else io.BytesIO(given.read(MAX_BYTES))
-        if file is not given and given.read(1):
-            raise InputError(f"{path} yields more than {MAX_BYTES:,} bytes; save them in a file")
-        separators, notes = _SEPARATORS, list[str]()
-        if (start := file.read(4)) == b"PK\x03\x04":
-            content, notes = sheet_of(path, file, names)
-            file, separators, start = io.BytesIO(content), ",", b""
-        with _decoded(path, file, start, notes) as text:
-            lines = list(filter(None, map(_cleaned, itertools.islice(text, HEAD))))
-            layout = max((layout_of(lines, x, names) for x in separators), key=lambda x: x.merit)
-            if not layout.body and len(lines) < HEAD:
-                raise InputError(f"{path} has no rows of data")
-            first_row = "\t".join(layout.body[0] if layout.body else ()).strip()
-            if not layout.skipped and re.search(r"[,;|\s]", first_row):
-                raise InputError(f"{path} has no header; add a first line that names each column")
-            notes += ["Commas in numbers were read as decimal commas"] * (layout.marks == {","})
-            stream = _Stream(text, "".join(lines[layout.skipped :]), layout)
-            yield Table(tuple(layout.headers), partial(_body, stream, layout), notes)
-
-
-def _opened(path: Path) -> IO[bytes]:
+    names, notes = set(map(loosely, wanted)), list[str]()
     try:
-        return path.expanduser().open("rb")
+        file = path.expanduser().open("rb")
     except (OSError, ValueError) as problem:
         reason = getattr(problem, "strerror", None) or problem
         raise InputError(f"cannot read {path!s:.200}: {reason}") from None
+    is_book = file.peek().startswith(b"PK\x03\x04")
+    with file, sheet_of(path, file, names, notes) if is_book else _text(file) as text:
+        blocks = _blocks(path, text, notes)
+        lines = io.StringIO(next(blocks, "")).readlines()
+        layouts = (layout_of(lines, x, names) for x in ("," if is_book else _SEPARATORS))
+        layout = max(layouts, key=lambda x: x.merit)
+        if not layout.body and len(lines) < HEAD:
+            raise InputError(f"{path} has no rows of data")
+        first_row = "\t".join(layout.body[0] if layout.body else ()).strip()
+        if not layout.skipped and re.search(r"[,;|\s]", first_row):
+            raise InputError(f"{path} has no header; add a first line that names each column")
+        notes += ["Commas in numbers were read as decimal commas"] * (layout.mark == ",")
+        rest = itertools.chain(lines[layout.skipped :], blocks)
+        yield Table(tuple(layout.headers), partial(body_of, rest, layout), notes)
 
 
-def _decoded(path: Path, file: IO[bytes], start: bytes, notes: list[str]) -> IO[str]:
+def _text(file: io.BufferedReader) -> io.TextIOBase:
+    start = file.peek()[:4]
     encoding = ("utf-16-be", "utf-16-le")[start.index(0) % 2] if 0 in start else "utf-8"
-    encoding = "utf-16" if start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else encoding
-    encoding = "utf-32" if start in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE) else encoding
-    for name, errors in ((encoding, "strict"), ("cp1252", "replace")):
-        file.seek(0)
-        with contextlib.suppress(UnicodeError):
-            blocks = codecs.iterdecode(iter(partial(file.read, _BLOCK), b""), name, errors)
-            if any("\0" in block for block in blocks):
-                raise InputError(f"{path} is neither text nor an .xlsx workbook; save it as CSV")
-            break
-    if name != encoding:
-        notes.append("The file was read as Windows-1252; if names look wrong, save it as UTF-8")
-    file.seek(len(codecs.BOM_UTF8) if start.startswith(codecs.BOM_UTF8) else 0)
-    return io.TextIOWrapper(file, name, errors)
+    encoding = _BY_MARK.get(start) or _BY_MARK.get(start[:2], encoding)
+    return io.TextIOWrapper(file, encoding, "surrogateescape" if encoding == "utf-8" else "replace")
 
 
-def _cleaned(text: str) -> str:
-    return text.replace("\ufeff", "").replace("\x1a", "")
+def _blocks(path: Path, text: io.TextIOBase, notes: list[str]) -> Iterator[str]:
+    """Of whole lines. The first is the head."""
+    while block := "".join(itertools.islice(text, HEAD)):
+        if "\0" in block:
+            raise InputError(f"{path} is neither text nor an .xlsx workbook; save it as CSV")
+        if not block.isascii() and _NO_UTF8.search(block):
+            block = _NO_UTF8.sub(_in_windows, block)
+            notes += [_LEGACY] * (_LEGACY not in notes)
+        yield block.replace("\ufeff", "").replace("\x1a", "")
 
 
-class _Stream(io.RawIOBase):
-    """The lines below the header, for pandas.
-
-    It is asked for some columns only, and would see neither that a line is blank nor that it has
-    too many cells. So blank lines are marked, and a line of our own adds a column for any excess.
-    """
-
-    def __init__(self, text: IO[str], first: str, layout: Layout) -> None:
-        self._text, self._first, self.count = text, first, 0
-        header = layout.separator.join(map(str, range(len(layout.headers) + 1))) + "\n"
-        self._ready = io.BytesIO(header.encode())
-        self._blank = re.compile(rf'\n(?:""|[ \t{layout.separator}])*(?=\n)')
-        self._empty = "\n#" if len(layout.headers) > 1 else "\n" + _BLANK
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        if count := self._ready.readinto(buffer):
-            return count
-        lines = _cleaned(self._first + self._text.read(_BLOCK) + self._text.readline())
-        lines = "\n" + lines + "\n" * (lines[-1:] not in ("", "\n"))
-        lines = self._blank.sub(
-            lambda x: "\n" + _BLANK if x[0].strip(" \n") else self._empty, lines
-        )
-        self._ready, self._first = io.BytesIO(lines[1:].encode()), ""
-        self.count += lines.count("\n") - 1
-        return self._ready.readinto(buffer)
-
-
-def _parsed(stream: _Stream, layout: Layout, used: list[int]) -> dict[int, Column]:
-    cells = {k: [np.empty(0, TEXT)] for k in used}
-    codes, count = {k: [np.empty(0, np.int32)] for k in used}, 0
-    try:
-        for chunk in pd.read_csv(
-            stream,  # never a name, which pandas would fetch if it were a URL
-            sep=r"\s+" if layout.separator == " " else layout.separator,
-            usecols=used,
-            index_col=False,
-            dtype=object,
-            na_filter=False,
-            skipinitialspace=True,
-            low_memory=False,
-            chunksize=1 + _CHUNK // len(layout.headers),
-        ):
-            check_length((count := count + len(chunk)) - HEAD)
-            for k in used:
-                own, distinct = pd.factorize(chunk[str(k)].to_numpy())
-                codes[k].append((own + sum(map(len, cells[k]))).astype(np.int32))
-                cells[k].append(np.strings.strip(distinct.astype(TEXT)))
-            # pandas crashes if its hash tables find no memory, so let NumPy run out of it first.
-            np.empty(_BYTES_PER_CELL * chunk.size, np.uint8)
-    except pd.errors.ParserError as problem:
-        if "out of memory" in str(problem):
-            raise MemoryError from None
-        if not (row := re.search(r"EOF inside string.*?(\d+)", str(problem))):
-            raise InputError(f"the file cannot be parsed ({problem}); save it as CSV") from None
-        row_number = int(row[1]) + layout.skipped
-        raise InputError(f"a quote in row {row_number} is never closed; remove it") from None
-    # A semicolon is what spreadsheets write where the comma is the decimal mark.
-    marks = layout.marks or ({".", ","} if layout.separator == ";" else {"."})
-    mark, headers = min(marks) if len(marks) == 1 else None, [*layout.headers, ""]
-    rows = np.arange(count, dtype=np.int32) + layout.skipped + 1
-    joined = ((k, np.concatenate(cells.pop(k)), np.concatenate(codes.pop(k))) for k in used)
-    return {k: Column(headers[k], own, places, rows, True, mark) for k, own, places in joined}
-
-
-def _body(stream: _Stream, layout: Layout, used: Collection[int]) -> Body:
-    width = len(layout.headers)
-    columns = _parsed(stream, layout, sorted({0, *used, width - 1, width}))
-    first, is_filled = columns[0], {k: ~each.is_empty([""]) for k, each in columns.items()}
-    is_blank = first.is_empty([_BLANK])
-    first.cells[first.cells == _BLANK] = ""
-    # A label such as #12 or #N/A may begin a row of data.
-    is_comment = np.strings.startswith(first.cells, "#")[first.codes] & ~first.is_empty(ABSENT)
-    for k in np.flatnonzero(is_comment):
-        form = r"#[^\s#].*" if width > 1 and is_filled[width - 1][k] else r"#\S*\d\S*"
-        is_comment[k] = is_filled[width][k] or not re.fullmatch(form, first.cells[first.codes[k]])
-    is_short = ~is_filled[width - 1] & ~is_blank & (layout.separator == " ")
-    for k in np.flatnonzero((is_filled[width] | is_short) & ~is_comment):
-        count = "too few cells" if is_short[k] else f"{width + 1} cells or more"
-        hint = "; with decimal commas, separate the cells by semicolons" * (layout.separator == ",")
-        raise InputError(
-            f"row {first.rows[k]} has {count}, but the header has {width}; "
-            f"give each row one cell for each column{hint}"
-        )
-    is_summary, notes = _summaries(first, np.flatnonzero(~is_comment & ~is_blank)[-_LAST_ROWS:])
-    if (joined := stream.count - len(first.rows)) > 0:
-        notes += [f"Quotes join {joined:,} of the lines to the row above; remove any stray quote"]
-    has_data = np.any([is_filled[k] for k in used if k] or False, axis=0)
-    dropped = {"behind a #": np.sum(is_comment & has_data), "of summaries": is_summary.sum()}
-    kept = ~is_comment & ~is_summary
-    columns = {k: columns[k].take(kept) for k in used}
-    for each in columns.values():
-        reason = "is a formula that was never calculated; open the workbook and save it again"
-        each.refuse((each.cells == UNCALCULATED)[each.codes], reason)
-    return Body(columns, is_blank[kept], {why: int(n) for why, n in dropped.items() if n}, notes)
-
-
-def _summaries(first: Column, last: Array) -> tuple[Array, list[str]]:
-    """The rows at the end whose first cell names a statistic, as no other row's does."""
-
-    def is_like(pattern: str, row: int) -> bool:
-        cell = first.cells[first.codes[row]]
-        is_named = re.fullmatch(pattern, cell.lower().rstrip(":."))
-        return bool(is_named) and (first.cells == cell)[first.codes].sum() == 1
-
-    found = np.zeros(len(first.rows), bool)
-    if not (named := [row for row in last if is_like(_SUMMARY, row)]):
-        return found, []
-    final = list(itertools.takewhile(partial(is_like, _AMONG_SUMMARIES), last[::-1]))
-    if named[0] not in final:
-        first.refuse(first.rows == first.rows[named[0]], "may begin a summary; delete or rename it")
-    found[final] = True
-    shown = quoted(first.cells[first.codes[found]].tolist())
-    return found, [f"Summaries at the end were left out: {shown}; rename any that is a row of data"]
+def _in_windows(escaped: re.Match[str]) -> str:
+    return escaped[0].encode(errors="surrogateescape").decode("cp1252", "replace")

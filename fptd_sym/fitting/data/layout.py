@@ -5,7 +5,7 @@ import csv
 import re
 from typing import NamedTuple
 
-from .cells import ABSENT, marks_in, number
+from .cells import ABSENT, number
 from .table import UNNAMED, loosely
 
 HEAD = 500  # lines among which the header is looked for
@@ -19,7 +19,7 @@ class Layout(NamedTuple):
     skipped: int  # the lines down to the header; 0 if there is none
     headers: list[str]
     body: list[list[str]]  # the first rows
-    marks: set[str]  # the decimal marks that they prove
+    mark: str | None  # the decimal one, if they tell it
 
 
 def layout_of(lines: list[str], separator: str, names: set[str]) -> Layout:
@@ -33,9 +33,8 @@ def layout_of(lines: list[str], separator: str, names: set[str]) -> Layout:
             rows[reader.line_num] = [cell.strip() for cell in cells]
     known, skipped, headers = _header(rows, names)
     headers = headers[1:] if separator == " " and rows.get(skipped, [""])[0] == "#" else headers
-    comment = re.compile(r"#(?!\S*\d\S*$)")  # or a label, if the row has all its cells
-    rows = {k: c for k, c in rows.items() if k > skipped}
-    rows = {k: c for k, c in rows.items() if 1 < len(c) == len(headers) or not comment.match(c[0])}
+    rows = {k: cells for k, cells in rows.items() if k > skipped}
+    rows = {k: c for k, c in rows.items() if not is_comment(c[0], 1 < len(c) == len(headers))}
     body = list(rows.values())
     # R gives its row names no header. It quotes them, or they count the rows.
     is_quoted = all(lines[k - 1].startswith('"') for k in rows)
@@ -43,11 +42,19 @@ def layout_of(lines: list[str], separator: str, names: set[str]) -> Layout:
     is_named = skipped > 0 and all(len(cells) == len(headers) + 1 and cells[-1] for cells in body)
     is_named &= is_quoted or separator != ","
     headers = ["", *headers] if is_named else headers
-    has_numbers = sum(not all(map(_is_word, cells)) for cells in body) > len(body) / 2
+    has_numbers = sum(any(map(_marks, cells)) for cells in body) > len(body) / 2
     matching = sum(len(cells) == len(headers) for cells in body) / max(len(body), 1)
     merit = known, has_numbers, matching, is_named and (is_quoted or is_counted)
-    marks = marks_in({cell for cells in body for cell in cells})
-    return Layout(merit, separator, skipped, headers, body, marks)
+    # A semicolon is what spreadsheets write where the comma is the decimal mark.
+    usual = {".", ","} if separator == ";" else {"."}
+    marks = {*map(_marks, set().union(*body))} & {".", ","} or usual
+    return Layout(merit, separator, skipped, headers, body, min(marks) if len(marks) == 1 else None)
+
+
+def is_comment(first: str, is_full: bool) -> bool:
+    """By a row's first cell, which may be a label such as #12; or any, if the row has all cells."""
+    is_label = re.fullmatch(r"#[^\s#].*" if is_full else r"#\S*\d\S*", first)
+    return first[:1] == "#" and not is_label and first.lower() not in ABSENT
 
 
 def _header(rows: dict[int, list[str]], names: set[str]) -> tuple[int, int, list[str]]:
@@ -55,12 +62,12 @@ def _header(rows: dict[int, list[str]], names: set[str]) -> tuple[int, int, list
     best: tuple[int, ...] = (0, 0, True)
     at, headers, unread, before = 0, [UNNAMED], _LOOKAHEAD, 0
     for line, (first, *others) in rows.items():
-        cells, is_comment, follows = [first.lstrip("# "), *others], first[:1] == "#", before == at
-        words, before = [cell for cell in cells if _is_word(cell)], line
+        cells, is_marked, follows = [first.lstrip("# "), *others], first[:1] == "#", before == at
+        words, before = [cell for cell in cells if not _marks(cell)], line
         known = len(names & set(map(loosely, words)))
-        if not known and (is_comment or (not others and words and _MISTYPED.search(words[0]))):
+        if not known and (is_marked or (not others and words and _MISTYPED.search(words[0]))):
             continue
-        merit = (known, len(words), not is_comment)
+        merit = (known, len(words), not is_marked)
         if merit > best or (merit == best and words and follows and not others):
             best, at, headers, unread = merit, line, cells, _LOOKAHEAD
         elif not (words or names) or (best[0] == len(names) and not (unread := unread - 1)):
@@ -68,5 +75,6 @@ def _header(rows: dict[int, list[str]], names: set[str]) -> tuple[int, int, list
     return best[0], at, headers
 
 
-def _is_word(cell: str) -> bool:
-    return cell.lower() not in ABSENT and number(cell) is None and number(cell, ",") is None
+def _marks(cell: str) -> str:
+    """The decimal marks under which it is a number or a gap; none for a word."""
+    return "".join(x for x in ".," if cell.lower() in ABSENT or number(cell, x) is not None)

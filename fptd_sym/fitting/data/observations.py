@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .cells import Array
+from ...runtime.arrays import Array
 
 _FEW = 32  # rows, on which a model is looked at without computing its law
 

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import InputError
+from ...runtime.arrays import Array
 from . import cautions
-from .cells import ABSENT, Array, number, truth
+from .cells import ABSENT, number, truth
 from .columns import Column
 from .observations import Observations
 from .roles import Roles

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from .cells import ABSENT, TRUTHS, Array, number, truth
+from ...runtime.arrays import Array
+from .cells import ABSENT, TRUTHS, number, truth
 from .columns import Column
 from .table import Table, quoted
 

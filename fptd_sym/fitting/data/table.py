@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ...errors import InputError
 from ...model.names import greek_name
-from .cells import Array
+from ...runtime.arrays import Array
 from .columns import Column
 
 MAX_ROWS = 10_000_000

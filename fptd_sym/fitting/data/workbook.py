@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import IO, Any
 
 from ...errors import InputError
-from .cells import DOUBTFUL, label
+from .cells import label, number
 from .layout import HEAD, layout_of
 
-MAX_BYTES = 500_000_000  # of what has to be held in memory: an unpacked workbook, or a pipe's text
+MAX_BYTES = 500_000_000  # of a workbook, packed or unpacked, which has to be held in memory
 UNCALCULATED = "=?"  # stands for a formula without a value
 
 
-def sheet_of(path: Path, file: IO[bytes], names: set[str]) -> tuple[bytes, list[str]]:
-    """As CSV, the first sheet whose header holds the most of the names; and a note."""
+def sheet_of(path: Path, file: IO[bytes], names: set[str], notes: list[str]) -> io.StringIO:
+    """As CSV, the first sheet whose header holds the most of the names."""
     try:
         from openpyxl import load_workbook
     except ImportError:
@@ -30,20 +30,21 @@ def sheet_of(path: Path, file: IO[bytes], names: set[str]) -> tuple[bytes, list[
             return UNCALCULATED
         value = str(cell.value) if isinstance(cell.value, bool) else cell.value
         text = "" if value is None else label(value)
-        # More digits keep 1.234 from being taken for thousands.
-        return text + "0e+0" if isinstance(value, float) and DOUBTFUL.fullmatch(text) else text
+        is_ambiguous = isinstance(value, float) and number(text, ",") not in (None, value)
+        return text + "0e+0" if is_ambiguous else text  # 1.234 must not be taken for thousands
 
-    def sheet_text(title: str, rows: int | None = None) -> str:
+    def sheet_text(title: str, rows: int | None = None) -> io.StringIO:
         for book in books:
             book[title].reset_dimensions()  # some programs state them wrongly
-        pairs = itertools.islice(zip(*(book[title].rows for book in books), strict=True), rows)
-        csv.writer(text := io.StringIO()).writerows(map(cell_text, *pair) for pair in pairs)
-        return text.getvalue()
+        text, pairs = io.StringIO(), zip(*(book[title].rows for book in books), strict=True)
+        csv.writer(text).writerows(map(cell_text, *pair) for pair in itertools.islice(pairs, rows))
+        return io.StringIO(text.getvalue(), newline=None)
 
     def merit(title: str) -> tuple[float, bool]:
-        layout = layout_of(sheet_text(title, HEAD).splitlines(True), ",", names)
+        layout = layout_of(sheet_text(title, HEAD).readlines(), ",", names)
         return layout.merit[0], bool(layout.body)
 
+    file = file if file.seekable() else io.BytesIO(file.read(MAX_BYTES))
     try:
         with warnings.catch_warnings(action="ignore"), zipfile.ZipFile(file) as archive:
             if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
@@ -52,8 +53,8 @@ def sheet_of(path: Path, file: IO[bytes], names: set[str]) -> tuple[bytes, list[
             is_stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
             books = [load_workbook(file, read_only=True, data_only=x) for x in (True, False)]
             title = max(titles := [sheet.title for sheet in books[0].worksheets], key=merit)
-            notes = [f"The data are from the sheet {title!r}"] * (len(titles) > 1)
-            return sheet_text(title).encode(), notes
+            notes += [f"The data are from the sheet {title!r}"] * (len(titles) > 1)
+            return sheet_text(title)
     except (InputError, MemoryError):
         raise
     except Exception as problem:  # the readers of zip and XML raise all kinds

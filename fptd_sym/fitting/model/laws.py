@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ..data.cells import Array
+from ...runtime.arrays import Array
 from ..data.columns import Column
 from ..data.frames import column_of
 from ..data.selection import compared, matching

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import InputError
-from ..data.cells import Array
+from ...runtime.arrays import Array
 from ..data.observations import Observations
 from .family import Family, Values, family_of
 from .parameters import Parameters

@@ -11,7 +11,7 @@ import sympy
 
 from ...errors import InputError
 from ...model.tokens import tokenize
-from ..data.cells import Array
+from ...runtime.arrays import Array
 from ..data.observations import Observations
 from ..data.selection import matching
 from ..data.table import Table, identifier, listed

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
-from ..data.cells import Array
+from ...runtime.arrays import Array
 from ..data.table import listed
 from ..model.likelihood import LogLikelihood
 from ..search.curvature import Curvature, Ridge

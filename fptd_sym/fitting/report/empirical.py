@@ -7,7 +7,7 @@ Meier, and for two sides that of Aalen and Johansen.
 
 import numpy as np
 
-from ..data.cells import Array
+from ...runtime.arrays import Array
 from ..data.observations import Observations
 
 _MAX_STEPS = 5000

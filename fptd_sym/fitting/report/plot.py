@@ -12,7 +12,7 @@ import numpy as np
 from ...emit.files import write_files
 from ...emit.pictures import FORMATS, signed_picture
 from ...errors import InputError
-from ..data.cells import Array
+from ...runtime.arrays import Array
 from ..data.observations import Observations
 from ..model.likelihood import LogLikelihood
 from .empirical import empirical_masses

@@ -19,7 +19,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..data.cells import Array
+from ...runtime.arrays import Array
 from ..model.family import NODES, span_of
 from ..model.likelihood import LogLikelihood
 from ..model.texts import OWN

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..data.cells import Array
+from ...runtime.arrays import Array
 from .surface import Patch
 
 # A direction is flat if no row's likelihood moves along it, and the total does not bend either.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from ..data.cells import Array
+from ...runtime.arrays import Array
 from .surface import Patch, Point, Surface, whitening
 
 # Gains in log-likelihood. One of g is a distance of sqrt(2g) standard errors.

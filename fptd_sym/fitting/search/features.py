@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.cells import Array
+from ...runtime.arrays import Array
 from ..data.observations import Observations
 from ..model.family import NODES, span_of
 from ..model.likelihood import LogLikelihood

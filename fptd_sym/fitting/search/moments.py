@@ -6,7 +6,7 @@ along which they are constant. No law is computed.
 
 import numpy as np
 
-from ..data.cells import Array
+from ...runtime.arrays import Array
 from ..model.family import Values
 from ..model.likelihood import LogLikelihood
 

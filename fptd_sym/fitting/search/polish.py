@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.optimize import nnls
 
-from ..data.cells import Array
+from ...runtime.arrays import Array
 from .curvature import Curvature, curvature_at, unbounded
 from .descent import one_round
 from .surface import Patch, Point, Surface, whitening

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ...model.names import X
-from ..data.cells import Array
+from ...runtime.arrays import Array
 from ..model.family import NODES, span_of
 from ..model.shape import Kink
 from .descent import RULED_OUT, descended

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import AccuracyError, InputError
-from ..data.cells import Array
+from ...runtime.arrays import Array
 from ..model.family import written_law
 from ..model.likelihood import LogLikelihood
 from .descent import ROUGH, RULED_OUT, descended

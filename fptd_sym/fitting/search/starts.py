@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ...model.names import X
-from ..data.cells import Array
+from ...runtime.arrays import Array
 from ..data.observations import Observations
 from ..model.likelihood import LogLikelihood
 from .features import AIMS, Aim, Features

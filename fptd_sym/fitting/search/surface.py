@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import AccuracyError, InputError
+from ...runtime.arrays import Array
 from ...runtime.law.numerics.accuracy import MOVING_TARGET
-from ..data.cells import Array
 from ..model.family import span_of
 from ..model.likelihood import LogLikelihood
 from .chart import Chart, Plain

@@ -4,7 +4,7 @@ import math
 import sys
 import time
 
-from ..data.cells import Array
+from ...runtime.arrays import Array
 
 _QUIET_SECONDS = 2.0  # before a fit shows its progress
 _ERASE = "\r\x1b[K"

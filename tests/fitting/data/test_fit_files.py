@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from fptd_sym import InputError, fit
-from fptd_sym.fitting.data import files, table, workbook
+from fptd_sym.fitting.data import files, parsing, table, workbook
 
 CLEAN = """\
 hours,failed,Größe
@@ -235,8 +235,7 @@ def test_rows_without_any_cell_count_only_with_a_deadline(saved):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_file_in_many_pieces_reads_as_it_was_written(seed, saved, monkeypatch):
     """Quotes, separators and line breaks in cells fall on the ends of blocks and chunks."""
-    monkeypatch.setattr(files, "_BLOCK", 16)
-    monkeypatch.setattr(files, "_CHUNK", 20)
+    monkeypatch.setattr(parsing, "_CHUNK", 20)
     monkeypatch.setattr(files, "HEAD", 9)
     random, text = np.random.default_rng(seed), io.StringIO()
     labels = random.choice(["none", "NA", "-", "1.10", "1.1", "01", "1", 'a"b', "c,;d", "e\nf"], 80)
@@ -247,3 +246,10 @@ def test_a_file_in_many_pieces_reads_as_it_was_written(seed, saved, monkeypatch)
     result = fit("v", saved(text.getvalue()), x0=0, barrier=1, time="t", per={"v": "g"})
     expected = {f"v[{each}]": 1 / t[labels == each].mean() for each in set(labels)}
     assert result.params == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_stray_byte_far_down_does_not_split_a_group(saved):
+    rows = "é,1,\n".encode() * 600 + "é,3,".encode() + b"\xb0C\n" + "é,1,\n".encode()
+    result = fit("v", saved(b"g,t,unit\n" + rows), x0=0, barrier=1, time="t", per={"v": "g"})
+    assert result.params == pytest.approx({"v[é]": 602 / 604})
+    assert "Windows-1252" in result.notes[-1]
