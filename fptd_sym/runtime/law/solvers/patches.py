@@ -21,10 +21,12 @@ from ..numerics.duals import from_layers, layers_of
 from ..numerics.grouping import distinct_columns
 from .interface import Request
 
-# Nodes at the usual target: for an argument, at least and for each unit of its logarithm's span if
-# that is its coordinate; and for log t, at least and besides for each unit of its span.
-ARGUMENT_NODES, NODES_PER_FOLD, TIME_NODES, NODES_PER_SPAN = 21, 8, 19, 4.5
+# Nodes at the usual target, for an argument and for log t; and besides for each unit of the span,
+# where the coordinate is a logarithm.
+ARGUMENT_NODES, TIME_NODES, NODES_PER_SPAN = 21, 19, 4.5
 WIDEST_SPAN, NARROWEST_SPAN = 12.0, 1e-3  # of log t
+NARROWEST_SHARE = 0.3  # of a patch's mean span, where it is thinnest
+ENVELOPE_ROUNDS, BELOW_WEIGHT = 8, 1e-3  # of least squares, in which points below count so little
 PATCH_CASES = 4  # for each of its sets: a patch may fail, and its sets cost more than a case does
 TIME_CASES = 128  # of a single set: up to so many are inverted as quickly as a patch is
 FEW_SETS = 16  # if one of so many has a patch, the others are cheapest in its batch
@@ -130,7 +132,7 @@ def axis_of(sets: ParameterSets, key: str, varying: list[str], work: Work) -> Ax
         pole = sets.columns[other][0]
     y = x if pole is None else np.log(abs(x - pole))
     low, high = y.argmin(), y.argmax()
-    usual = ARGUMENT_NODES if pole is None else max(ARGUMENT_NODES, NODES_PER_FOLD * np.ptp(y))
+    usual = ARGUMENT_NODES + (0 if pole is None else NODES_PER_SPAN * np.ptp(y))
     nodes = chebyshev.chebpts2(work.nodes(usual))
     values = y[low] + np.ptp(y) * (nodes + 1) / 2
     if pole is not None:
@@ -140,33 +142,37 @@ def axis_of(sets: ParameterSets, key: str, varying: list[str], work: Work) -> Ax
 
 
 def laid(sets: ParameterSets, axes: list[Axis], cases: Array, log_t: Array) -> Patch:
-    """A quadratic gives the ridge, and the exponential of a linear function its width."""
+    """Between two quadratics, which run along the earliest and the latest cases."""
     columns, places = {key: x[:1] for key, x in sets.columns.items()}, [x.places for x in axes]
     shape = [len(axis.nodes) for axis in axes]
     grid = list(zip(axes, np.indices(shape).reshape(len(axes), math.prod(shape)), strict=True))
     columns |= {axis.key: axis.values[index] for axis, index in grid}
-    linear, quadratic = monomials(places, len(cases))
-    node_linear, node_quadratic = monomials([axis.nodes[k] for axis, k in grid], math.prod(shape))
-    trend = np.linalg.lstsq(quadratic, log_t)[0]
-    rest = log_t - quadratic @ trend
-    widening = np.linalg.lstsq(linear, np.log(abs(rest) + NARROWEST_SPAN))[0]
-    rest /= np.exp(linear @ widening)
-    middle, reach = (rest.max() + rest.min()) / 2, max(np.ptp(rest) / 2, NARROWEST_SPAN)
-    widths = np.exp(node_linear @ widening)
-    return Patch(
-        cases,
-        np.array([*places, (rest - middle) / reach]),
-        [axis.nodes for axis in axes],
-        sets._replace(columns=columns),
-        node_quadratic @ trend + middle * widths,
-        reach * widths,
-    )
+    terms = monomials(places, len(cases))
+    node_terms = monomials([axis.nodes[index] for axis, index in grid], math.prod(shape))
+    late, early = envelope(terms, log_t), -envelope(terms, -log_t)
+    middle, reach = (late + early) / 2, (late - early) / 2
+    least = max(NARROWEST_SPAN, NARROWEST_SHARE * (reach @ terms).mean())
+    reach[0] += max(least - (reach @ node_terms).min(), 0)
+    places.append((log_t - middle @ terms) / (reach @ terms))
+    nodes, in_arguments = sets._replace(columns=columns), [axis.nodes for axis in axes]
+    return Patch(cases, np.array(places), in_arguments, nodes, middle @ node_terms, reach @ node_terms)
 
 
-def monomials(places: list[Array], size: int) -> tuple[Array, Array]:
-    """[point, term]: those up to the first degree, and up to the second."""
+def monomials(places: list[Array], size: int) -> Array:
+    """[term, point]: those up to the second degree, the constant first."""
     linear = [np.ones(size), *places]
-    return np.array(linear).T, np.array([x * y for k, x in enumerate(linear) for y in linear[k:]]).T
+    return np.array([x * y for k, x in enumerate(linear) for y in linear[k:]])
+
+
+def envelope(terms: Array, y: Array) -> Array:
+    """The factors of a sum of these terms that lies closely above the points."""
+    is_above = np.ones(len(y), bool)
+    for _ in range(ENVELOPE_ROUNDS):
+        weighted = terms * np.where(is_above, 1, BELOW_WEIGHT)
+        factors = np.linalg.lstsq(weighted @ terms.T, weighted @ y)[0]
+        is_above = y > factors @ terms
+    factors[0] += (y - factors @ terms).max()
+    return factors
 
 
 def hides_features(patch: Patch, sets: ParameterSets) -> bool:
