@@ -2224,6 +2224,7 @@ def local_rates(m: Array, source: Array, root: Array) -> tuple[Array, Array, int
 # sweep serves every group of such paths, and for real β nothing cancels.
 
 ROUNDING = 3 * EPSILON  # of one panel's step
+SLIVER_MOTION = 1e3  # in its own lengths for a unit of an argument: so much may cancel
 SWEEP_SIZE = 10000  # transfer matrices at a time, so that temporaries stay in the cache
 STEEP_WORK = 25  # a steep panel, in gentle ones
 LOOP_WORK = 30  # each step of the loop over the panels, in transfer matrices
@@ -2272,17 +2273,31 @@ def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
     work.spend(problem.effort * betas.size + len(problem.panels.length) * LOOP_WORK + SWEEP_WORK)
     matrices = transfer(problem.panels, betas)
     a, b, c, d = matrices[:4]
-    gap = problem.barrier.gap[:, None]
-    first = a[0] * gap + b[0]
-    p = log_derivatives(matrices, (c[0] * gap + d[0]) / first)
-    growth = np.concatenate([first[None], a[1:] + b[1:] * p[:-1]])
+    gap, by_slope = problem.barrier.gap[:, None], []
+    for k in range(first := count_slivers(problem)):
+        by_slope.append((c[k] * gap + d[k])[None])
+        gap = (a[k] * gap + b[k]) / by_slope[-1][0]
+    u = a[first] * gap + b[first]
+    p = log_derivatives(matrices, slice(first + 1, None), (c[first] * gap + d[first]) / u)
+    growth = np.concatenate([*by_slope, u[None], a[first + 1 :] + b[first + 1 :] * p[:-1]])
     closing, doubt = problem.far.closing(p[-1], betas)
     return Sweep(matrices, growth, np.concatenate([b / growth, closing[None]]), doubt)
 
 
-def log_derivatives(matrices: Transfer, first: Any) -> Any:
-    """``v/u`` at the end of each panel, given it at the end of the first."""
-    a, b, c, d = (entry[1:] for entry in matrices[:4])
+def count_slivers(problem: Problem) -> int:
+    """The first panels, up to a kink that is about to meet the barrier.
+
+    There u is tiny, and the derivatives of log u would cancel; so ψ is scaled by its slope.
+    """
+    if not isinstance(problem.panels.length, Dual):
+        return 0
+    way = problem.panels.length[: problem.inner - 1].cumsum(0)
+    return int((abs(way.slopes) > SLIVER_MOTION * way.value).any(axis=(0, 2)).sum())
+
+
+def log_derivatives(matrices: Transfer, panels: slice, first: Any) -> Any:
+    """``v/u`` at each edge of these panels, given it at the first."""
+    a, b, c, d = (entry[panels] for entry in matrices[:4])
     values = [p := plain(first)]
     for a_k, b_k, c_k, d_k in zip(*map(plain, (a, b, c, d)), strict=True):
         values.append(p := (c_k + d_k * p) / (a_k + b_k * p))
@@ -2291,7 +2306,7 @@ def log_derivatives(matrices: Transfer, first: Any) -> Any:
         return result
     # Each panel adds slopes of its own, and passes on those that enter it.
     growth = a + b * result[:-1]
-    own, gain = (c + d * result[:-1]) / growth, (plain(matrices.shrink)[1:] / growth.value) ** 2
+    own, gain = (c + d * result[:-1]) / growth, (plain(matrices.shrink)[panels] / growth.value) ** 2
     slopes = np.concatenate([first.slopes[:, None], own.slopes], axis=1)
     for k, factor in enumerate(gain):
         slopes[:, k + 1] += factor * slopes[:, k]
@@ -5022,10 +5037,12 @@ def integrated_slope(x: Array, h: Array) -> Array:
 # leaves of log t. Each node is a parameter set with a few times of its own, none of them further out
 # in a tail than the cases are. A patch that does not fit is halved.
 
-# Nodes at the usual target: for an argument, at least and for each unit of its logarithm's span if
-# that is its coordinate; and for log t, at least and besides for each unit of its span.
-ARGUMENT_NODES, NODES_PER_FOLD, TIME_NODES, NODES_PER_SPAN = 21, 8, 19, 4.5
+# Nodes at the usual target, for an argument and for log t; and besides for each unit of the span,
+# where the coordinate is a logarithm.
+ARGUMENT_NODES, TIME_NODES, NODES_PER_SPAN = 21, 19, 4.5
 WIDEST_SPAN, NARROWEST_SPAN = 12.0, 1e-3  # of log t
+NARROWEST_SHARE = 0.3  # of a patch's mean span, where it is thinnest
+ENVELOPE_ROUNDS, BELOW_WEIGHT = 8, 1e-3  # of least squares, in which points below count so little
 PATCH_CASES = 4  # for each of its sets: a patch may fail, and its sets cost more than a case does
 TIME_CASES = 128  # of a single set: up to so many are inverted as quickly as a patch is
 FEW_SETS = 16  # if one of so many has a patch, the others are cheapest in its batch
@@ -5131,7 +5148,7 @@ def axis_of(sets: ParameterSets, key: str, varying: list[str], work: Work) -> Ax
         pole = sets.columns[other][0]
     y = x if pole is None else np.log(abs(x - pole))
     low, high = y.argmin(), y.argmax()
-    usual = ARGUMENT_NODES if pole is None else max(ARGUMENT_NODES, NODES_PER_FOLD * np.ptp(y))
+    usual = ARGUMENT_NODES + (0 if pole is None else NODES_PER_SPAN * np.ptp(y))
     nodes = chebyshev.chebpts2(work.nodes(usual))
     values = y[low] + np.ptp(y) * (nodes + 1) / 2
     if pole is not None:
@@ -5141,33 +5158,39 @@ def axis_of(sets: ParameterSets, key: str, varying: list[str], work: Work) -> Ax
 
 
 def laid(sets: ParameterSets, axes: list[Axis], cases: Array, log_t: Array) -> Patch:
-    """A quadratic gives the ridge, and the exponential of a linear function its width."""
+    """Between two quadratics, which run along the earliest and the latest cases."""
     columns, places = {key: x[:1] for key, x in sets.columns.items()}, [x.places for x in axes]
     shape = [len(axis.nodes) for axis in axes]
     grid = list(zip(axes, np.indices(shape).reshape(len(axes), math.prod(shape)), strict=True))
     columns |= {axis.key: axis.values[index] for axis, index in grid}
-    linear, quadratic = monomials(places, len(cases))
-    node_linear, node_quadratic = monomials([axis.nodes[k] for axis, k in grid], math.prod(shape))
-    trend = np.linalg.lstsq(quadratic, log_t)[0]
-    rest = log_t - quadratic @ trend
-    widening = np.linalg.lstsq(linear, np.log(abs(rest) + NARROWEST_SPAN))[0]
-    rest /= np.exp(linear @ widening)
-    middle, reach = (rest.max() + rest.min()) / 2, max(np.ptp(rest) / 2, NARROWEST_SPAN)
-    widths = np.exp(node_linear @ widening)
+    terms = monomials(places, len(cases))
+    node_terms = monomials([axis.nodes[index] for axis, index in grid], math.prod(shape))
+    late, early = envelope(terms, log_t), -envelope(terms, -log_t)
+    middle, reach = (late + early) / 2, (late - early) / 2
+    least = max(NARROWEST_SPAN, NARROWEST_SHARE * (reach @ terms).mean())
+    reach[0] += max(least - (reach @ node_terms).min(), 0)
+    places.append((log_t - middle @ terms) / (reach @ terms))
+    nodes, in_arguments = sets._replace(columns=columns), [axis.nodes for axis in axes]
     return Patch(
-        cases,
-        np.array([*places, (rest - middle) / reach]),
-        [axis.nodes for axis in axes],
-        sets._replace(columns=columns),
-        node_quadratic @ trend + middle * widths,
-        reach * widths,
+        cases, np.array(places), in_arguments, nodes, middle @ node_terms, reach @ node_terms
     )
 
 
-def monomials(places: list[Array], size: int) -> tuple[Array, Array]:
-    """[point, term]: those up to the first degree, and up to the second."""
+def monomials(places: list[Array], size: int) -> Array:
+    """[term, point]: those up to the second degree, the constant first."""
     linear = [np.ones(size), *places]
-    return np.array(linear).T, np.array([x * y for k, x in enumerate(linear) for y in linear[k:]]).T
+    return np.array([x * y for k, x in enumerate(linear) for y in linear[k:]])
+
+
+def envelope(terms: Array, y: Array) -> Array:
+    """The factors of a sum of these terms that lies closely above the points."""
+    is_above = np.ones(len(y), bool)
+    for _ in range(ENVELOPE_ROUNDS):
+        weighted = terms * np.where(is_above, 1, BELOW_WEIGHT)
+        factors = np.linalg.lstsq(weighted @ terms.T, weighted @ y)[0]
+        is_above = y > factors @ terms
+    factors[0] += (y - factors @ terms).max()
+    return factors
 
 
 def hides_features(patch: Patch, sets: ParameterSets) -> bool:

@@ -161,3 +161,11 @@ def test_threads_that_share_a_new_law_all_finish():
             thread.join(60)
         assert len(results) == len(calls)
         assert all(shared == alone for shared, alone in results.values())
+
+
+@pytest.mark.parametrize("kink", [0, -1e-10, -1e-8, -1e-4])
+def test_a_kink_beside_the_barrier_costs_the_slopes_no_digits(kink):
+    model, t = {"x0": -0.3, "barrier": 0, "v": 0.1}, [0.07, 0.3, 2]
+    kinked = FirstPassage("v - x - a*abs(x - c)", a=0, c=kink, **model).gradient(t)
+    for key, slope in FirstPassage("v - x", **model).gradient(t).items():
+        close(kinked[key], slope, 1e-8)

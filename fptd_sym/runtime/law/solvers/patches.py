@@ -155,7 +155,9 @@ def laid(sets: ParameterSets, axes: list[Axis], cases: Array, log_t: Array) -> P
     reach[0] += max(least - (reach @ node_terms).min(), 0)
     places.append((log_t - middle @ terms) / (reach @ terms))
     nodes, in_arguments = sets._replace(columns=columns), [axis.nodes for axis in axes]
-    return Patch(cases, np.array(places), in_arguments, nodes, middle @ node_terms, reach @ node_terms)
+    return Patch(
+        cases, np.array(places), in_arguments, nodes, middle @ node_terms, reach @ node_terms
+    )
 
 
 def monomials(places: list[Array], size: int) -> Array:

@@ -17,6 +17,7 @@ from .series import Panels
 from .transfer import Transfer, transfer
 
 ROUNDING = 3 * EPSILON  # of one panel's step
+SLIVER_MOTION = 1e3  # in its own lengths for a unit of an argument: so much may cancel
 SWEEP_SIZE = 10000  # transfer matrices at a time, so that temporaries stay in the cache
 STEEP_WORK = 25  # a steep panel, in gentle ones
 LOOP_WORK = 30  # each step of the loop over the panels, in transfer matrices
@@ -65,17 +66,31 @@ def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
     work.spend(problem.effort * betas.size + len(problem.panels.length) * LOOP_WORK + SWEEP_WORK)
     matrices = transfer(problem.panels, betas)
     a, b, c, d = matrices[:4]
-    gap = problem.barrier.gap[:, None]
-    first = a[0] * gap + b[0]
-    p = log_derivatives(matrices, (c[0] * gap + d[0]) / first)
-    growth = np.concatenate([first[None], a[1:] + b[1:] * p[:-1]])
+    gap, by_slope = problem.barrier.gap[:, None], []
+    for k in range(first := count_slivers(problem)):
+        by_slope.append((c[k] * gap + d[k])[None])
+        gap = (a[k] * gap + b[k]) / by_slope[-1][0]
+    u = a[first] * gap + b[first]
+    p = log_derivatives(matrices, slice(first + 1, None), (c[first] * gap + d[first]) / u)
+    growth = np.concatenate([*by_slope, u[None], a[first + 1 :] + b[first + 1 :] * p[:-1]])
     closing, doubt = problem.far.closing(p[-1], betas)
     return Sweep(matrices, growth, np.concatenate([b / growth, closing[None]]), doubt)
 
 
-def log_derivatives(matrices: Transfer, first: Any) -> Any:
-    """``v/u`` at the end of each panel, given it at the end of the first."""
-    a, b, c, d = (entry[1:] for entry in matrices[:4])
+def count_slivers(problem: Problem) -> int:
+    """The first panels, up to a kink that is about to meet the barrier.
+
+    There u is tiny, and the derivatives of log u would cancel; so ψ is scaled by its slope.
+    """
+    if not isinstance(problem.panels.length, Dual):
+        return 0
+    way = problem.panels.length[: problem.inner - 1].cumsum(0)
+    return int((abs(way.slopes) > SLIVER_MOTION * way.value).any(axis=(0, 2)).sum())
+
+
+def log_derivatives(matrices: Transfer, panels: slice, first: Any) -> Any:
+    """``v/u`` at each edge of these panels, given it at the first."""
+    a, b, c, d = (entry[panels] for entry in matrices[:4])
     values = [p := plain(first)]
     for a_k, b_k, c_k, d_k in zip(*map(plain, (a, b, c, d)), strict=True):
         values.append(p := (c_k + d_k * p) / (a_k + b_k * p))
@@ -84,7 +99,7 @@ def log_derivatives(matrices: Transfer, first: Any) -> Any:
         return result
     # Each panel adds slopes of its own, and passes on those that enter it.
     growth = a + b * result[:-1]
-    own, gain = (c + d * result[:-1]) / growth, (plain(matrices.shrink)[1:] / growth.value) ** 2
+    own, gain = (c + d * result[:-1]) / growth, (plain(matrices.shrink)[panels] / growth.value) ** 2
     slopes = np.concatenate([first.slopes[:, None], own.slopes], axis=1)
     for k, factor in enumerate(gain):
         slopes[:, k + 1] += factor * slopes[:, k]
