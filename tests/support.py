@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy
+import twins
 
 import fptd_sym
 
@@ -83,3 +84,11 @@ def quadrature(function, edges):
         times = np.exp(cuts[:-1, None] + half * (1 + nodes))
         totals.append(np.sum(function(times) * times * half * weights))
     return np.array(totals)
+
+
+def random_twin_model(seed):
+    d = twins.Draw(seed)
+    model = twins.FAMILIES[seed % 7](d)
+    states = twins.states_of(model, ("", "two barriers", "wall")[seed % 3], d)
+    formulas = {"drift": model.drift, "volatility": model.volatility}
+    return formulas | model.values | states

@@ -1,6 +1,7 @@
 """``fptd-fit``."""
 
 import argparse
+import contextlib
 import json
 import math
 import os
@@ -118,19 +119,27 @@ def _recover_file(options: argparse.Namespace) -> bool:
 
 
 def _report(options: argparse.Namespace, fitted: Callable[[], "FitResult"]) -> str:
-    if (path := options.plot) is not None:
-        # Imported here, so that --help does not wait for SymPy.
-        from ..emit.files import write_files
-        from ..fitting.report.plot import check_file, figure_of, picture
+    if (path := options.plot) is None:
+        return _text(fitted(), options.json)
+    # Imported here, so that --help does not wait for SymPy.
+    from ..emit.files import write_files
+    from ..fitting.report.plot import check_file, figure_of, picture
 
-        check_file(path)
-        write_files(
-            {path: lambda: picture(figure_of(fitted()._subject()), path, _PROGRAM)},
-            lambda _: options.force or is_picture_by(_PROGRAM, path),
-        )
-    if options.json:
-        return json.dumps({key: _plain(getattr(fitted(), key)) for key in _ATTRIBUTES}) + "\n"
-    return f"{fitted()}\n" + (f"Wrote {path}.\n" if path else "")
+    def drawing() -> bytes:
+        """The estimates come first, so that they are not lost if this fails or is interrupted."""
+        with contextlib.suppress(BrokenPipeError):  # the picture is wanted all the same
+            print(_text(fitted(), options.json), end="", flush=True)
+        return picture(figure_of(fitted()._subject()), path, _PROGRAM)
+
+    check_file(path)
+    write_files({path: drawing}, lambda _: options.force or is_picture_by(_PROGRAM, path))
+    return "" if options.json else f"Wrote {path}.\n"
+
+
+def _text(result: "FitResult", is_json: bool) -> str:
+    if is_json:
+        return json.dumps({key: _plain(getattr(result, key)) for key in _ATTRIBUTES}) + "\n"
+    return f"{result}\n"
 
 
 def _fit(options: argparse.Namespace) -> "FitResult":

@@ -5,7 +5,7 @@ import numbers
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 
@@ -57,6 +57,7 @@ def fit(
     fixed: Mapping[str, float] | None = None,
     time_limit: float | None = None,
     vary: Mapping[str, str] | None = None,
+    **unknown: Never,
 ) -> FitResult:
     """Fit ``dX = eps*drift dt + sigma dW`` to passage times by maximum likelihood.
 

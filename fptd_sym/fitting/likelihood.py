@@ -4,7 +4,7 @@ import keyword
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,6 +64,7 @@ class Likelihood:
         vary: Mapping[str, str] | None = None,
         where: str | Sequence[str] = (),
         rtol: float | None = None,
+        **unknown: Never,
     ) -> None:
         problem = pose(locals())
         self._model, self._data = problem.model, problem.observed.rows

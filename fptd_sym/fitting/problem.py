@@ -1,6 +1,7 @@
 """Join a model's formulas to a table: from the arguments of ``fit`` to what can be maximised."""
 
 import contextlib
+import difflib
 import math
 import numbers
 import os
@@ -24,6 +25,7 @@ from .model.texts import VARIES, Texts, expressions_of, names_as_written, texts_
 _FORMULAS = "drift volatility eps sigma x0 barrier lower upper reflect_at delay lapse"
 _ROWS = """time event censored where choice upper_choice signed silent entry cutoff deadline missing
     weights"""
+_TYPO = 0.8  # the likeness from which a keyword counts as misspelled
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Problem:
 
 def pose(given: Mapping[str, Any]) -> Problem:
     """From the arguments that ``fit`` and ``Likelihood`` have in common."""
+    for name, value in given["unknown"].items():
+        raise _unexpected(name, value, given)
     formulas, rows = ({key: given[key] for key in keys.split()} for keys in (_FORMULAS, _ROWS))
     formulas |= {VARIES + name: x for name, x in by_name(given["vary"], "vary").items()}
     per = by_name(given["per"], "per")
@@ -97,6 +101,19 @@ def pose(given: Mapping[str, Any]) -> Problem:
     return Problem(
         stored, observed, {r: headers[k] for r, k in roles.columns.items()}, notes, first_row, hints
     )
+
+
+def _unexpected(name: str, value: Any, known: Mapping[str, Any]) -> TypeError:
+    """A law takes its parameters as keywords, so people expect that of a fit."""
+    if close := difflib.get_close_matches(name, known, 1, cutoff=_TYPO):
+        remedy = f"did you mean {close[0]}?"
+    elif isinstance(value, str):
+        remedy = f"to draw a parameter for each trial, give vary={{{name!r}: {value!r:.60}}}"
+    elif "fixed" in known:
+        remedy = f"to hold a parameter, give fixed={{{name!r}: ...}}, and to start it, guess"
+    else:
+        remedy = "a parameter gets its value when the likelihood is called"
+    return TypeError(f"unexpected keyword argument {name!r}; {remedy}")
 
 
 def _table(data: Any, wanted: list[str]) -> contextlib.AbstractContextManager[Table]:

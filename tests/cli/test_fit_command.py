@@ -11,6 +11,7 @@ import pytest
 import fptd_sym
 from fptd_sym.cli import fit
 from fptd_sym.fitting.model.likelihood import LogLikelihood
+from fptd_sym.fitting.report import plot
 
 WEAR = "parts.csv --drift 'v + b*load' --x0 0 --sigma s --time hours --event failed"
 
@@ -47,7 +48,7 @@ def test_json_holds_what_fit_returns(run):
 
 
 def test_every_argument_has_its_option(run):
-    names = set(inspect.signature(fptd_sym.fit).parameters) - {"data"}
+    names = set(inspect.signature(fptd_sym.fit).parameters) - {"data", "unknown"}
     shown = run("--help")[1]
     assert all(f"--{name.replace('_', '-')} " in shown for name in names)
 
@@ -61,6 +62,16 @@ def test_values_may_begin_with_a_dash(run):
 def test_a_fit_that_does_not_converge_is_printed_with_status_3(run):
     status, out, _ = run(f"{WEAR} --barrier a")
     assert status == 3 and "cannot tell v, b, s and a apart" in out
+
+
+def test_the_estimates_are_not_lost_with_the_picture(run, monkeypatch):
+    def fail(_):
+        raise fptd_sym.AccuracyError("too hard to draw")
+
+    monkeypatch.setattr(plot, "figure_of", fail)
+    status, out, err = run(f"{WEAR} --barrier 1 --plot fit.png")
+    assert (status, out) == (2, run(f"{WEAR} --barrier 1")[1]) and "too hard" in err
+    assert not Path("fit.png").exists()
 
 
 def test_a_picture_replaces_only_its_like(run):

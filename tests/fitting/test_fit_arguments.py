@@ -145,3 +145,12 @@ def test_the_limit_on_parameters():
     data = {"t": np.ones(600), "id": np.arange(600)}
     with pytest.raises(InputError, match="600 parameters to fit, and the limit is 500"):
         fit("v", data, x0=0, barrier=1, time="t", per={"v": "id"})
+
+
+@pytest.mark.parametrize(
+    ("keywords", "remedy"),
+    [({"v": 1}, "fixed="), ({"v": "normal(m, s)"}, "vary="), ({"bound": {}}, "mean bounds")],
+)
+def test_a_parameter_is_no_keyword(keywords, remedy):
+    with pytest.raises(TypeError, match=remedy):
+        fitted(**keywords)

@@ -1,16 +1,15 @@
 """A name that is drawn for each trial, and what the search needs to know of its distribution."""
 
 from collections.abc import Callable, Collection
-from typing import NamedTuple
 
 import sympy
 
 from ...model.printing import formula
+from ...model.settings import Setting
 
 
-class Draw(NamedTuple):
-    family: str
-    formulas: tuple[sympy.Expr, ...]  # of its parameters
+class Draw(Setting):
+    """A setting that is a distribution."""
 
     @property
     def has_ends(self) -> bool:

@@ -180,7 +180,7 @@ def _ordered(draws: dict[sympy.Symbol, Draw]) -> dict[sympy.Symbol, Draw]:
 
 def _check_draws(texts: Texts) -> None:
     reading = reading_of(texts)
-    check_draws({x.name: Setting(*draw) for x, draw in reading.draws.items()})
+    check_draws({x.name: draw for x, draw in reading.draws.items()})
     if reading.needed(reading.expressions.get("lapse", sympy.S.Zero)):
         raise InputError("lapse cannot vary between trials, as only its mean would matter")
     used = reading.needed(*reading.expressions.values())

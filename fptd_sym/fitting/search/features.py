@@ -183,7 +183,9 @@ class Features:
         begin, end = span_of(settings)
         found = family.coefficients(values | {"x": np.mean((begin + end) / 2 + 0 * times, axis=0)})
         widths = (end - begin + 0 * times) / (end - begin + 0 * times)[1]
-        yield 0 * np.log(widths[-1] if "upper" in settings else 1) * np.log(abs(widths[0]))
+        # No row has a chance if the way has no length at first, or two barriers meet too soon.
+        is_possible = (abs(widths[0]) > 0) & ((widths[-1] > 0) | ("upper" not in settings))
+        yield np.where(is_possible, 0, np.nan)
         changes = np.arcsinh(widths), np.arcsinh(found["drift"] / unit), np.log(abs(found["noise"]))
         for change, sizes in zip(changes, (np.negative, np.abs, np.abs), strict=True):
             steps = sizes(np.diff(change + 0 * times, axis=0)[:-1])

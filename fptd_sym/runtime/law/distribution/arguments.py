@@ -38,6 +38,8 @@ def checked_arguments(
         given.pop("sigma", None)
     if "sigma" in {*given, *ruled} and "sigma" not in used:
         raise InputError("sigma has no effect, as the volatility formula replaces it; leave it out")
+    if "t" in given:
+        raise InputError("t is the time, and no parameter; give it to a method, as in law.pdf(t)")
     for name in sorted({*given, *ruled} - {*used, DELAY}):
         close = difflib.get_close_matches(name, [*used], 1)
         guess = "".join(f" (did you mean {other}?)" for other in close)
