@@ -5033,8 +5033,8 @@ def integrated_slope(x: Array, h: Array) -> Array:
 # Interpolate over many cases, on patches that follow the data.
 #
 # With a covariate the cases lie along a ridge in (argument, log t), which is narrow at low noise. So
-# a patch has Chebyshev nodes in each argument that varies, both ends included, and in what a trend
-# leaves of log t. Each node is a parameter set with a few times of its own, none of them further out
+# a patch has Chebyshev nodes in each argument that varies, both ends included, and in log t across
+# the ridge. Each node is a parameter set with a few times of its own, none of them much further out
 # in a tail than the cases are. A patch that does not fit is halved.
 
 # Nodes at the usual target, for an argument and for log t; and besides for each unit of the span,
@@ -5598,7 +5598,9 @@ def checked_arguments(
     if "sigma" in {*given, *ruled} and "sigma" not in used:
         raise InputError("sigma has no effect, as the volatility formula replaces it; leave it out")
     if "t" in given:
-        raise InputError("t is the time, and no parameter; give it to a method, as in law.pdf(t)")
+        raise InputError(
+            "t is the time; give it to a method, as in law.pdf(t), or rename the parameter"
+        )
     for name in sorted({*given, *ruled} - {*used, DELAY}):
         close = difflib.get_close_matches(name, [*used], 1)
         guess = "".join(f" (did you mean {other}?)" for other in close)

@@ -11,6 +11,7 @@ from scipy import stats
 from support import built, close, entries
 
 from fptd_sym import AccuracyError, FirstExit, FirstPassage, InputError
+from fptd_sym.runtime.law.solvers.time import history
 
 MODELS = {entry["name"]: entry["model"] for entry in entries("moving")}
 COLLAPSE = MODELS["exponential_collapse"]
@@ -248,3 +249,62 @@ def test_paths_may_come_nearer_to_a_moving_pole_than_floats_can_tell():
     law = FirstPassage(**model, barrier="3 + sin(t)")
     plain = FirstPassage("x/10", volatility="x", x0=1, barrier=3)
     assert law.logpdf(t) == pytest.approx(plain.logpdf(t), abs=3e-6)
+
+
+def arrived(way, drift, clock):
+    """Of Brownian motion."""
+    first, second = ((drift * clock * sign - way) / np.sqrt(clock) for sign in (1, -1))
+    return stats.norm.cdf(first) + np.exp(2 * drift * way + stats.norm.logcdf(second))
+
+
+@pytest.mark.parametrize("growth", [1, -1])
+def test_noise_that_grows_or_fades_without_bound(growth):
+    t = np.array([0.5, 1, 2])
+    clock = 0.04 * np.expm1(2 * growth * t) / (2 * growth)
+    law = FirstPassage("0", volatility="0.2*exp(g*t)", g=growth, x0=0, barrier=1)
+    close(law.cdf(t), arrived(1, 0, clock), 3e-6)
+    price = FirstPassage("0", volatility="0.2*x*exp(g*t)", g=growth, x0=1, barrier=0.98)
+    close(price.cdf(t), arrived(-np.log(0.98), 0.5, clock), 3e-6)
+
+
+def test_paths_never_arrive_once_the_noise_has_faded():
+    law = FirstPassage("0", volatility="x*exp(-t)", x0=1, barrier=np.e)
+    close([law.cdf(30), law.hit_probability()], arrived(1, -0.5, 0.5), 3e-6)
+
+
+def test_the_brownian_bridge():
+    t = np.array([0.1, 1, 1.9])
+    law = FirstPassage("-x/(2 - t)", x0=0, barrier=0.7)
+    close(law.cdf(t), arrived(0.7, -0.35, 2 * t / (2 - t)), 3e-6)
+
+
+@pytest.mark.parametrize(
+    "drift", ["1 - x*(1 - t)", "1 - x*cos(t)", "sqrt(2 - t)", "log(3 - t) - x"]
+)
+def test_what_a_formula_does_later_is_of_no_matter(drift):
+    between = FirstExit(drift, x0=0, lower=-12, upper=1)
+    close(FirstPassage(drift, x0=0, barrier=1).cdf([0.5, 1]), between.upper.cdf([0.5, 1]), 3e-6)
+
+
+@pytest.mark.parametrize(
+    ("drift", "far"), [("0", 1e12), ("0.3*exp(t)", 1e8), ("1.6 - 3.9*(1 - t/3)*x", 1e3)]
+)
+def test_a_barrier_that_is_very_far_away(drift, far):
+    model, t = {"drift": drift, "volatility": "1 + t/9", "x0": 0}, [0.1, 0.2, 1]
+    expected = FirstExit(**model, lower=-10, upper=0.8, rtol=1e-8).upper.pdf(t)
+    close(FirstExit(**model, lower=-far, upper=0.8).upper.pdf(t), expected, 3e-6)
+
+
+@pytest.mark.parametrize("lower", [-0.8, -1])
+def test_the_early_tail_from_a_start_on_a_jump(lower):
+    model, t = {"x0": 0, "lower": lower, "upper": 1}, np.array([0.005, 0.02, 0.5])
+    law = FirstExit("-sign(x)*(1 + t/2)", volatility="sqrt(1 + t/2)", **model)
+    same = FirstExit("-sign(x)", **model)
+    close(law.upper.pdf(t), same.upper.pdf(t + t * t / 4) * (1 + t / 2), 3e-6)
+
+
+def test_survivors_that_do_not_add_up_with_the_arrivals_are_refused(monkeypatch):
+    true = history.log_masses
+    monkeypatch.setattr(history, "log_masses", lambda *given: true(*given) - 0.01)
+    with pytest.raises(AccuracyError, match="cannot be followed"):
+        built(COLLAPSE).sf(1)

@@ -39,7 +39,9 @@ def checked_arguments(
     if "sigma" in {*given, *ruled} and "sigma" not in used:
         raise InputError("sigma has no effect, as the volatility formula replaces it; leave it out")
     if "t" in given:
-        raise InputError("t is the time, and no parameter; give it to a method, as in law.pdf(t)")
+        raise InputError(
+            "t is the time; give it to a method, as in law.pdf(t), or rename the parameter"
+        )
     for name in sorted({*given, *ruled} - {*used, DELAY}):
         close = difflib.get_close_matches(name, [*used], 1)
         guess = "".join(f" (did you mean {other}?)" for other in close)

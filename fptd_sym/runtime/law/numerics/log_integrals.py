@@ -211,8 +211,11 @@ def measured(
 def misfits(values: Array, to_terms: Array) -> tuple[Array, Array]:
     """The size of the last terms, and that against the size of those at half the degree."""
     terms = abs(to_terms @ values)
-    last = terms[..., LAST_TERMS:, :].sum(axis=-2)
-    return last, last / terms[..., :LAST_TERMS, :].sum(axis=-2)
+    middle, later, last = (x.sum(axis=-2) for x in np.split(terms, 3, axis=-2))
+    # A kink near an end makes the terms swing slowly, so the last may be small only by chance.
+    # They count as no less than the earlier ones predict.
+    last = np.fmax(last, later * np.fmin(later / middle, 1))
+    return last, last / middle
 
 
 def mean_slopes(found: Dual, means: Means, to_terms: Array) -> tuple[Array, Array, Array]:
@@ -260,10 +263,11 @@ def exponential_means(levels: Array, directions: int, work: Work) -> Means:
 
 @cache
 def piece_rule(count: int) -> tuple[Array, Array]:
-    """Nodes from 0 to 1, ends included; and the map from values there to the middle terms of
-    their series, and to the last."""
+    """Nodes from 0 to 1, ends included; and the map from values there to some terms of their
+    series: at half the degree, at three quarters, and the last."""
     nodes, last = chebyshev.chebpts2(count), np.arange(count - LAST_TERMS, count)
-    return (nodes + 1) / 2, fitting_map(tuple(nodes.tolist())).T[[*(last - count // 2), *last]]
+    terms = np.concatenate([last - count // 2, last - count // 4, last])
+    return (nodes + 1) / 2, fitting_map(tuple(nodes.tolist())).T[terms]
 
 
 @cache

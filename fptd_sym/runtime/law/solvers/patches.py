@@ -1,8 +1,8 @@
 """Interpolate over many cases, on patches that follow the data.
 
 With a covariate the cases lie along a ridge in (argument, log t), which is narrow at low noise. So
-a patch has Chebyshev nodes in each argument that varies, both ends included, and in what a trend
-leaves of log t. Each node is a parameter set with a few times of its own, none of them further out
+a patch has Chebyshev nodes in each argument that varies, both ends included, and in log t across
+the ridge. Each node is a parameter set with a few times of its own, none of them much further out
 in a tail than the cases are. A patch that does not fit is halved.
 """
 

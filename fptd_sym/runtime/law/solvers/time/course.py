@@ -20,6 +20,7 @@ from ...numerics.duals import plain
 SCALE_TIMES = np.geomspace(AT_START, 1 / AT_START, 201)
 INTEGRABLE = 1e-6  # of the way to the barrier: the most that a path may have moved at AT_START
 NEAR_POLE = 30.0  # within so many distances to cross, nodes are spaced geometrically about a pole
+NEAR_POLE_OF_NOISE = 1e4  # the same before a wall of our own, which such noise may push far out
 ON_POLE = 1e-12  # of that distance
 
 Path = Callable[[Any], tuple[Any, Any]]  # of time: a state, and its speed
@@ -136,7 +137,8 @@ def with_marks(course: Course, marks: list[Path], sets: ParameterSets) -> Course
     frozen = sets._replace(columns={key: plain(x) for key, x in sets.columns.items()}).central()
     is_pole = is_unbounded(frozen.process(), states, abs(way))[:, 0] & np.isfinite(states[:, 0])
     kinks = tuple(mark for mark, singular in zip(marks, is_pole, strict=True) if not singular)
-    gaps = np.where(is_pole, abs(states - np.append(ends, start)).min(axis=1) / abs(way), np.inf)
+    across = abs(start - ends).max()
+    gaps = np.where(is_pole, abs(states - np.append(ends, start)).min(axis=1) / across, np.inf)
     if gaps.min() < ON_POLE:
         raise InputError(
             "in a model that depends on time, neither x0 nor a barrier or wall can lie on an end "
@@ -146,7 +148,7 @@ def with_marks(course: Course, marks: list[Path], sets: ParameterSets) -> Course
     is_behind = is_pole & ((states[:, 0] - start) * way > 0)
     if course.far is None and is_behind.any():  # our wall has to stay before it
         gaps = np.where(is_behind, gaps, np.inf)
-    elif gaps.min() >= NEAR_POLE:
+    elif gaps.min() >= (NEAR_POLE if course.far or course.is_uniform else NEAR_POLE_OF_NOISE):
         return course._replace(kinks=kinks)
     k = int(gaps.argmin())
     return course._replace(pole=marks[k], kinks=kinks, formulas=course.motion.from_marks[k])
@@ -170,6 +172,8 @@ def typical_time(course: Course) -> float:
             "the drift, the squared volatility or a barrier's speed cannot be integrated at t = 0, "
             "or is undefined there; each must grow more slowly than 1/t towards 0"
         )
-    if not (last := int((~(progress < 1)).argmax())):
+    if not (most := np.fmax.reduce(progress)) > 0:
         raise InputError("the volatility is 0 at the start, and no path sets out; check the model")
+    progress /= 1 if most >= 1 else most  # noise that fades may never take the paths across
+    last = int((~(progress < 1)).argmax())
     return float(SCALE_TIMES[last] / np.fmin(progress[last], SCALE_TIMES[1] / SCALE_TIMES[0]))

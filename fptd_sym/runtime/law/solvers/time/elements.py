@@ -19,6 +19,7 @@ GRADING = 0.2  # of an element at an end or a kink, where layers are: the part t
 # Two elements are merged if they use less than the first share of their tolerance, and the merged
 # one less than the second.
 IDLE, MERGED = 0.02, 0.2
+MAX_UNEVEN = 20.0  # times its neighbour: a longer element would not see a layer that enters it
 
 
 class Basis(NamedTuple):
@@ -110,6 +111,8 @@ class Elements(NamedTuple):
         if not is_idle.any():
             return self
         is_idle &= ~np.isin(self.edges[1:-1], self.anchors)
+        sizes = np.pad(np.diff(self.edges), 1, constant_values=np.inf)
+        is_idle &= sizes[1:-2] + sizes[2:-1] < MAX_UNEVEN * np.minimum(sizes[:-3], sizes[3:])
         for k in range(1, len(is_idle)):
             is_idle[k] &= not is_idle[k - 1]
         dropped = 1 + np.flatnonzero(is_idle)

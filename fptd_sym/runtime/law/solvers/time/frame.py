@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....arrays import Array
-from ...numerics.duals import plain, stacked
+from ...numerics.accuracy import EPSILON
+from ...numerics.duals import plain, stacked, with_value
 from .course import Course
 from .elements import Elements, piecewise_linear, primitive_map
 
 # A kink has an edge of its own from this share of the way between its neighbours and the ends.
 LEAST_SEGMENT = 1e-6
 INSIDE = 1e-12  # of the strip: how far from a kink its two sides are evaluated
+SAME_GROWTH = 8 * EPSILON
 CROWDED = 0.2  # of its element: an edge so near to a new kink gives way to it
 
 
@@ -52,9 +54,14 @@ def frame_of(course: Course, elements: Elements, t: Any) -> Frame:
         return Frame(
             scale, length, shares + zero, passing, passing, length * (growth + zero)[0, :, :1]
         )
-    (y, length), (speed, widening) = elements.integral(scale), elements.integral(scale * growth)
+    # What all nodes share moves no z. Its rounding would, once the noise has faded.
+    shared = (growth + zero)[0, :, :1]
+    own = growth - shared
+    own = with_value(own, plain(own) * (abs(own) > SAME_GROWTH * abs(shared)))
+    (y, length), (speed, widening) = elements.integral(scale), elements.integral(scale * own)
     z = y / length
-    return Frame(scale, length, z, passing + speed - z * widening, passing, widening)
+    drift = passing + speed - z * widening
+    return Frame(scale, length, z, drift, passing, widening + shared * length)
 
 
 def moving_edges(course: Course, elements: Elements, t: Any) -> tuple[Any, Any]:

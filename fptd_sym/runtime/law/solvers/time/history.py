@@ -23,6 +23,7 @@ FIRST_HORIZON = 30.0  # typical times that the first wall is placed for
 MAX_WALLS = 40
 # If the last so many steps have covered less than this share of the time, they no longer grow.
 MAX_STEPS, RECENT_STEPS, STEADY_SHARE = 4000, 100, 0.6
+IMBALANCE = 100.0  # in targets: by so much the survivors and the arrivals may fail to add up to 1
 NEARLY_OVER = 1e-9  # of the time at which the law ends: what is no earlier counts as that time
 
 
@@ -41,6 +42,7 @@ class History:
     def __init__(self, course: Course, own: Course, units: Array | None, target: float) -> None:
         self.course, self.plain, self.target = course, own, target
         self.units, self.typical = units, typical_time(own)
+        self.sides = (0,) if own.reflects else (0, 1)  # the ends of the strip that absorb
         self.steps: list[Step] = []
         self.run: Run | None = None
         self.lock = threading.RLock()
@@ -165,5 +167,13 @@ class History:
         if new := [step for step in distinct.tolist() if step not in self.known_alive]:
             each = [self.steps[step].survivors for step in new]
             found = log_masses(each, self.blank(len(new), 0), work)[0]
+            self.check_balance(np.array(new), plain(found), work)
             self.known_alive |= {step: found[j : j + 1] for j, step in enumerate(new)}
         return with_direction(np.concatenate([*map(self.known_alive.get, distinct.tolist())]))[back]
+
+    def check_balance(self, k: Array, alive: Array, work: Work) -> None:
+        """Nothing in a step keeps the paths' number, so that is an independent check."""
+        each = [plain(self.step_masses(side, work)) for side in self.sides]
+        total = np.exp(alive) + np.exp(each).sum(axis=0).cumsum()[k]
+        for step in k[~(abs(total - 1) <= IMBALANCE * self.target)]:
+            raise stuck_at(float(plain(self.steps[step].begin)[0]))

@@ -72,7 +72,10 @@ class Moving(Integrated):
         sets, moving = self.sets, {rule.key for rule in self.sets.formulas.rules}
         keys = [sets.barrier, *filter(None, [sets.wall])]
         own = keys if sets.is_either else keys[:1]
-        ordered = sorted(keys) if sets.far == "absorbing" else keys
+        # Shares of the strip keep their digits near 0, so the nearer barrier goes there.
+        at = sets.central().columns
+        by_distance = sorted(keys, key=lambda key: (abs(at[key] - at["x0"])[0], key))
+        ordered = by_distance if sets.far == "absorbing" else keys
         ends = [key for key in ordered if key in moving or np.isfinite(sets.columns[key][0])]
         if not (sides := tuple(k for k, key in enumerate(ends) if key in own)):
             return None, sides
@@ -159,9 +162,8 @@ def masses(history: History, sides: tuple[int, ...], k: Array, t: Any, request: 
     result = request.blank(len(k))
     result[:] = stacked([own, np.log(-np.expm1(own))])
     if len(late := np.flatnonzero(own > MANY_ARRIVED)):
-        everywhere = (0,) if history.course.reflects else (0, 1)
-        others = [arrived(side)[late] for side in everywhere if side not in sides]
-        waiting = [history.alive(k[late], work), *(soon(side, late) for side in everywhere)]
+        others = [arrived(side)[late] for side in history.sides if side not in sides]
+        waiting = [history.alive(k[late], work), *(soon(side, late) for side in history.sides)]
         result[1, late] = log_sum(waiting + others)
     return result
 
@@ -169,9 +171,8 @@ def masses(history: History, sides: tuple[int, ...], k: Array, t: Any, request: 
 def final_chances(history: History, sides: tuple[int, ...], work: Work) -> Any:
     """[row, 1]."""
     some_escape = settle(history, sides, 0.0, work)
-    everywhere = (0,) if history.course.reflects else (0, 1)
-    totals = [running_log_sum(history.step_masses(side, work))[-1:] for side in everywhere]
-    missed = [totals[side] for side in everywhere if side not in sides]
+    totals = [running_log_sum(history.step_masses(side, work))[-1:] for side in history.sides]
+    missed = [totals[side] for side in history.sides if side not in sides]
     if missed or some_escape:
         missed.append(history.alive(np.array([len(history.steps) - 1]), work))
     return stacked(

@@ -7,7 +7,7 @@ from scipy.special import expit, logit
 
 from ....arrays import Array
 from ...numerics.accuracy import Work
-from ...numerics.duals import plain
+from ...numerics.duals import mapped, plain, running_log_sum
 from ...numerics.log_integrals import Ranges, log_integrals
 from .brownian import log_kernel
 from .elements import Elements, derivative_map, polynomial
@@ -43,7 +43,7 @@ class Survivors(NamedTuple):
 
 
 def log_masses(each: list[Survivors], blank: Any, work: Work) -> Any:
-    """Put into ``blank`` at [1, time]."""
+    """At [1, time], as ``blank`` is."""
     phi = np.concatenate([(x.phi @ x.elements.basis.to_series)[:, 0] for x in each])
     z = np.concatenate([z_series(x.elements, x.scale) for x in each])
     start, clock = np.concatenate([x.start for x in each]), np.concatenate([x.clock for x in each])
@@ -53,7 +53,7 @@ def log_masses(each: list[Survivors], blank: Any, work: Work) -> Any:
     stretch, reflects = z @ derivative_map(z.shape[-1]), each[0].elements.reflects
 
     def g(cases: Array, odds: Array) -> Any:
-        places = expit(odds)
+        cases, places = cases % len(each), expit(odds)
         k = keys.searchsorted(cases + 1j * places) - 1
         half = (high[k] - low[k]) / 2
         s = (places - low[k]) / half - 1
@@ -62,7 +62,14 @@ def log_masses(each: list[Survivors], blank: Any, work: Work) -> Any:
         # Within rounding of an end, z may be beyond it.
         return np.where(np.isnan(log), -np.inf, log + np.log(places * (1 - places)))[None]
 
-    limits = np.full(len(each), FURTHEST_ODDS)
-    windows = logit([x.window for x in each]) + np.array([-WINDOW_MARGIN, WINDOW_MARGIN])
-    ranges = Ranges(-limits, limits, *windows.clip(-FURTHEST_ODDS, FURTHEST_ODDS).T)
-    return log_integrals(g, ranges, work.nodes(SURVIVOR_NODES), blank, work)
+    # Each stretch between kinks is an integral of its own. Times with fewer get empty ones.
+    count = 1 + max(len(x.elements.pins) for x in each)
+    anchors = np.arange(count + 1)[:, None] / [len(x.elements.pins) + 1 for x in each]
+    limits = logit(anchors.clip(0, 1)).clip(-FURTHEST_ODDS, FURTHEST_ODDS)
+    first, last = logit([x.window for x in each]).T
+    first = np.maximum(np.minimum(first, limits[1:]) - WINDOW_MARGIN, limits[:-1])
+    last = np.minimum(np.maximum(last, limits[:-1]) + WINDOW_MARGIN, limits[1:])
+    ranges = Ranges(*map(np.ravel, (limits[:-1], limits[1:], first, last)))
+    blanks = np.concatenate([blank] * count, axis=1)
+    parts = log_integrals(g, ranges, work.nodes(SURVIVOR_NODES), blanks, work)[0]
+    return running_log_sum(mapped(lambda x: x.reshape(*x.shape[:-1], count, -1), parts))[-1:]

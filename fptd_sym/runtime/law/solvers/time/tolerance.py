@@ -47,6 +47,13 @@ def laxity_of(is_early: bool, depths: Array, at_barriers: Array, peak: float) ->
     return -peak / UNDERFLOWN * (1 - peak / BLURRED_LOG), False
 
 
+def early_laxities(laxity: float, frame: Frame, start: float, way: float) -> Array:
+    """[element, 1, 1]. A ripple at the start displaces the paths, and that does not fade."""
+    z = frame.z[:, -1:]
+    reach = abs(z - start).min(axis=-1) + (z[..., -1] - z[..., 0]) / z.shape[-1]
+    return np.clip(laxity * reach / way, 1, laxity)[..., None]
+
+
 def element_tolerances(target: float, depth: float, logs: Array, frame: Frame) -> Array:
     """Behind the peak, an element's errors count as the flux through it: not at all, if that is
     ``depth`` e-folds less."""
@@ -109,6 +116,15 @@ def mattering(depth: float, target: float, logs: Array, frame: Frame, start: flo
     behind = np.maximum.accumulate(masses[::-1])[::-1].reshape(len(logs), 1, -1)
     shares = np.exp(np.minimum(behind + depth + math.log(target), 0))
     return np.where(frame.z[:, -1:] > start, shares, 1)
+
+
+def reach_excess(frame: Frame, start: float, clock: float, reflects: bool) -> Array:
+    """[element]. The node beside a barrier must not lie beyond the paths, or none sees them."""
+    excess, spread = np.zeros(len(frame.z)), math.sqrt(clock)
+    excess[0] = frame.z[0, -1, 0] / (start + spread)
+    if not reflects:
+        excess[-1] = max(excess[-1], (1 - frame.z[-1, -1, -1]) / (1 - start + spread))
+    return excess ** frame.z.shape[-1]  # as a misfit would
 
 
 def space_excess(

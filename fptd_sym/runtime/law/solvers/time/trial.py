@@ -20,11 +20,13 @@ from .tolerance import (
     EARLY_GAIN,
     Tolerance,
     clock_excess,
+    early_laxities,
     element_tolerances,
     formula_excess,
     laxity_of,
     layer_tolerances,
     mattering,
+    reach_excess,
     relaxation_rate,
     space_excess,
     time_excess,
@@ -92,7 +94,8 @@ def tried(setting: Setting, state: State, length: Any, work: Work) -> Trial | Ex
     frame = frame_of(course, elements, t)
     own, pace = plain_record(frame), 1 / (frame.length * frame.length)
     ticks = length * (rule.integral @ pace)
-    is_sound = np.isfinite(own.drift.sum()) and own.scale.min() > 0 and plain(ticks).min() > 0
+    is_positive = all(plain(x).min() > 0 for x in (own.scale, pace, ticks))
+    is_sound = is_positive and np.isfinite(own.drift.sum())
     if not is_sound or (elements.pins and closes(setting, state, plain(t))):
         return failure
     clock, faded = state.clock + ticks, state.fading * ticks
@@ -106,7 +109,10 @@ def tried(setting: Setting, state: State, length: Any, work: Work) -> Trial | Ex
     in_time = (
         clock_excess(own.length, plain(clock)[-1, 0], step, state.fading, rule) / allowed.target
     )
-    in_space = formula_excess(elements, own, allowed, course.is_even)
+    in_space = np.maximum(
+        formula_excess(elements, own, allowed, course.is_even),
+        reach_excess(own, plain(setting.start)[0], plain(clock)[-1, 0], course.reflects),
+    )
     if max(in_time, in_space.max()) > 1:
         return Excess(in_time, in_space * (in_time < FAR_TOO_LONG))
     if hides_something(setting.plain, begin, step, len(t), allowed.target):
@@ -190,5 +196,6 @@ def tolerance_of(
         state.is_early, ways**2 / (2 * clock), at_barriers, logs[:, -1].max()
     )
     target = laxity * setting.target
-    each = laxity * element_tolerances(setting.target, setting.depth, logs, frame)
+    own = early_laxities(laxity, frame, start, ways.min()) if is_early else laxity
+    each = own * element_tolerances(setting.target, setting.depth, logs, frame)
     return Tolerance(target, laxity, is_early, each, 0.0)

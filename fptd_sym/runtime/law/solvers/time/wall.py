@@ -23,6 +23,9 @@ WALL_PLACES = np.append(np.linspace(0, 1, 9), 1 + np.geomspace(0.02, 1e18, 420))
 WALL_TIMES = (np.arange(16) + 0.5) / 16
 WALL_RATES = 4.0 ** np.arange(8)[:, None]  # times 1/time, among which Chernoff's bound is sought
 NEAREST_WALL = 1.3
+# A wall moves out by up to the first factor. The forecast fears the worst of all times, however
+# late, so if it asks for more, the wall moves by the second and is watched.
+CREDIBLE_MOVE, MODEST_MOVE = 64.0, 4.0
 MAX_FOLDS = 300.0
 LATER_WALL = 16.0  # times the time at which a wall has mattered: what the next one serves
 NEGLIGIBLE_WALL = 0.1  # in targets: the share of the law that the wall may spoil
@@ -46,8 +49,9 @@ def first_needs(time: float, target: float) -> Needs:
 def wall_extent(course: Course, needs: Needs, before: float) -> float:
     """For a course without derivatives. It is further than the extent that was tried before."""
     way = float(course._replace(extent=1.0).share_of(np.full(1, AT_START), course.start)[0][0])
-    t = needs.time * WALL_TIMES
-    place = course._replace(extent=way).place(t, WALL_PLACES)
+    course = course._replace(extent=way)
+    t = sound_until(course, needs.time) * WALL_TIMES
+    place = course.place(t, WALL_PLACES)
     drift, noise, slope, _ = course.coefficients(place.state, t)
     scale = place.stretch / noise + np.zeros(place.state.shape)
     sign = np.sign(scale[0])
@@ -62,7 +66,7 @@ def wall_extent(course: Course, needs: Needs, before: float) -> float:
     is_far = (rises * is_behind).cumsum() > needs.depth
     is_far &= rises.cumsum() > needs.return_depth
     is_far |= against_touching > needs.depth
-    if course._replace(extent=way).has_sliver:
+    if course.has_sliver:
         slivers = against_touching - np.log(length / widths / lengths[~is_behind].min(axis=1).sum())
         is_far |= is_behind & (slivers > needs.depth - SPARE_DEPTH / 2)
     is_known = np.logical_and.accumulate(np.isfinite(outwards) & (lengths > 0).all(axis=1))
@@ -74,8 +78,24 @@ def wall_extent(course: Course, needs: Needs, before: float) -> float:
             "the paths get to an end of the state space, or further than they can be followed, "
             "which a model that depends on time does not allow; put a second barrier before it"
         )
-    best = np.flatnonzero(is_new & is_far)
-    return way * float(WALL_PLACES[best[0] if len(best) else np.flatnonzero(is_new)[-1], 0])
+    places, last = WALL_PLACES[is_new, 0], max(before / way, 1)
+    found = places[is_far[is_new]]
+    if len(found) and (found[0] < CREDIBLE_MOVE * last or course.has_sliver):
+        return way * float(found[0])
+    return way * float(np.append(places[places >= MODEST_MOVE * last], places[-1])[0])
+
+
+def sound_until(course: Course, time: float) -> float:
+    """That time; or a shorter one, if the formulas lose their meaning about the start by then."""
+    while time > AT_START:
+        t = time * WALL_TIMES
+        x = course.place(t, np.array([[0], [1], [NEAREST_WALL]])).state + 0 * t
+        drift, noise, *_ = course.coefficients(x, t)
+        signs = np.sign(noise + 0 * x)
+        if np.isfinite(drift / noise).all() and (signs == signs[:, :1]).all():
+            break
+        time /= 4
+    return time
 
 
 class Watch(NamedTuple):
