@@ -745,6 +745,7 @@ class Inexact(NDArrayOperatorsMixin):
 # Arguments that follow from others: by a formula, or by a draw for each trial.
 
 DELAY = "+t"  # the key of the rule that says what is added to the time
+ENDLESS = 1e9  # in a distribution's coordinate, this stands for its end
 NUMPY_ZERO = np.float64(0)  # turns Python's numbers, which raise on a division by 0, into NumPy's
 
 
@@ -4216,7 +4217,7 @@ def cumulants(mesher: Mesher, count: int, work: Work) -> list[float]:
             if orders and np.any(share * far.doubt > work.limit):
                 raise AccuracyError("the drift changes too slowly far out to tell its tail")
             start = far if needed == len(excess) else Reflecting()
-            logs, excess[-needed:] = log_integrals(panels.last(needed), start, orders)
+            logs, excess[-needed:] = integrated_orders(panels.last(needed), start, orders)
             if excess.max() <= 1:
                 return logs
         pieces = np.ceil(np.fmin(excess[::-1] ** (1 / NODE_COUNT), MAX_PIECES)).clip(1).astype(int)
@@ -4271,7 +4272,7 @@ def reach(panels: Inward, count: int, typical: float) -> tuple[int, int, float]:
     return count, min(needed, len(across)), share
 
 
-def log_integrals(panels: Inward, far: Boundary, count: int) -> tuple[Array, Array]:
+def integrated_orders(panels: Inward, far: Boundary, count: int) -> tuple[Array, Array]:
     """The logarithms of ``∫ w_n``, and how many times too coarse each panel is for them."""
     log_length, excess = np.log(panels.length), np.zeros(len(panels.drift))
     logs, starts = np.zeros((count, *log_length.shape)), np.zeros(count)
@@ -5898,8 +5899,21 @@ class Curves(NamedTuple):
             if len(far := np.flatnonzero(((log_sf < -FAR_HAZARD) & is_waiting) | np.isinf(log_sf))):
                 at, some = np.minimum(t[far], LAST_HAZARD), self.take(far)
                 logs = (w * some.log("logsf", at * (1 + h), request) for h, w in HAZARD_STEPS)
-                result[far] = -sum(logs) / at
+                slope, allowed = -sum(logs) / at, 2 * (work.limit - LOG_ROUNDING * log_sf[far])
+                # A difference that reaches across a peak or a delay is worse than the ratio.
+                result[far] = np.where(
+                    abs(np.log(slope / result[far])) > allowed, result[far], slope
+                )
         return result
+
+    def earliest(self) -> Any:
+        """For each set, the shortest delay; or 0, if that follows from other draws."""
+        columns = self.sets.columns
+        for rule in self.sets.rules:
+            columns = resolved(columns, (rule,), lambda *_: -ENDLESS)
+            if rule.key == DELAY or rule.is_random:
+                break
+        return columns.get(DELAY, 0.0)
 
     def odds(self, work: Work) -> Odds:
         def function(log_t: Array, cases: Array) -> Array:
@@ -6461,7 +6475,8 @@ class Law:
         return self.ppf(outside), self.isf(outside)
 
     def support(self) -> tuple[Any, Any]:
-        return self._number(np.zeros(self._shape)), self._number(np.full(self._shape, np.inf))
+        earliest = self._of_sets(lambda curves, _: curves.earliest(), "the support")[0]
+        return earliest, self._number(np.full(self._shape, np.inf))
 
     def mean(self) -> Any:
         return self.moment(1)
@@ -6615,7 +6630,9 @@ class Law:
         def block(q: Array, curves: Curves, work: Work) -> Array:
             arrived, alive = logs(q)
             odds = target_odds(arrived, alive, *chances_of(curves, work))
-            result = np.where(np.isnan(q), np.nan, np.where(arrived == -np.inf, 0, np.inf))
+            result = np.where(
+                np.isnan(q), np.nan, np.where(arrived == -np.inf, curves.earliest(), np.inf)
+            )
             if len(inside := np.flatnonzero(np.isfinite(odds))):
                 result[inside] = curves.take(inside).times(odds[inside], work)
             return result
@@ -6729,7 +6746,6 @@ def one_number(name: str, value: Any) -> float:
 # ------------------------------------------------------------------------------------------------
 # Check that a distribution is one, and stays where its argument can be.
 
-ENDLESS = 1e9  # in a distribution's coordinate, this stands for its end
 # Each distribution is tried alone at these places, in case a formula bends it.
 TRIED_PLACES = np.array([-ENDLESS, -4, -2, -1, 0.25, 0.5, 0.75, 1, 2, 4, ENDLESS])
 LIKELY_REACH = 6.0  # standard deviations, within which the formulas must be defined

@@ -84,7 +84,7 @@ def _attempt(
 def value_at(expression: sympy.Expr, x: float | sympy.Rational) -> float:
     """The value at a point; NaN unless it is a finite real number."""
     value = sympy.sympify(expression).xreplace({X: sympy.Float(x, 30)}).evalf()
-    return float(value) if value.is_Number and abs(value) < 1e300 else math.nan
+    return float(value) if value.is_Number and abs(float(value)) < 1e300 else math.nan
 
 
 def _has_pole(

@@ -1,6 +1,7 @@
 """The module and the document of a derivation with all orders summed."""
 
 import itertools
+import math
 
 import sympy
 
@@ -17,6 +18,7 @@ from .summary import wrapped
 from .templates import render
 from .typesetting import Typesetter, displays, enclosed
 
+_TIMES = [sympy.Rational(k, 10) for k in range(1, 21)]  # a pole in time lies on one of these
 _STEPS = tuple(map(sympy.Rational, ("1/2", "-1/2", "1/10", "-1/10")))  # from barrier to start
 _CHECKS = 8  # points between the two at which an example must be regular
 _STRONG = 100  # an example's drift times the distance, over the squared noise, stays below this
@@ -64,7 +66,11 @@ def law_example(model: Model) -> str:
         step = ends[1] - barrier if ends[1:] else step
         points = [barrier + step * k / _CHECKS for k in range(_CHECKS + 1)]
         frozen = values | {TIME: sympy.S.Half}
-        strength = (found.drift * step / found.noise**2).xreplace(frozen)
+        moving = (found.drift * step / found.noise**2).xreplace(values)
+        later = (moving.xreplace({TIME: t}) for t in _TIMES if model.has_time)
+        if any(math.isnan(value_at(each, start)) for each in later):
+            continue
+        strength = moving.xreplace(frozen)
         guards = (guard.expression.xreplace(frozen) for guard in found.guards)
         if all(abs(value_at(strength, x)) < _STRONG for x in points) and all(
             value_at(guard, x) * value_at(guard, barrier) > 0 for guard in guards for x in points

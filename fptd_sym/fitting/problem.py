@@ -15,6 +15,7 @@ from ..model.names import X
 from .data import cautions
 from .data.files import table_in_file
 from .data.frames import table_in_memory
+from .data.layout import Wanted
 from .data.roles import Roles, headers_wanted, roles_in, several
 from .data.rows import Observed, Predictors, observe
 from .data.table import Table, identifier, loosely
@@ -116,7 +117,7 @@ def _unexpected(name: str, value: Any, known: Mapping[str, Any]) -> TypeError:
     return TypeError(f"unexpected keyword argument {name!r}; {remedy}")
 
 
-def _table(data: Any, wanted: list[str]) -> contextlib.AbstractContextManager[Table]:
+def _table(data: Any, wanted: Wanted) -> contextlib.AbstractContextManager[Table]:
     if isinstance(data, str | os.PathLike):
         return table_in_file(Path(data), wanted)
     return contextlib.nullcontext(table_in_memory(data))

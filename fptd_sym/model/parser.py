@@ -208,6 +208,7 @@ class _Parser:
     def name(self, token: Token) -> sympy.Expr:
         name = token.text
         if name == self.state:
+            self.skip_time(token)
             return X
         if name == "pi":
             return sympy.pi
@@ -218,6 +219,18 @@ class _Parser:
         if self.at_bracket:
             self.refuse_call(token)
         return sympy.Symbol(name)
+
+    def skip_time(self, token: Token) -> None:
+        """``x(t)`` is the state, as textbooks write it."""
+        if not (self.at_bracket and "t" in self.allowed):
+            return
+        first, opening = self.tokens[self.index + 1], self.ahead
+        if (first.kind, first.text) == ("name", "t") and self.group() != TIME:
+            written = self.since(opening)
+            reason = (
+                f"the state has only its present value; for a product, write {token.text}*{written}"
+            )
+            raise self.refuse(token, reason)
 
     def refuse_call(self, token: Token) -> None:
         """Let ``name(...)`` pass only where it is plainly a product with a sum."""

@@ -31,6 +31,8 @@ _HINTS = {
     "=": "give only the right-hand side, such as theta - x",
     ".": "write functions without a prefix, such as exp(x)",
     "_": "a name must begin with a letter",
+    ">": "for 1 where x is above c, and 0 below, write step(x - c)",
+    "<": "for 1 where x is below c, and 0 above, write step(c - x)",
 }
 
 

@@ -11,6 +11,7 @@ import sympy
 
 import fptd_sym
 from fptd_sym import FirstExit, FirstPassage, InputError, derive
+from fptd_sym.emit.law import law_example
 from fptd_sym.emit.loading import load
 
 T = np.array([0.1, 0.3, 0.6])
@@ -162,3 +163,8 @@ def test_a_module_carries_only_its_own_solver():
 def test_refusals(drift, given, reason):
     with pytest.raises(InputError, match=reason):
         derive(drift, 4, **given)
+
+
+def test_an_example_ends_before_a_pole_in_time():
+    derivation = derive("-x/(T - t)", "all")
+    assert np.all(eval(f"pdf({law_example(derivation._model)})", vars(derivation.module())) > 0)

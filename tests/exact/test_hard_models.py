@@ -169,3 +169,15 @@ def test_a_kink_beside_the_barrier_costs_the_slopes_no_digits(kink):
     kinked = FirstPassage("v - x - a*abs(x - c)", a=0, c=kink, **model).gradient(t)
     for key, slope in FirstPassage("v - x", **model).gradient(t).items():
         close(kinked[key], slope, 1e-8)
+
+
+def test_the_hazard_just_behind_a_sharp_peak_or_a_long_delay():
+    with mpmath.workdps(60):
+        t, sigma = mpmath.mpf(1.0002), mpmath.mpf(1e-6)
+        score, image = ((1 + sign * t) / sigma / mpmath.sqrt(t) for sign in (-1, 1))
+        alive = mpmath.ncdf(score) - mpmath.exp(2 / sigma**2) * mpmath.ncdf(-image)
+        expected = float(mpmath.npdf(score) / sigma / t**1.5 / alive)
+    close(FirstPassage("1", x0=0, barrier=1, sigma=1e-6).hazard(1.0002), expected, 1e-7)
+    narrow = {"drift": "-x", "x0": 0, "lower": -0.01, "upper": 0.01}
+    rate = fptd_sym.FirstExit(**narrow).decay_rate()
+    close(fptd_sym.FirstExit(**narrow, delay=1000).hazard(1001), rate, 1e-8)

@@ -308,3 +308,10 @@ def test_survivors_that_do_not_add_up_with_the_arrivals_are_refused(monkeypatch)
     monkeypatch.setattr(history, "log_masses", lambda *given: true(*given) - 0.01)
     with pytest.raises(AccuracyError, match="cannot be followed"):
         built(COLLAPSE).sf(1)
+
+
+def test_the_state_may_be_written_as_a_function_of_time():
+    for drift in ("1 - x(t)", "(1 - X(t))"):
+        assert FirstPassage(drift, x0=1).cdf(2) == FirstPassage("1 - x", x0=1).cdf(2)
+    with pytest.raises(InputError, match="only its present value"):
+        FirstPassage("1 - x(t - 1)", x0=1)

@@ -278,3 +278,11 @@ def test_a_jump_in_a_drawn_argument_has_a_value_but_no_gradient():
 def test_bad_input_is_named(changes, message):
     with pytest.raises(InputError, match=message):
         built(CHOICE | changes)
+
+
+@pytest.mark.parametrize(
+    ("delay", "first"), [(0.3, 0.3), ("uniform(0.2, 1)", 0.2), ("lognormal(0, 1)", 0), (None, 0)]
+)
+def test_the_support_begins_at_the_shortest_delay(delay, first):
+    law = FirstPassage("v - x", x0=0, barrier=1, v=[1, 2], delay=delay)
+    close([law.support()[0], law.ppf(0)], first, 1e-14)

@@ -66,7 +66,7 @@ def blank_rows(count: int) -> list[str]:
 
 
 def timeless(count: int) -> list[str]:
-    """For rows that were dropped, though a flag or a code says why they have no time."""
+    """For rows that were dropped, though nothing says that they ended."""
     note = (
         f"Dropping rows that have no time, {count:,} in all, biases the fit if they were slow or "
         f"gave no response; {_TIMEOUTS}"
@@ -76,11 +76,23 @@ def timeless(count: int) -> list[str]:
 
 def undecided(without: Array, others: Array) -> list[str]:
     """The times of the rows that were dropped for lack of a choice, and those of the others."""
-    if not (count := np.sum(without >= others.max(initial=0))):
-        return []
+    kinds = (
+        ("the latest rows", without >= others.max(initial=0), ""),
+        ("the rows at the time 0", without == 0, "missing=0 and "),
+    )
     return [
-        f"Dropping the latest rows, {count:,} in all, for lack of a choice biases the fit if they "
-        "are timeouts; give deadline (when watching ended)"
+        f"Dropping {which}, {mask.sum():,} in all, for lack of a choice biases the fit if they "
+        f"are timeouts; give {more}deadline (when watching ended)"
+        for which, mask, more in kinds
+        if mask.any()
+    ]
+
+
+def one_flag(header: str) -> list[str]:
+    """For a column of events whose cells, where they are not empty, are all alike."""
+    return [
+        f"{header!r} has only one value, and the rows where it is empty were dropped; if an empty "
+        "cell means the opposite, fill it in, or the fit is biased"
     ]
 
 

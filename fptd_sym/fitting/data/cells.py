@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 TEXT = np.dtypes.StringDType()
-# Where a number is expected, these say that there is none.
-ABSENT = ("", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "nat", "null", "\\n", ".", "-", "–", "?")
+_WORDS = ("", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "-nan", "+nan", "nat", "null", "\\n")
+ABSENT = (*_WORDS, ".", "-", "–", "?")  # where a number is expected, these say that there is none
 TRUTHS = dict.fromkeys(("true", "t", "yes", "y", "wahr", "vrai"), 1.0)
 TRUTHS |= dict.fromkeys(("false", "f", "no", "n", "falsch", "faux"), 0.0)
 _NUMBER = re.compile(r"(?a)[-+]?(((\d+|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf)")

@@ -84,7 +84,8 @@ class Column:
         cells, places = self._without(self.is_empty([""]))
         owners, distinct = pd.factorize(cells.astype(object))
         names = [label(cell) for cell in distinct]
-        values = [number(name, self.mark or ",") for name in names]
+        readings = ({number(name, mark) for mark in self.mark or ".,"} - {None} for name in names)
+        values = [each.pop() if len(each) == 1 else None for each in readings]
         if None not in values and len(set(values)) == len(names):
             plain = list(map(label, values))
             if all(a == b or _PRINTED.search(a) for a, b in zip(names, plain, strict=True)):

@@ -4,14 +4,14 @@ import contextlib
 import io
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 from ...errors import InputError
-from .layout import HEAD, layout_of
+from .layout import HEAD, Wanted, layout_of
 from .parsing import body_of
-from .table import Table, loosely
+from .table import Table
 from .workbook import sheet_of
 
 _SEPARATORS = "\t;,| "  # of those that serve equally well, the first is taken
@@ -21,26 +21,25 @@ _LEGACY = "The file was read as Windows-1252; if names look wrong, save it as UT
 
 
 @contextlib.contextmanager
-def table_in_file(path: Path, wanted: Sequence[str]) -> Iterator[Table]:
-    """``wanted`` are names that the header should hold."""
-    names, notes = set(map(loosely, wanted)), list[str]()
+def table_in_file(path: Path, wanted: Wanted) -> Iterator[Table]:
+    notes: list[str] = []
     try:
         file = path.expanduser().open("rb")
     except (OSError, ValueError) as problem:
         reason = getattr(problem, "strerror", None) or problem
         raise InputError(f"cannot read {path!s:.200}: {reason}") from None
     is_book = file.peek().startswith(b"PK\x03\x04")
-    with file, sheet_of(path, file, names, notes) if is_book else _text(file) as text:
+    with file, sheet_of(path, file, wanted, notes) if is_book else _text(file) as text:
         blocks = _blocks(path, text, notes)
         lines = io.StringIO(next(blocks, "")).readlines()
-        layouts = (layout_of(lines, x, names) for x in ("," if is_book else _SEPARATORS))
+        layouts = (layout_of(lines, x, wanted) for x in ("," if is_book else _SEPARATORS))
         layout = max(layouts, key=lambda x: x.merit)
         if not layout.body and len(lines) < HEAD:
             raise InputError(f"{path} has no rows of data")
         first_row = "\t".join(layout.body[0] if layout.body else ()).strip()
         if not layout.skipped and re.search(r"[,;|\s]", first_row):
             raise InputError(f"{path} has no header; add a first line that names each column")
-        notes += ["Commas in numbers were read as decimal commas"] * (layout.mark == ",")
+        notes += layout.notes
         rest = itertools.chain(lines[layout.skipped :], blocks)
         yield Table(tuple(layout.headers), partial(body_of, rest, layout), notes)
 

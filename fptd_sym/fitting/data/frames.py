@@ -45,15 +45,19 @@ def column_of(header: str, given: Any) -> Column:
     try:
         rows = np.arange(len(cells := np.asarray(given)), dtype=np.int32)
         is_masked = np.ma.getmaskarray(given) if np.ma.isMaskedArray(given) else False
-        is_exact = cells.dtype.kind in "iu" and (abs(cells) < _EXACT).all()
+        is_numeric = cells.dtype.kind in "biuf"
+        is_large = is_numeric and ((abs(cells) >= _EXACT) & np.isfinite(cells)).any()
         if cells.ndim != 1:
             raise ValueError
-        if order is None and (is_exact or cells.dtype.kind in "bf"):
+        if order is None and is_numeric and not is_large:
             # 0.1 in single precision is to equal 0.1.
             cells = cells.astype(str) if cells.dtype.kind == "f" and cells.itemsize < 8 else cells
             return Column(header, np.where(is_masked, np.nan, cells.astype(float)), rows, rows)
-        # Elements go in as objects, since pandas takes True for 1 and NumPy turns None into text.
-        values = pd.Series(given if isinstance(given, list | tuple) else cells)
+        # As one array, a list would be all text or all floats; and a gap makes floats of any.
+        is_altered = isinstance(given, list | tuple) or (
+            is_large and not np.ma.isMaskedArray(given)
+        )
+        values = pd.Series(list(given), dtype=object) if is_altered else pd.Series(cells)
         is_ordered = isinstance(order, Sized) and len(order) > 0
         found = pd.Categorical(values, list(order)) if is_ordered else None
         codes, distinct = pd.factorize(values) if found is None else (found.codes, found.categories)

@@ -10,6 +10,10 @@ from .table import UNNAMED, loosely
 
 HEAD = 500  # lines among which the header is looked for
 _LOOKAHEAD = 30  # rows below a header that holds all names, among which a better one may come
+_UNNAMED_FIRST = (
+    "The header is one cell short, so the first column was taken for row names, as R writes them; "
+    "if it is the last that lacks a name, give it one"
+)
 _MISTYPED = re.compile(r"^\d|\d[.,]\d")  # a lone cell that is a faulty number rather than a header
 
 
@@ -20,10 +24,17 @@ class Layout(NamedTuple):
     headers: list[str]
     body: list[list[str]]  # the first rows
     mark: str | None  # the decimal one, if they tell it
+    notes: list[str]
 
 
-def layout_of(lines: list[str], separator: str, names: set[str]) -> Layout:
-    """``names`` should be in the header, and tell it from a title."""
+class Wanted(NamedTuple):
+    """What tells the header from a title, and from a row without a time."""
+
+    names: set[str]  # that it should hold, spelled ``loosely``
+    gaps: set[str]  # words for a missing time, in lower case
+
+
+def layout_of(lines: list[str], separator: str, wanted: Wanted) -> Layout:
     # A stray quote in a comment must not swallow the rows below it.
     lines = [x.replace('"', "") if x[0] == "#" and x.count('"') % 2 else x for x in lines]
     lines = [x.replace("\t", " ").strip() + "\n" for x in lines] if separator == " " else lines
@@ -31,7 +42,7 @@ def layout_of(lines: list[str], separator: str, names: set[str]) -> Layout:
     with contextlib.suppress(csv.Error):  # pandas will say what is wrong, if this separator wins
         for cells in filter(lambda cells: "".join(cells).strip(), reader):
             rows[reader.line_num] = [cell.strip() for cell in cells]
-    known, skipped, headers = _header(rows, names)
+    known, skipped, headers = _header(rows, wanted)
     headers = headers[1:] if separator == " " and rows.get(skipped, [""])[0] == "#" else headers
     rows = {k: cells for k, cells in rows.items() if k > skipped}
     rows = {k: c for k, c in rows.items() if not is_comment(c[0], 1 < len(c) == len(headers))}
@@ -48,22 +59,26 @@ def layout_of(lines: list[str], separator: str, names: set[str]) -> Layout:
     # A semicolon is what spreadsheets write where the comma is the decimal mark.
     usual = {".", ","} if separator == ";" else {"."}
     marks = {*map(_marks, set().union(*body))} & {".", ","} or usual
-    return Layout(merit, separator, skipped, headers, body, min(marks) if len(marks) == 1 else None)
+    mark = min(marks) if len(marks) == 1 else None
+    notes = ["Commas in numbers were read as decimal commas"] * (mark == ",")
+    notes += [_UNNAMED_FIRST] * (is_named and not (is_quoted or is_counted))
+    return Layout(merit, separator, skipped, headers, body, mark, notes)
 
 
 def is_comment(first: str, is_full: bool) -> bool:
-    """By a row's first cell, which may be a label such as #12; or any, if the row has all cells."""
-    is_label = re.fullmatch(r"#[^\s#].*" if is_full else r"#\S*\d\S*", first)
+    """By a row's first cell, which may be #12 or #NUM!; or any label, if the row is full."""
+    is_label = re.fullmatch(r"#[^\s#].*" if is_full else r"#\S*\d\S*|#[A-Z]+[!?]", first)
     return first[:1] == "#" and not is_label and first.lower() not in ABSENT
 
 
-def _header(rows: dict[int, list[str]], names: set[str]) -> tuple[int, int, list[str]]:
+def _header(rows: dict[int, list[str]], wanted: Wanted) -> tuple[int, int, list[str]]:
     """How many names it holds, its line and its cells. It may be a comment, as NumPy writes it."""
+    names, gaps = wanted
     best: tuple[int, ...] = (0, 0, True)
     at, headers, unread, before = 0, [UNNAMED], _LOOKAHEAD, 0
     for line, (first, *others) in rows.items():
         cells, is_marked, follows = [first.lstrip("# "), *others], first[:1] == "#", before == at
-        words, before = [cell for cell in cells if not _marks(cell)], line
+        words, before = [x for x in cells if not _marks(x) and x.lower() not in gaps], line
         known = len(names & set(map(loosely, words)))
         if not known and (is_marked or (not others and words and _MISTYPED.search(words[0]))):
             continue

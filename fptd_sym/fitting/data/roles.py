@@ -9,8 +9,9 @@ import numpy as np
 
 from ...errors import InputError
 from .cells import label, number
+from .layout import Wanted
 from .selection import Comparison, comparisons
-from .table import Table
+from .table import Table, loosely
 
 COLUMNS = ("event", "censored", "choice", "weights", "entry", "cutoff", "deadline")
 _DEFAULTS = {"entry": 0.0, "cutoff": np.inf, "deadline": np.inf}  # of those that may be numbers
@@ -36,15 +37,21 @@ class Roles:
     where: list[tuple[str, Comparison]]  # each with the condition that it is part of
 
     @property
+    def missing_words(self) -> list[str]:
+        """The codes that are no numbers, in lower case."""
+        return [code.lower() for code in self.missing if number(code) is None]
+
+    @property
     def keeps_timeless(self) -> bool:
         """Whether a row without a time says something."""
         has_deadline = "deadline" in self.columns or self.constants["deadline"] < np.inf
         return has_deadline or self.watched != 0
 
 
-def headers_wanted(given: Mapping[str, Any]) -> list[str]:
+def headers_wanted(given: Mapping[str, Any]) -> Wanted:
     names = [*several(given["time"]), *(given[role] for role in COLUMNS)]
-    return [name for name in names if isinstance(name, str) and number(name.strip()) is None]
+    words = {loosely(x) for x in names if isinstance(x, str) and number(x.strip()) is None}
+    return Wanted(words, {label(x).lower() for x in ("none", *several(given["missing"]))})
 
 
 def roles_in(table: Table, given: Mapping[str, Any]) -> Roles:

@@ -141,8 +141,7 @@ def _outcomes(column: Column) -> int:
 
 def _is_missing(column: Column, roles: Roles) -> Array:
     """For the words among the codes; numbers are compared once the column is typed."""
-    words = [code.lower() for code in roles.missing if number(code) is None]
-    return column.is_empty([*ABSENT, "none", *words])
+    return column.is_empty([*ABSENT, "none", *roles.missing_words])
 
 
 def _times(column: Column, roles: Roles) -> Array:
@@ -159,7 +158,9 @@ def _drop_incomplete(rows: _Rows, roles: Roles, predictors: Predictors) -> None:
     own = roles.columns
     for k in (own[role] for role in ("event", "censored") if role in own):
         is_timeless = _is_missing(rows.columns[own["time"]], roles) & roles.keeps_timeless
-        rows.drop_empty(k, rows.columns[k].is_empty() & ~is_timeless)
+        rows.drop_empty(k, is_blank := rows.columns[k].is_empty() & ~is_timeless)
+        if is_blank.any() and _outcomes(rows.columns[k]) == 1:
+            rows.notes += cautions.one_flag(rows.columns[k].header)
     needed = [own[role] for role in ("weights", "entry", "cutoff") if role in own]
     for k in [*needed, *predictors.covariates.values()]:
         rows.drop_empty(k, rows.columns[k].is_empty())
@@ -220,9 +221,8 @@ def _type_times(rows: _Rows, roles: Roles) -> None:
     typed["deadline"] = deadline
     is_lost = np.isnan(typed["left"])
     is_coded = is_lost & ~time.is_empty()
-    rows.notes += cautions.timeless(
-        int(np.sum(is_coded | (is_lost & is_running & ("right" not in own))))
-    )
+    may_be_slow = is_running | own.keys().isdisjoint({"event", "censored"})
+    rows.notes += cautions.timeless(int(np.sum(is_coded | (is_lost & may_be_slow))))
     rows.drop(is_coded, f"whose {time.header!r} is missing")
     rows.drop_empty(own["time"], is_lost[~is_coded])
     if (rows.typed["right"] == np.inf).all():
@@ -273,7 +273,8 @@ def _type_sides(rows: _Rows, roles: Roles) -> None:
 def _choices(column: Column, roles: Roles) -> Array:
     """1 for upper, -1 for lower, and 0 where there is none."""
     labels, codes = column.labels()
-    wanted, gaps = roles.upper_choice or "1", {*ABSENT} - {*_SIGNS * ("+" in labels)}
+    wanted, gaps = roles.upper_choice or "1", {*ABSENT, *roles.missing_words}
+    gaps -= {*_SIGNS} if "+" in labels else set()
     real = [each for each in labels if each == wanted or each.lower() not in gaps]
     keys: dict[str, Any] = {x: x.casefold() if number(x) is None else number(x) for x in real}
     if len(real) == 2:
@@ -286,7 +287,7 @@ def _choices(column: Column, roles: Roles) -> Array:
     two = [key for key, _ in counts.most_common(2)]
     is_third = np.array([*(each in keys and keys[each] not in two for each in labels), False])
     reason = f"is a third choice, but there are two barriers; the column holds {quoted(labels)}"
-    column.refuse(is_third[codes], reason)
+    column.refuse(is_third[codes], f"{reason}. Leave it out with where, or give a word as missing")
     upper = {keys[real[k]] for k in matching(real, wanted)}
     is_all_lower = len(two) < 2 and (roles.upper_choice is not None or {*map(truth, real)} <= {0})
     if len(upper) != 1 and not is_all_lower:

@@ -10,13 +10,13 @@ from typing import IO, Any
 
 from ...errors import InputError
 from .cells import label, number
-from .layout import HEAD, layout_of
+from .layout import HEAD, Wanted, layout_of
 
 MAX_BYTES = 500_000_000  # of a workbook, packed or unpacked, which has to be held in memory
 UNCALCULATED = "=?"  # stands for a formula without a value
 
 
-def sheet_of(path: Path, file: IO[bytes], names: set[str], notes: list[str]) -> io.StringIO:
+def sheet_of(path: Path, file: IO[bytes], wanted: Wanted, notes: list[str]) -> io.StringIO:
     """As CSV, the first sheet whose header holds the most of the names."""
     try:
         from openpyxl import load_workbook
@@ -41,7 +41,7 @@ def sheet_of(path: Path, file: IO[bytes], names: set[str], notes: list[str]) -> 
         return io.StringIO(text.getvalue(), newline=None)
 
     def merit(title: str) -> tuple[float, bool]:
-        layout = layout_of(sheet_text(title, HEAD).readlines(), ",", names)
+        layout = layout_of(sheet_text(title, HEAD).readlines(), ",", wanted)
         return layout.merit[0], bool(layout.body)
 
     file = file if file.seekable() else io.BytesIO(file.read(MAX_BYTES))

@@ -253,3 +253,28 @@ def test_a_stray_byte_far_down_does_not_split_a_group(saved):
     result = fit("v", saved(b"g,t,unit\n" + rows), x0=0, barrier=1, time="t", per={"v": "g"})
     assert result.params == pytest.approx({"v[é]": 602 / 604})
     assert "Windows-1252" in result.notes[-1]
+
+
+def test_a_word_for_a_missing_time_is_no_header(saved):
+    model = {"x0": 0, "barrier": 1, "missing": "timeout", "deadline": 3}
+    assert fit("v", saved("rt\ntimeout\ntimeout\n1\n2\n1.5\n"), **model).rows["used"] == 5
+
+
+def test_row_names_that_may_be_none_get_a_note(saved):
+    result = fit("v", saved("t\tblock\n0.5\t1\tA\n0.6\t2\tB\n"), x0=0, barrier=1, time="t")
+    assert "one cell short" in result.notes[-1]
+
+
+def test_a_signed_nan_is_a_gap(saved):
+    result = fit("v", saved("t,e\n1,1\n2,0\n9,-nan\n"), x0=0, barrier=1, time="t", event="e")
+    assert result.rows["dropped"] == 1
+
+
+def test_an_error_of_a_spreadsheet_is_no_comment(saved):
+    with pytest.raises(InputError, match="'#VALUE!' is not a number"):
+        fit("v", saved("t\n1\n#VALUE!\n2\n"), x0=0, barrier=1)
+
+
+def test_labels_are_not_taken_for_thousands(saved):
+    result = fit("v", saved("t;g\n1;1.000\n2;2.000\n"), x0=0, barrier=1, time="t", per={"v": "g"})
+    assert list(result.params) == ["v[1.000]", "v[2.000]"]

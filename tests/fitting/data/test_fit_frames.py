@@ -107,3 +107,15 @@ def test_an_index_is_not_taken_for_a_parameter(options):
     with pytest.raises(InputError, match=r"load is the index.*reset_index"):
         fit(data=frame, **options, **MODEL)
     assert fit(data=frame.reset_index(), **options, **MODEL).converged
+
+
+def test_large_identifiers_stay_apart_beside_a_gap():
+    units = [2**60, 2**60 + 1, None] * 4
+    for column in (
+        units,
+        pd.array(units, "Int64"),
+        pd.Categorical(pd.array(units)),
+        pl.Series(units),
+    ):
+        result = fit("v", {"t": TIMES, "g": column}, per={"v": "g"}, **MODEL)
+        assert list(result.params) == [f"v[{each}]" for each in units[:2]]

@@ -161,3 +161,24 @@ def test_a_comparison_says_when_it_misses_another_spelling():
     assert "'0.5' and '0.50' differ" in fit("v", data, where="g == 0.5", **ONE).notes[0]
     both = fit("v", data, where="g == 2", **ONE)
     assert both.rows["used"] == 60 and not both.notes
+
+
+@pytest.mark.parametrize(
+    ("last", "options", "remedy"),
+    [
+        ((np.nan, None, 1), {}, "give deadline"),
+        ((0, None, 1), {"deadline": 5}, "missing=0"),
+        ((3, "a", None), {"event": "e"}, "fill it in"),
+    ],
+)
+def test_timeouts_that_are_dropped_get_a_note(last, options, remedy):
+    rows = [(1, "a", 1), (2, "b", 1), (0.5, "a", 1), last]
+    data = dict(zip(["t", "c", "e"], zip(*rows, strict=True), strict=True))
+    options = {"time": "t", "choice": "c", "upper_choice": "a", **options}
+    assert remedy in "".join(fit("v", data, x0=0, lower=-1, upper=1, **options).notes)
+
+
+def test_a_choice_may_be_missing_at_the_deadline():
+    data = {"t": [1, 2, 0.5, 3], "c": ["a", "b", "a", "Miss"]}
+    options = {"time": "t", "choice": "c", "upper_choice": "a", "deadline": 3, "missing": "miss"}
+    assert fit("v", data, x0=0, lower=-1, upper=1, **options).rows["right-censored"] == 1

@@ -8,7 +8,8 @@ import numpy as np
 from ...arrays import Array
 from ...errors import AccuracyError, InputError
 from ..domain.parameters import ParameterSets
-from ..numerics.accuracy import Work
+from ..domain.rules import DELAY, ENDLESS, resolved
+from ..numerics.accuracy import LOG_ROUNDING, Work
 from ..numerics.duals import plain
 from ..numerics.grouping import equal_columns
 from ..numerics.quantiles import Odds, quantiles
@@ -94,8 +95,21 @@ class Curves(NamedTuple):
             if len(far := np.flatnonzero(((log_sf < -FAR_HAZARD) & is_waiting) | np.isinf(log_sf))):
                 at, some = np.minimum(t[far], LAST_HAZARD), self.take(far)
                 logs = (w * some.log("logsf", at * (1 + h), request) for h, w in HAZARD_STEPS)
-                result[far] = -sum(logs) / at
+                slope, allowed = -sum(logs) / at, 2 * (work.limit - LOG_ROUNDING * log_sf[far])
+                # A difference that reaches across a peak or a delay is worse than the ratio.
+                result[far] = np.where(
+                    abs(np.log(slope / result[far])) > allowed, result[far], slope
+                )
         return result
+
+    def earliest(self) -> Any:
+        """For each set, the shortest delay; or 0, if that follows from other draws."""
+        columns = self.sets.columns
+        for rule in self.sets.rules:
+            columns = resolved(columns, (rule,), lambda *_: -ENDLESS)
+            if rule.key == DELAY or rule.is_random:
+                break
+        return columns.get(DELAY, 0.0)
 
     def odds(self, work: Work) -> Odds:
         def function(log_t: Array, cases: Array) -> Array:

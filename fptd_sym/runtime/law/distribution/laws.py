@@ -126,7 +126,8 @@ class Law:
         return self.ppf(outside), self.isf(outside)
 
     def support(self) -> tuple[Any, Any]:
-        return self._number(np.zeros(self._shape)), self._number(np.full(self._shape, np.inf))
+        earliest = self._of_sets(lambda curves, _: curves.earliest(), "the support")[0]
+        return earliest, self._number(np.full(self._shape, np.inf))
 
     def mean(self) -> Any:
         return self.moment(1)
@@ -280,7 +281,9 @@ class Law:
         def block(q: Array, curves: Curves, work: Work) -> Array:
             arrived, alive = logs(q)
             odds = target_odds(arrived, alive, *chances_of(curves, work))
-            result = np.where(np.isnan(q), np.nan, np.where(arrived == -np.inf, 0, np.inf))
+            result = np.where(
+                np.isnan(q), np.nan, np.where(arrived == -np.inf, curves.earliest(), np.inf)
+            )
             if len(inside := np.flatnonzero(np.isfinite(odds))):
                 result[inside] = curves.take(inside).times(odds[inside], work)
             return result

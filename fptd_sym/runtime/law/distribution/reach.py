@@ -9,10 +9,9 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ..domain.parameters import ParameterSets
-from ..domain.rules import DELAY, Distribution, Rule, centrally, resolved
+from ..domain.rules import DELAY, ENDLESS, Distribution, Rule, centrally, resolved
 from .arguments import at_index
 
-ENDLESS = 1e9  # in a distribution's coordinate, this stands for its end
 # Each distribution is tried alone at these places, in case a formula bends it.
 TRIED_PLACES = np.array([-ENDLESS, -4, -2, -1, 0.25, 0.5, 0.75, 1, 2, 4, ENDLESS])
 LIKELY_REACH = 6.0  # standard deviations, within which the formulas must be defined

@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Array
 
 DELAY = "+t"  # the key of the rule that says what is added to the time
+ENDLESS = 1e9  # in a distribution's coordinate, this stands for its end
 NUMPY_ZERO = np.float64(0)  # turns Python's numbers, which raise on a division by 0, into NumPy's
 
 

@@ -58,7 +58,7 @@ def cumulants(mesher: Mesher, count: int, work: Work) -> list[float]:
             if orders and np.any(share * far.doubt > work.limit):
                 raise AccuracyError("the drift changes too slowly far out to tell its tail")
             start = far if needed == len(excess) else Reflecting()
-            logs, excess[-needed:] = log_integrals(panels.last(needed), start, orders)
+            logs, excess[-needed:] = integrated_orders(panels.last(needed), start, orders)
             if excess.max() <= 1:
                 return logs
         pieces = np.ceil(np.fmin(excess[::-1] ** (1 / NODE_COUNT), MAX_PIECES)).clip(1).astype(int)
@@ -113,7 +113,7 @@ def reach(panels: Inward, count: int, typical: float) -> tuple[int, int, float]:
     return count, min(needed, len(across)), share
 
 
-def log_integrals(panels: Inward, far: Boundary, count: int) -> tuple[Array, Array]:
+def integrated_orders(panels: Inward, far: Boundary, count: int) -> tuple[Array, Array]:
     """The logarithms of ``∫ w_n``, and how many times too coarse each panel is for them."""
     log_length, excess = np.log(panels.length), np.zeros(len(panels.drift))
     logs, starts = np.zeros((count, *log_length.shape)), np.zeros(count)
