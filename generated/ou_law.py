@@ -584,17 +584,10 @@ class Work:
             raise AccuracyError("the work that it takes is beyond the limit")
 
 
-class UnlikeSets(AccuracyError):
-    """Parameter sets that differ too much to be solved on one mesh."""
-
-    def __init__(self) -> None:
-        super().__init__("the parameter sets are unlike each other")
-
-
 def common(values: Any) -> Any:
     """The value that all sets share along the last axis."""
     if values.shape[-1] > 1 and (values != values[..., :1]).any():
-        raise UnlikeSets
+        raise AccuracyError("the parameter sets are too unlike to share a mesh")
     return values[..., 0]
 
 
@@ -1062,6 +1055,8 @@ NO_GAP = 1e200  # stands for the distance to a singular point that does not exis
 THINNEST = 1e-25  # of the distance to cross: the span between marks that coincide but can part
 BARRIER_MARK, START_MARK, WALL_MARK, FIRST_ZERO = range(4)
 
+Far = Literal["natural", "reflecting", "absorbing"]  # the kinds of far boundary
+
 
 class Ends(NamedTuple):
     """States for each set, and the keywords by which the user gave them."""
@@ -1069,7 +1064,7 @@ class Ends(NamedTuple):
     barrier: Array
     start: Array
     wall: Array  # infinite if there is none
-    far: Literal["natural", "reflecting", "absorbing"] = "natural"  # what happens at the wall
+    far: Far = "natural"  # what happens at the wall
     names: tuple[str, str, str] = ("barrier", "x0", "reflect_at")
 
 
@@ -1088,7 +1083,7 @@ class Interval(NamedTuple):
     gaps: Array  # [segment, 2]: to a singular point before and behind it, in spans
     is_step: Array  # [segment]: whether it has no width, and stands for a jump of the volatility
     start: int  # the mark that is the start; the last, if that is a singular end
-    far: Literal["natural", "reflecting", "absorbing"]
+    far: Far
     is_bounded: bool
     singular: tuple[bool, bool]  # whether the barrier and the far end are singular points
 
@@ -1097,11 +1092,6 @@ class Interval(NamedTuple):
         """[set, 1]: the distance from the barrier to the start."""
         marks = plain(self.marks)
         return abs(marks[self.start] - marks[0])[:, None]
-
-    def state(self, segment: int, share: float) -> str:
-        """A point of the first set, for a message."""
-        x = plain(self.marks[segment + (share < 0), 0] + share * self.spans[segment, 0])
-        return f"{x + 0.0:.10g}"
 
 
 class Space(NamedTuple):
@@ -1248,13 +1238,17 @@ class ParameterSets(NamedTuple):
     columns: dict[str, Any]
     barrier: str  # the keyword of the barrier
     wall: str | None  # and of the far boundary
-    far: Literal["natural", "reflecting", "absorbing"]
+    far: Far
     rules: tuple[Rule, ...] = ()
     is_either: bool = False  # whether the paths that leave at the other barrier arrive too
 
     @property
     def size(self) -> int:
         return max(map(len, self.columns.values()), default=1)
+
+    @property
+    def all_rules(self) -> tuple[Rule, ...]:
+        return *self.rules, *self.formulas.rules
 
     def take(self, which: Any) -> "ParameterSets":
         columns = {key: x[which] if len(x) > 1 else x for key, x in self.columns.items()}
@@ -1288,13 +1282,8 @@ class ParameterSets(NamedTuple):
 
     def central(self) -> "ParameterSets":
         """With every distribution at its centre, and frozen at the start."""
-        if not (rules := (*self.rules, *self.formulas.rules)):
-            return self
-        return self.without_rules(resolved(self.columns, rules))
-
-    def noise_at_start(self) -> Any:
-        values = (self.columns[name] for name in self.formulas.names)
-        return self.formulas.coefficients(self.columns["x0"], *values)[1]
+        rules = self.all_rules
+        return self.without_rules(resolved(self.columns, rules)) if rules else self
 
     def process(self) -> Process:
         zero = np.zeros((self.size, 1))
@@ -1652,7 +1641,7 @@ def resolve(interval: Interval, mesh: Mesh, work: Work) -> Resolved:
             if pieces.max(initial=1) == 1:
                 break
         if (count := interval.marks.shape[1]) > 1 and count * pieces.sum() > SHARED_PANELS:
-            raise UnlikeSets
+            raise AccuracyError("the parameter sets need too many panels to share a mesh")
         parent = np.arange(len(pieces)).repeat(pieces)
         mesh, drifts, fresh = split(interval, mesh, pieces), drifts.part(parent), pieces[parent] > 1
         for field, values in zip(drifts, sample(interval, mesh.part(fresh), work), strict=True):
@@ -3213,10 +3202,11 @@ class Mesher:
 
 
 def last_state(interval: Interval, mesh: Mesh) -> str:
-    if not len(mesh.low):
-        return interval.state(0, 0)
-    high = mesh.high[-1]
-    return interval.state(mesh.segment[-1] + (mesh.low[-1] < 0 <= high), high)
+    """Of the first set, for a message."""
+    x = interval.marks[0, 0]
+    if len(mesh.low):
+        x = interval.marks[mesh.anchor[-1], 0] + mesh.high[-1] * interval.spans[mesh.segment[-1], 0]
+    return f"{plain(x) + 0.0:.10g}"
 
 
 def stuck_error(interval: Interval, mesh: Mesh) -> AccuracyError:
@@ -3436,8 +3426,7 @@ class Contours(NamedTuple):
 
     def padded(self, values: Array, fill: float) -> Array:
         """From [..., used point] to [..., contour, point]."""
-        result = np.empty((*values.shape[:-1], *self.is_used.shape), values.dtype)
-        result.fill(fill)
+        result = np.full((*values.shape[:-1], *self.is_used.shape), fill, values.dtype)
         result[..., self.is_used] = values
         return result
 
@@ -3602,7 +3591,6 @@ class Inverted(NamedTuple):
 
     path: Contours
     sums: Integrals
-    is_late: Array | None  # for masses: whether the contour gives the mass yet to arrive
     curable: Array  # [panel, set, used point]; see ``Transform``
 
 
@@ -3658,7 +3646,7 @@ def inverted(
     estimate = Estimate(value[None], error[None])
     if log_mass is not None and is_late is not None:
         estimate = both_masses(value, error, log_mass, is_late)
-    return Part(paths, estimate, Inverted(path, sums, is_late, curable))
+    return Part(paths, estimate, Inverted(path, sums, curable))
 
 
 def integrated_slopes(
@@ -3945,7 +3933,7 @@ class Repairs:
         """What replaces the part with the largest error at a set and time; None, if it cancels."""
         if part.how is None:
             return self.invert(part.paths)
-        path, sums, _, curable = part.how
+        path, sums, curable = part.how
         curable = path.padded(curable[:, case[0]], 0)[:, path.which[case]]
         there = (field[case] for field in (sums.rounding, sums.rule, sums.gain, sums.sizes))
         rounding, rule, gain, terms, curable = (np.fmin(abs(x), 1e100) for x in (*there, curable))
@@ -5083,9 +5071,9 @@ class Patch(NamedTuple):
 def interpolated(sets: ParameterSets, t: Array, request: Request, solve: Solve) -> Any:
     """Answers for each set at its own time; NaN where no patch pays or fits."""
     result, log_t, work = request.blank(len(t)), np.log(t), request.work
-    pending = [np.arange(len(t))]
+    pending, few = [np.arange(len(t))], min(TIME_CASES, PATCH_CASES * work.nodes(ARGUMENT_NODES))
     for _ in range(MAX_HALVINGS_OF_PATCHES):
-        if not (patches := [x for cases in pending for x in cover(sets, log_t, cases, work)]):
+        if not (patches := [x for cases in pending for x in cover(sets, log_t, cases, few, work)]):
             break
         middle, reach = np.hstack([(patch.middle, patch.reach) for patch in patches])[..., None]
         in_time = chebyshev.chebpts2(work.nodes(TIME_NODES + NODES_PER_SPAN * 2 * reach.max()))
@@ -5097,9 +5085,9 @@ def interpolated(sets: ParameterSets, t: Array, request: Request, solve: Solve) 
     return result
 
 
-def cover(sets: ParameterSets, log_t: Array, cases: Array, work: Work) -> Iterator[Patch]:
-    """Patches for those of the cases that are worth one."""
-    if len(cases) < min(TIME_CASES, PATCH_CASES * work.nodes(ARGUMENT_NODES)):
+def cover(sets: ParameterSets, log_t: Array, cases: Array, few: int, work: Work) -> Iterator[Patch]:
+    """Patches for those of the cases that are worth one, which takes at least so many."""
+    if len(cases) < few:
         return
     some = sets.take(cases)
     varying = [key for key, x in some.columns.items() if (x != x[0]).any()]
@@ -5108,7 +5096,7 @@ def cover(sets: ParameterSets, log_t: Array, cases: Array, work: Work) -> Iterat
         is_worth = np.bincount(owner) > TIME_CASES
         is_worth |= is_worth.any() and len(firsts) <= FEW_SETS
         for k in np.flatnonzero(is_worth):
-            yield from along_time(sets, log_t, cases[owner == k])
+            yield from cover(sets, log_t, cases[owner == k], 1, work)
         return
     axes = [axis_of(some, key, varying, work) for key in varying]
     patch = laid(some, axes, cases, log_t[cases])
@@ -5119,16 +5107,7 @@ def cover(sets: ParameterSets, log_t: Array, cases: Array, work: Work) -> Iterat
     if parts is None:
         yield patch
     for part in (part for part in parts or () if len(part) < len(cases)):
-        yield from cover(sets, log_t, part, work)
-
-
-def along_time(sets: ParameterSets, log_t: Array, cases: Array) -> Iterator[Patch]:
-    """For cases of one set, however few."""
-    patch = laid(sets.take(cases), [], cases, log_t[cases])
-    if (parts := misshapen_parts(patch)) is None:
-        yield patch
-    for part in (part for part in parts or () if 0 < len(part) < len(cases)):
-        yield from along_time(sets, log_t, part)
+        yield from cover(sets, log_t, part, few, work)
 
 
 def misshapen_parts(patch: Patch) -> list[Array] | None:
@@ -5356,7 +5335,7 @@ class AnySets(SetBySet):
 
     @kept
     def closed(self) -> Closed | None:
-        has_form = self.sets.formulas.is_closed and self.sets.far != "reflecting"
+        has_form = self.sets.formulas.is_closed and self.sets.far in ("natural", "absorbing")
         return Closed(self.sets) if has_form else None
 
     def chosen(self, work: Work, keys: tuple[str, ...] | None = None) -> Solver:
@@ -5630,17 +5609,13 @@ def check_values(values: Mapping[str, Any], states: tuple[str, ...]) -> None:
         check_exit(values)
 
 
-def checked_rtol(rtol: Any, formulas: Formulas) -> float:
+def checked_rtol(rtol: Any, has_time: bool) -> float:
     if rtol is None:
-        return MOVING_TARGET if formulas.motion else TARGET
-    check_rtol(rtol, MOVING_RTOL_RANGE if formulas.motion else RTOL_RANGE)
-    return float(rtol)
-
-
-def check_rtol(rtol: Any, allowed: tuple[float, float]) -> None:
-    least, most = allowed
+        return MOVING_TARGET if has_time else TARGET
+    least, most = MOVING_RTOL_RANGE if has_time else RTOL_RANGE
     if not isinstance(rtol, numbers.Real) or not least <= float(rtol) <= most:
         raise InputError(f"rtol must be a number from {least:g} to {most:g}, not {rtol!r:.60}")
+    return float(rtol)
 
 
 def expected(formulas: Formulas, rules: tuple[Rule, ...]) -> str:
@@ -5988,6 +5963,81 @@ def target_odds(arrived: Array, alive: Array, hit: Array, miss: Array) -> Array:
     is_likely = hit > LOG_HALF
     whole, part = np.where(is_likely, alive, hit), np.where(is_likely, miss, arrived)
     return arrived - whole - np.log(-np.expm1(part - whole))
+
+
+# ------------------------------------------------------------------------------------------------
+# Take a function of flat cases over a law's arguments, in blocks and within a limit on work.
+
+# Of flat operands, the curves of those cases, and the work that is left.
+Block = Callable[..., Array]
+Summary = Callable[[Curves, Work], Any]
+
+
+class Broadcast:
+    """Curves, with the shape that their arguments broadcast to."""
+
+    def __init__(self, curves: Curves, arguments: Mapping[str, Any], target: float) -> None:
+        self._curves = curves
+        self._arguments = dict(arguments)
+        self._shape = shape_of(arguments)
+        self._target = target
+
+    @property
+    def _size(self) -> int:
+        return math.prod(self._shape)
+
+    def _number(self, value: Any) -> Any:
+        return value if self._shape else float(value)
+
+    def _elementwise(self, block: Block, operands: dict[str, Any], subject: str = "") -> Any:
+        """Apply ``block(*operands, curves, work)`` over the broadcast with the law's arguments."""
+        size = math.prod(shape_of(operands | self._arguments))
+        arrays, curves = list(operands.values()), self._curves
+        with self._working(size, subject) as work:
+            if not self._shape:
+                return in_blocks(lambda *flat: block(*flat, curves, work), arrays, BLOCK)
+            places = np.arange(self._size, dtype=float).reshape(self._shape)
+            return in_blocks(
+                lambda *flat: block(*flat[:-1], curves.take(flat[-1].astype(np.intp)), work),
+                [*arrays, places],
+                BLOCK,
+            )
+
+    def _blocks(self, shape: tuple[int, ...]) -> Iterator[tuple[slice, Curves]]:
+        """Flat cases of a shape that the law's arguments broadcast to, and their curves."""
+        places = np.broadcast_to(np.arange(self._size).reshape(self._shape), shape)
+        for first in range(0, places.size, BLOCK):
+            cases = slice(first, first + BLOCK)
+            yield cases, self._curves.take(places.flat[cases])
+
+    def _of_sets(self, function: Summary, subject: str, count: int = 1) -> tuple[Any, ...]:
+        """So many numbers for each set."""
+        result = np.empty((count, self._size))
+        with self._working(self._size, subject) as work:
+            for cases, curves in self._blocks(self._shape):
+                result[:, cases] = function(curves, work)
+        return tuple(self._number(row.reshape(self._shape)) for row in result)
+
+    @contextmanager
+    def _working(self, size: int, subject: str = "") -> Iterator[Work]:
+        reuse_temporaries()
+        with np.errstate(all="ignore"):
+            try:
+                yield Work(CALL_WORK + SET_WORK * min(size, self._size), self._target)
+            except AccuracyError as problem:
+                if not subject:
+                    raise
+                raise AccuracyError(f"{subject} cannot be computed accurately: {problem}") from None
+
+
+def set_by_set(function: Summary) -> Summary:
+    def of_all(curves: Curves, work: Work) -> Array:
+        result = np.empty(curves.sets.size)
+        for cases, one in curves.each(len(result)):
+            result[cases] = function(one, work)
+        return result
+
+    return of_all
 
 
 # ------------------------------------------------------------------------------------------------
@@ -6384,12 +6434,8 @@ MAX_MOMENT = 30
 FEW_SAMPLES = 2000  # more than these come from a table
 LOGARITHMS = ("logpdf", "logcdf", "logsf")
 
-# Of flat operands, the curves of those cases, and the work that is left.
-Block = Callable[..., Array]
-Summary = Callable[[Curves, Work], Any]
 
-
-class Law:
+class Law(Broadcast):
     """The law of a passage time. Paths that never arrive have the time ``inf``.
 
     Arguments that are arrays broadcast with each other and with those of the methods. Values are
@@ -6405,10 +6451,7 @@ class Law:
         recipe: Callable[[], "Law"],
         text: Callable[[], str],
     ) -> None:
-        self._curves = curves
-        self._arguments = dict(arguments)
-        self._shape = shape_of(arguments)
-        self._target = target
+        super().__init__(curves, arguments, target)
         self._recipe = recipe  # makes the same law again
         self._text = text
         self._sample_table: Array | None = None
@@ -6587,13 +6630,6 @@ class Law:
         recipe = partial(methodcaller("conditional"), self)
         return Law(curves, self._arguments, self._target, recipe, lambda: f"{self!r}.conditional()")
 
-    @property
-    def _size(self) -> int:
-        return math.prod(self._shape)
-
-    def _number(self, value: Any) -> Any:
-        return value if self._shape else float(value)
-
     def _of_time(self, name: str, t: ArrayLike, is_plain: bool = False) -> Any:
         def block(t: Array, curves: Curves, work: Work) -> Array:
             logs = curves.logs(name, t, Request("density", work, may_underflow=is_plain))
@@ -6673,61 +6709,11 @@ class Law:
 
             return in_blocks(block, [uniform], 8 * BLOCK)
 
-    def _elementwise(self, block: Block, operands: dict[str, Any], subject: str = "") -> Any:
-        """Apply ``block(*operands, curves, work)`` over the broadcast with the law's arguments."""
-        size = math.prod(shape_of(operands | self._arguments))
-        arrays, curves = list(operands.values()), self._curves
-        with self._working(size, subject) as work:
-            if not self._shape:
-                return in_blocks(lambda *flat: block(*flat, curves, work), arrays, BLOCK)
-            places = np.arange(self._size, dtype=float).reshape(self._shape)
-            return in_blocks(
-                lambda *flat: block(*flat[:-1], curves.take(flat[-1].astype(np.intp)), work),
-                [*arrays, places],
-                BLOCK,
-            )
-
-    def _blocks(self, shape: tuple[int, ...]) -> Iterator[tuple[slice, Curves]]:
-        """Flat cases of a shape that the law's arguments broadcast to, and their curves."""
-        places = np.broadcast_to(np.arange(self._size).reshape(self._shape), shape)
-        for first in range(0, places.size, BLOCK):
-            cases = slice(first, first + BLOCK)
-            yield cases, self._curves.take(places.flat[cases])
-
-    def _of_sets(self, function: Summary, subject: str, count: int = 1) -> tuple[Any, ...]:
-        """So many numbers for each set."""
-        result = np.empty((count, self._size))
-        with self._working(self._size, subject) as work:
-            for cases, curves in self._blocks(self._shape):
-                result[:, cases] = function(curves, work)
-        return tuple(self._number(row.reshape(self._shape)) for row in result)
-
-    @contextmanager
-    def _working(self, size: int, subject: str = "") -> Iterator[Work]:
-        reuse_temporaries()
-        with np.errstate(all="ignore"):
-            try:
-                yield Work(CALL_WORK + SET_WORK * min(size, self._size), self._target)
-            except AccuracyError as problem:
-                if not subject:
-                    raise
-                raise AccuracyError(f"{subject} cannot be computed accurately: {problem}") from None
-
     def __reduce__(self) -> tuple[Any, ...]:
         return self._recipe, ()
 
     def __repr__(self) -> str:
         return self._text()
-
-
-def set_by_set(function: Summary) -> Summary:
-    def of_all(curves: Curves, work: Work) -> Array:
-        result = np.empty(curves.sets.size)
-        for cases, one in curves.each(len(result)):
-            result[cases] = function(one, work)
-        return result
-
-    return of_all
 
 
 def probabilities(name: str, q: ArrayLike) -> Any:
@@ -6753,14 +6739,10 @@ WITH_ENDS = "give it ends that keep it inside, with uniform(low, high) or beta(p
 POSITIVE = "keep it positive, with lognormal(mean of log, sd of log) or uniform(low, high)"
 
 
-def all_rules(sets: ParameterSets) -> tuple[Rule, ...]:
-    return *sets.rules, *sets.formulas.rules
-
-
 def check_rules(sets: ParameterSets, shape: tuple[int, ...]) -> None:
     """Every formula has a value, and every distribution valid parameters."""
     columns = sets.columns
-    for rule in all_rules(sets):
+    for rule in sets.all_rules:
         faults = [*rule.of(columns).faults()] if rule.is_random else []
         for wrong, reason in faults:
             refuse_first(wrong, f"{rule.text} is no distribution: {reason}", shape)
@@ -6777,7 +6759,7 @@ def check_reach(sets: ParameterSets, shape: tuple[int, ...]) -> None:
     if len(random) > 1:
         corners = np.array([*itertools.product((-ENDLESS, ENDLESS), repeat=len(random))])
         trials.append(dict(zip(random, corners.T, strict=True)))
-    centre = resolved(sets.columns, all_rules(sets))
+    centre = resolved(sets.columns, sets.all_rules)
     for places in trials:
 
         def placing(rule: Rule, drawn: Distribution, places: dict[Rule, Array] = places) -> Any:
@@ -6785,7 +6767,7 @@ def check_reach(sets: ParameterSets, shape: tuple[int, ...]) -> None:
 
         subject = " together with ".join(rule.text for rule in places)
         for wrong, reason in trespasses(
-            sets, resolved(sets.columns, all_rules(sets), placing), centre
+            sets, resolved(sets.columns, sets.all_rules, placing), centre
         ):
             refuse_first(np.atleast_2d(wrong).any(axis=0), f"{subject} {reason}", shape)
     for rule, side in itertools.product(random if sets.formulas.guards else (), (0, 1)):
@@ -6798,7 +6780,7 @@ def trespasses(
     """Where the values have crossed a line that those at the centre keep to, and which."""
 
     def noise(at: Mapping[str, Any]) -> Any:
-        return sets._replace(columns=dict(at)).noise_at_start()
+        return sets.formulas.coefficients(at["x0"], *map(at.get, sets.formulas.names))[1]
 
     yield values.get(DELAY, 0) < 0, f"reaches a negative delay; {POSITIVE}"
     yield values.get("sigma", 1) < 0, f"reaches a negative sigma; {POSITIVE}"
@@ -6817,7 +6799,7 @@ def check_space(sets: ParameterSets, drawn: Rule, side: int) -> None:
             return distribution.window(LIKELY_REACH)[side]
         return centrally(rule, distribution)
 
-    extreme = sets.without_rules(resolved(sets.columns, all_rules(sets), placing))
+    extreme = sets.without_rules(resolved(sets.columns, sets.all_rules, placing))
     try:
         if np.isfinite(extreme.columns[sets.barrier]).all():
             extreme.check()
@@ -6908,7 +6890,7 @@ def law_parts(
         rules = (FIXED_DELAY, *rules)
     states = ("x0", sides[0].barrier, *filter(None, [sides[0].wall]))
     arguments = checked_arguments(formulas, states, given, rules)
-    shape, target = shape_of(arguments), checked_rtol(rtol, formulas)
+    shape, target = shape_of(arguments), checked_rtol(rtol, bool(formulas.motion))
     columns = columns_of(arguments, shape)
     sides = [side._replace(columns=columns, rules=rules) for side in sides]
     with np.errstate(all="ignore"):

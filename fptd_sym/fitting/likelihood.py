@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..errors import AccuracyError, InputError
 from ..model.diffusion import Formula
 from ..runtime.arrays import Array, numeric
-from ..runtime.law.distribution.arguments import MOVING_RTOL_RANGE, RTOL_RANGE, check_rtol
+from ..runtime.law.distribution.arguments import checked_rtol
 from .bridges import bridge
 from .data.table import listed
 from .model.likelihood import LogLikelihood, likelihood_of
@@ -78,7 +78,7 @@ class Likelihood:
         self.notes = [f"Rows dropped: {listed(dropped)}"] * bool(dropped) + problem.notes
         self.refused = 0
         if rtol is not None:
-            check_rtol(rtol, MOVING_RTOL_RANGE if self._of(()).family.has_time else RTOL_RANGE)
+            checked_rtol(rtol, self._of(()).family.has_time)
 
     def __call__(self, /, **values: ArrayLike) -> Array:
         """The log-likelihood of each row, times its weight."""

@@ -45,8 +45,8 @@ def test_an_infinite_barrier_beyond_the_state_space_is_none(drift, lower):
 @pytest.mark.parametrize("drift", ["v - x", "v + x"])
 def test_many_survivors_share_the_work(drift, monkeypatch):
     """Also if no path escapes, so that a row is infinite, or if the tail is faint."""
-    monkeypatch.setattr("fptd_sym.runtime.law.distribution.laws.SET_WORK", 0)
-    monkeypatch.setattr("fptd_sym.runtime.law.distribution.laws.CALL_WORK", 20_000_000)
+    monkeypatch.setattr("fptd_sym.runtime.law.distribution.broadcast.SET_WORK", 0)
+    monkeypatch.setattr("fptd_sym.runtime.law.distribution.broadcast.CALL_WORK", 20_000_000)
     t = np.linspace(2, 3, 8000)
     model = {"drift": drift, "x0": 0, "barrier": 1, "sigma": 0.4, "v": t / 3}
     slopes = built(model).gradient(t, "logsf")["v"]

@@ -70,17 +70,13 @@ def check_values(values: Mapping[str, Any], states: tuple[str, ...]) -> None:
         check_exit(values)
 
 
-def checked_rtol(rtol: Any, formulas: Formulas) -> float:
+def checked_rtol(rtol: Any, has_time: bool) -> float:
     if rtol is None:
-        return MOVING_TARGET if formulas.motion else TARGET
-    check_rtol(rtol, MOVING_RTOL_RANGE if formulas.motion else RTOL_RANGE)
-    return float(rtol)
-
-
-def check_rtol(rtol: Any, allowed: tuple[float, float]) -> None:
-    least, most = allowed
+        return MOVING_TARGET if has_time else TARGET
+    least, most = MOVING_RTOL_RANGE if has_time else RTOL_RANGE
     if not isinstance(rtol, numbers.Real) or not least <= float(rtol) <= most:
         raise InputError(f"rtol must be a number from {least:g} to {most:g}, not {rtol!r:.60}")
+    return float(rtol)
 
 
 def expected(formulas: Formulas, rules: tuple[Rule, ...]) -> str:

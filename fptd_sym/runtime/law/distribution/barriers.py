@@ -94,7 +94,7 @@ def law_parts(
         rules = (FIXED_DELAY, *rules)
     states = ("x0", sides[0].barrier, *filter(None, [sides[0].wall]))
     arguments = checked_arguments(formulas, states, given, rules)
-    shape, target = shape_of(arguments), checked_rtol(rtol, formulas)
+    shape, target = shape_of(arguments), checked_rtol(rtol, bool(formulas.motion))
     columns = columns_of(arguments, shape)
     sides = [side._replace(columns=columns, rules=rules) for side in sides]
     with np.errstate(all="ignore"):

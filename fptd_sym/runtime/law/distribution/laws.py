@@ -1,8 +1,7 @@
 """Frozen laws, with the methods of SciPy's frozen distributions."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from functools import partial
 from operator import methodcaller
 from types import MappingProxyType
@@ -11,13 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Array, in_blocks, numeric, reuse_temporaries, shape_of
-from ...errors import AccuracyError, InputError, whole_number
-from ..numerics.accuracy import BLOCK, CALL_WORK, SET_WORK, Work
+from ...arrays import Array, in_blocks, numeric, shape_of
+from ...errors import InputError, whole_number
+from ..numerics.accuracy import BLOCK, Work
 from ..numerics.duals import mapped
 from ..numerics.quantiles import sample_table, sampled
 from ..solvers.interface import Request
 from .arguments import refuse_where
+from .broadcast import Broadcast, set_by_set
 from .curves import Curves, target_odds
 from .gradients import Gradient, gradient_of
 from .sampling import drawn, is_drawn_first, source_of, uniforms
@@ -35,12 +35,8 @@ MAX_MOMENT = 30
 FEW_SAMPLES = 2000  # more than these come from a table
 LOGARITHMS = ("logpdf", "logcdf", "logsf")
 
-# Of flat operands, the curves of those cases, and the work that is left.
-Block = Callable[..., Array]
-Summary = Callable[[Curves, Work], Any]
 
-
-class Law:
+class Law(Broadcast):
     """The law of a passage time. Paths that never arrive have the time ``inf``.
 
     Arguments that are arrays broadcast with each other and with those of the methods. Values are
@@ -56,10 +52,7 @@ class Law:
         recipe: Callable[[], "Law"],
         text: Callable[[], str],
     ) -> None:
-        self._curves = curves
-        self._arguments = dict(arguments)
-        self._shape = shape_of(arguments)
-        self._target = target
+        super().__init__(curves, arguments, target)
         self._recipe = recipe  # makes the same law again
         self._text = text
         self._sample_table: Array | None = None
@@ -238,13 +231,6 @@ class Law:
         recipe = partial(methodcaller("conditional"), self)
         return Law(curves, self._arguments, self._target, recipe, lambda: f"{self!r}.conditional()")
 
-    @property
-    def _size(self) -> int:
-        return math.prod(self._shape)
-
-    def _number(self, value: Any) -> Any:
-        return value if self._shape else float(value)
-
     def _of_time(self, name: str, t: ArrayLike, is_plain: bool = False) -> Any:
         def block(t: Array, curves: Curves, work: Work) -> Array:
             logs = curves.logs(name, t, Request("density", work, may_underflow=is_plain))
@@ -324,61 +310,11 @@ class Law:
 
             return in_blocks(block, [uniform], 8 * BLOCK)
 
-    def _elementwise(self, block: Block, operands: dict[str, Any], subject: str = "") -> Any:
-        """Apply ``block(*operands, curves, work)`` over the broadcast with the law's arguments."""
-        size = math.prod(shape_of(operands | self._arguments))
-        arrays, curves = list(operands.values()), self._curves
-        with self._working(size, subject) as work:
-            if not self._shape:
-                return in_blocks(lambda *flat: block(*flat, curves, work), arrays, BLOCK)
-            places = np.arange(self._size, dtype=float).reshape(self._shape)
-            return in_blocks(
-                lambda *flat: block(*flat[:-1], curves.take(flat[-1].astype(np.intp)), work),
-                [*arrays, places],
-                BLOCK,
-            )
-
-    def _blocks(self, shape: tuple[int, ...]) -> Iterator[tuple[slice, Curves]]:
-        """Flat cases of a shape that the law's arguments broadcast to, and their curves."""
-        places = np.broadcast_to(np.arange(self._size).reshape(self._shape), shape)
-        for first in range(0, places.size, BLOCK):
-            cases = slice(first, first + BLOCK)
-            yield cases, self._curves.take(places.flat[cases])
-
-    def _of_sets(self, function: Summary, subject: str, count: int = 1) -> tuple[Any, ...]:
-        """So many numbers for each set."""
-        result = np.empty((count, self._size))
-        with self._working(self._size, subject) as work:
-            for cases, curves in self._blocks(self._shape):
-                result[:, cases] = function(curves, work)
-        return tuple(self._number(row.reshape(self._shape)) for row in result)
-
-    @contextmanager
-    def _working(self, size: int, subject: str = "") -> Iterator[Work]:
-        reuse_temporaries()
-        with np.errstate(all="ignore"):
-            try:
-                yield Work(CALL_WORK + SET_WORK * min(size, self._size), self._target)
-            except AccuracyError as problem:
-                if not subject:
-                    raise
-                raise AccuracyError(f"{subject} cannot be computed accurately: {problem}") from None
-
     def __reduce__(self) -> tuple[Any, ...]:
         return self._recipe, ()
 
     def __repr__(self) -> str:
         return self._text()
-
-
-def set_by_set(function: Summary) -> Summary:
-    def of_all(curves: Curves, work: Work) -> Array:
-        result = np.empty(curves.sets.size)
-        for cases, one in curves.each(len(result)):
-            result[cases] = function(one, work)
-        return result
-
-    return of_all
 
 
 def probabilities(name: str, q: ArrayLike) -> Any:

@@ -19,14 +19,10 @@ WITH_ENDS = "give it ends that keep it inside, with uniform(low, high) or beta(p
 POSITIVE = "keep it positive, with lognormal(mean of log, sd of log) or uniform(low, high)"
 
 
-def all_rules(sets: ParameterSets) -> tuple[Rule, ...]:
-    return *sets.rules, *sets.formulas.rules
-
-
 def check_rules(sets: ParameterSets, shape: tuple[int, ...]) -> None:
     """Every formula has a value, and every distribution valid parameters."""
     columns = sets.columns
-    for rule in all_rules(sets):
+    for rule in sets.all_rules:
         faults = [*rule.of(columns).faults()] if rule.is_random else []
         for wrong, reason in faults:
             refuse_first(wrong, f"{rule.text} is no distribution: {reason}", shape)
@@ -43,7 +39,7 @@ def check_reach(sets: ParameterSets, shape: tuple[int, ...]) -> None:
     if len(random) > 1:
         corners = np.array([*itertools.product((-ENDLESS, ENDLESS), repeat=len(random))])
         trials.append(dict(zip(random, corners.T, strict=True)))
-    centre = resolved(sets.columns, all_rules(sets))
+    centre = resolved(sets.columns, sets.all_rules)
     for places in trials:
 
         def placing(rule: Rule, drawn: Distribution, places: dict[Rule, Array] = places) -> Any:
@@ -51,7 +47,7 @@ def check_reach(sets: ParameterSets, shape: tuple[int, ...]) -> None:
 
         subject = " together with ".join(rule.text for rule in places)
         for wrong, reason in trespasses(
-            sets, resolved(sets.columns, all_rules(sets), placing), centre
+            sets, resolved(sets.columns, sets.all_rules, placing), centre
         ):
             refuse_first(np.atleast_2d(wrong).any(axis=0), f"{subject} {reason}", shape)
     for rule, side in itertools.product(random if sets.formulas.guards else (), (0, 1)):
@@ -64,7 +60,7 @@ def trespasses(
     """Where the values have crossed a line that those at the centre keep to, and which."""
 
     def noise(at: Mapping[str, Any]) -> Any:
-        return sets._replace(columns=dict(at)).noise_at_start()
+        return sets.formulas.coefficients(at["x0"], *map(at.get, sets.formulas.names))[1]
 
     yield values.get(DELAY, 0) < 0, f"reaches a negative delay; {POSITIVE}"
     yield values.get("sigma", 1) < 0, f"reaches a negative sigma; {POSITIVE}"
@@ -83,7 +79,7 @@ def check_space(sets: ParameterSets, drawn: Rule, side: int) -> None:
             return distribution.window(LIKELY_REACH)[side]
         return centrally(rule, distribution)
 
-    extreme = sets.without_rules(resolved(sets.columns, all_rules(sets), placing))
+    extreme = sets.without_rules(resolved(sets.columns, sets.all_rules, placing))
     try:
         if np.isfinite(extreme.columns[sets.barrier]).all():
             extreme.check()

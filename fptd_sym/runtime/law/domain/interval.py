@@ -20,6 +20,8 @@ NO_GAP = 1e200  # stands for the distance to a singular point that does not exis
 THINNEST = 1e-25  # of the distance to cross: the span between marks that coincide but can part
 BARRIER_MARK, START_MARK, WALL_MARK, FIRST_ZERO = range(4)
 
+Far = Literal["natural", "reflecting", "absorbing"]  # the kinds of far boundary
+
 
 class Ends(NamedTuple):
     """States for each set, and the keywords by which the user gave them."""
@@ -27,7 +29,7 @@ class Ends(NamedTuple):
     barrier: Array
     start: Array
     wall: Array  # infinite if there is none
-    far: Literal["natural", "reflecting", "absorbing"] = "natural"  # what happens at the wall
+    far: Far = "natural"  # what happens at the wall
     names: tuple[str, str, str] = ("barrier", "x0", "reflect_at")
 
 
@@ -46,7 +48,7 @@ class Interval(NamedTuple):
     gaps: Array  # [segment, 2]: to a singular point before and behind it, in spans
     is_step: Array  # [segment]: whether it has no width, and stands for a jump of the volatility
     start: int  # the mark that is the start; the last, if that is a singular end
-    far: Literal["natural", "reflecting", "absorbing"]
+    far: Far
     is_bounded: bool
     singular: tuple[bool, bool]  # whether the barrier and the far end are singular points
 
@@ -55,11 +57,6 @@ class Interval(NamedTuple):
         """[set, 1]: the distance from the barrier to the start."""
         marks = plain(self.marks)
         return abs(marks[self.start] - marks[0])[:, None]
-
-    def state(self, segment: int, share: float) -> str:
-        """A point of the first set, for a message."""
-        x = plain(self.marks[segment + (share < 0), 0] + share * self.spans[segment, 0])
-        return f"{x + 0.0:.10g}"
 
 
 class Space(NamedTuple):

@@ -1,13 +1,13 @@
 """The parameter sets of a law, and how an interval moves with them."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ..numerics.duals import Dual, chained, plain, seeded, slopes_of, with_value
-from .interval import FIRST_ZERO, Ends, Interval, check_ends, find_space, spans_of
+from .interval import FIRST_ZERO, Ends, Far, Interval, check_ends, find_space, spans_of
 from .process import Formulas, Process
 from .rules import Rule, resolved
 
@@ -27,13 +27,17 @@ class ParameterSets(NamedTuple):
     columns: dict[str, Any]
     barrier: str  # the keyword of the barrier
     wall: str | None  # and of the far boundary
-    far: Literal["natural", "reflecting", "absorbing"]
+    far: Far
     rules: tuple[Rule, ...] = ()
     is_either: bool = False  # whether the paths that leave at the other barrier arrive too
 
     @property
     def size(self) -> int:
         return max(map(len, self.columns.values()), default=1)
+
+    @property
+    def all_rules(self) -> tuple[Rule, ...]:
+        return *self.rules, *self.formulas.rules
 
     def take(self, which: Any) -> "ParameterSets":
         columns = {key: x[which] if len(x) > 1 else x for key, x in self.columns.items()}
@@ -67,13 +71,8 @@ class ParameterSets(NamedTuple):
 
     def central(self) -> "ParameterSets":
         """With every distribution at its centre, and frozen at the start."""
-        if not (rules := (*self.rules, *self.formulas.rules)):
-            return self
-        return self.without_rules(resolved(self.columns, rules))
-
-    def noise_at_start(self) -> Any:
-        values = (self.columns[name] for name in self.formulas.names)
-        return self.formulas.coefficients(self.columns["x0"], *values)[1]
+        rules = self.all_rules
+        return self.without_rules(resolved(self.columns, rules)) if rules else self
 
     def process(self) -> Process:
         zero = np.zeros((self.size, 1))

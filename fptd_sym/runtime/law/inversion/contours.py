@@ -52,8 +52,7 @@ class Contours(NamedTuple):
 
     def padded(self, values: Array, fill: float) -> Array:
         """From [..., used point] to [..., contour, point]."""
-        result = np.empty((*values.shape[:-1], *self.is_used.shape), values.dtype)
-        result.fill(fill)
+        result = np.full((*values.shape[:-1], *self.is_used.shape), fill, values.dtype)
         result[..., self.is_used] = values
         return result
 

@@ -49,7 +49,6 @@ class Inverted(NamedTuple):
 
     path: Contours
     sums: Integrals
-    is_late: Array | None  # for masses: whether the contour gives the mass yet to arrive
     curable: Array  # [panel, set, used point]; see ``Transform``
 
 
@@ -105,7 +104,7 @@ def inverted(
     estimate = Estimate(value[None], error[None])
     if log_mass is not None and is_late is not None:
         estimate = both_masses(value, error, log_mass, is_late)
-    return Part(paths, estimate, Inverted(path, sums, is_late, curable))
+    return Part(paths, estimate, Inverted(path, sums, curable))
 
 
 def integrated_slopes(

@@ -172,7 +172,7 @@ class Repairs:
         """What replaces the part with the largest error at a set and time; None, if it cancels."""
         if part.how is None:
             return self.invert(part.paths)
-        path, sums, _, curable = part.how
+        path, sums, curable = part.how
         curable = path.padded(curable[:, case[0]], 0)[:, path.which[case]]
         there = (field[case] for field in (sums.rounding, sums.rule, sums.gain, sums.sizes))
         rounding, rule, gain, terms, curable = (np.fmin(abs(x), 1e100) for x in (*there, curable))

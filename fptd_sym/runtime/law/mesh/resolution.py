@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...errors import AccuracyError
 from ..domain.interval import Interval
-from ..numerics.accuracy import EPSILON, TARGET, UnlikeSets, Work
+from ..numerics.accuracy import EPSILON, TARGET, Work
 from ..numerics.duals import Dual, mapped, plain
 from ..numerics.nodes import (
     GAUSS_COUNT,
@@ -88,7 +89,7 @@ def resolve(interval: Interval, mesh: Mesh, work: Work) -> Resolved:
             if pieces.max(initial=1) == 1:
                 break
         if (count := interval.marks.shape[1]) > 1 and count * pieces.sum() > SHARED_PANELS:
-            raise UnlikeSets
+            raise AccuracyError("the parameter sets need too many panels to share a mesh")
         parent = np.arange(len(pieces)).repeat(pieces)
         mesh, drifts, fresh = split(interval, mesh, pieces), drifts.part(parent), pieces[parent] > 1
         for field, values in zip(drifts, sample(interval, mesh.part(fresh), work), strict=True):

@@ -51,17 +51,10 @@ class Work:
             raise AccuracyError("the work that it takes is beyond the limit")
 
 
-class UnlikeSets(AccuracyError):
-    """Parameter sets that differ too much to be solved on one mesh."""
-
-    def __init__(self) -> None:
-        super().__init__("the parameter sets are unlike each other")
-
-
 def common(values: Any) -> Any:
     """The value that all sets share along the last axis."""
     if values.shape[-1] > 1 and (values != values[..., :1]).any():
-        raise UnlikeSets
+        raise AccuracyError("the parameter sets are too unlike to share a mesh")
     return values[..., 0]
 
 

@@ -30,7 +30,7 @@ class AnySets(SetBySet):
 
     @kept
     def closed(self) -> Closed | None:
-        has_form = self.sets.formulas.is_closed and self.sets.far != "reflecting"
+        has_form = self.sets.formulas.is_closed and self.sets.far in ("natural", "absorbing")
         return Closed(self.sets) if has_form else None
 
     def chosen(self, work: Work, keys: tuple[str, ...] | None = None) -> Solver:

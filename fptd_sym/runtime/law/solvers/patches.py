@@ -66,9 +66,9 @@ class Patch(NamedTuple):
 def interpolated(sets: ParameterSets, t: Array, request: Request, solve: Solve) -> Any:
     """Answers for each set at its own time; NaN where no patch pays or fits."""
     result, log_t, work = request.blank(len(t)), np.log(t), request.work
-    pending = [np.arange(len(t))]
+    pending, few = [np.arange(len(t))], min(TIME_CASES, PATCH_CASES * work.nodes(ARGUMENT_NODES))
     for _ in range(MAX_HALVINGS_OF_PATCHES):
-        if not (patches := [x for cases in pending for x in cover(sets, log_t, cases, work)]):
+        if not (patches := [x for cases in pending for x in cover(sets, log_t, cases, few, work)]):
             break
         middle, reach = np.hstack([(patch.middle, patch.reach) for patch in patches])[..., None]
         in_time = chebyshev.chebpts2(work.nodes(TIME_NODES + NODES_PER_SPAN * 2 * reach.max()))
@@ -80,9 +80,9 @@ def interpolated(sets: ParameterSets, t: Array, request: Request, solve: Solve) 
     return result
 
 
-def cover(sets: ParameterSets, log_t: Array, cases: Array, work: Work) -> Iterator[Patch]:
-    """Patches for those of the cases that are worth one."""
-    if len(cases) < min(TIME_CASES, PATCH_CASES * work.nodes(ARGUMENT_NODES)):
+def cover(sets: ParameterSets, log_t: Array, cases: Array, few: int, work: Work) -> Iterator[Patch]:
+    """Patches for those of the cases that are worth one, which takes at least so many."""
+    if len(cases) < few:
         return
     some = sets.take(cases)
     varying = [key for key, x in some.columns.items() if (x != x[0]).any()]
@@ -91,7 +91,7 @@ def cover(sets: ParameterSets, log_t: Array, cases: Array, work: Work) -> Iterat
         is_worth = np.bincount(owner) > TIME_CASES
         is_worth |= is_worth.any() and len(firsts) <= FEW_SETS
         for k in np.flatnonzero(is_worth):
-            yield from along_time(sets, log_t, cases[owner == k])
+            yield from cover(sets, log_t, cases[owner == k], 1, work)
         return
     axes = [axis_of(some, key, varying, work) for key in varying]
     patch = laid(some, axes, cases, log_t[cases])
@@ -102,16 +102,7 @@ def cover(sets: ParameterSets, log_t: Array, cases: Array, work: Work) -> Iterat
     if parts is None:
         yield patch
     for part in (part for part in parts or () if len(part) < len(cases)):
-        yield from cover(sets, log_t, part, work)
-
-
-def along_time(sets: ParameterSets, log_t: Array, cases: Array) -> Iterator[Patch]:
-    """For cases of one set, however few."""
-    patch = laid(sets.take(cases), [], cases, log_t[cases])
-    if (parts := misshapen_parts(patch)) is None:
-        yield patch
-    for part in (part for part in parts or () if 0 < len(part) < len(cases)):
-        yield from along_time(sets, log_t, part)
+        yield from cover(sets, log_t, part, few, work)
 
 
 def misshapen_parts(patch: Patch) -> list[Array] | None:

@@ -23,7 +23,7 @@ from ..mesh.geometry import Mesh, split
 from ..mesh.outline import DAMPING, PARTS, Outline, matched, outline
 from ..mesh.resolution import INSTANT, Resolved, resolve
 from ..numerics.accuracy import Work, kept
-from ..numerics.duals import Dual, plain_record
+from ..numerics.duals import Dual, plain, plain_record
 from .scale import Chances, chances, log_scale_beyond
 from .series import expand
 from .sweep import PanelRange, Problem
@@ -242,10 +242,11 @@ class Mesher:
 
 
 def last_state(interval: Interval, mesh: Mesh) -> str:
-    if not len(mesh.low):
-        return interval.state(0, 0)
-    high = mesh.high[-1]
-    return interval.state(mesh.segment[-1] + (mesh.low[-1] < 0 <= high), high)
+    """Of the first set, for a message."""
+    x = interval.marks[0, 0]
+    if len(mesh.low):
+        x = interval.marks[mesh.anchor[-1], 0] + mesh.high[-1] * interval.spans[mesh.segment[-1], 0]
+    return f"{plain(x) + 0.0:.10g}"
 
 
 def stuck_error(interval: Interval, mesh: Mesh) -> AccuracyError:
