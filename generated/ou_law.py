@@ -775,6 +775,7 @@ class Rule(NamedTuple):
     make: Callable[..., Any]  # of the inputs: the value, or a ``Distribution``
     is_random: bool = False
     text: str = ""  # as the user gave it: ``x0="z*a"``
+    is_kinked: bool = False
 
     def of(self, columns: Mapping[str, Any]) -> Any:
         return self.make(*(columns[key] + NUMPY_ZERO for key in self.inputs))
@@ -848,6 +849,7 @@ class Formulas(NamedTuple):
     guards: tuple[Guard, ...] = ()
     # Of the values: parts without the state, at whose zeros the formulas have a kink.
     switches: tuple[Callable[..., Any], ...] = ()
+    kinked: tuple[str, ...] = ()  # the values under an abs, sign or step without the state
     is_uniform: bool = True  # whether the volatility is free of the state
     may_cancel: bool = False  # whether a sum holds more than polynomials, so that it may, far out
     is_polynomial: bool = False  # whether both are polynomials in the values
@@ -1412,12 +1414,14 @@ def end_power(offset: Array, coefficients: Sequence[Any], is_finite: bool) -> Ar
     return np.where(abs(power) < MARGINAL_POWER, 0, np.sign(power))[:, 0]
 
 
-def nudged(sets: ParameterSets, keys: tuple[str, ...], sign: int) -> ParameterSets:
-    """With these arguments moved a little, each by another share so that none keep pace."""
+def nudged(sets: ParameterSets, keys: tuple[str, ...], count: float) -> ParameterSets:
+    """With these arguments moved by so many nudges, each of another size so that none keep pace."""
     columns = dict(sets.columns)
     for k, (key, unit) in enumerate(zip(keys, sets.units(keys), strict=True)):
         size = np.where(np.isinf(columns[key]), 0, abs(columns[key]))
-        columns[key] = columns[key] + sign * np.sqrt(k + 1) * (NUDGE * unit + NUDGE_ROUNDING * size)
+        columns[key] = columns[key] + count * np.sqrt(k + 1) * (
+            NUDGE * unit + NUDGE_ROUNDING * size
+        )
     return sets._replace(columns=columns)
 
 
@@ -1436,6 +1440,116 @@ def find_corners(sets: ParameterSets, keys: tuple[str, ...], for_ever: bool) -> 
     if len(some := np.flatnonzero(alters(sets, own, keys))):
         result[:, some] = [alters(sets.take(some), own[:, some], (key,)) for key in keys]
     return result
+
+
+# ------------------------------------------------------------------------------------------------
+# The contract that every solver meets. Nothing above this folder knows how an answer is found.
+
+# What can be asked. An answer holds logarithms at [row, case], and these are its rows:
+Kind = Literal[
+    "density",  # the density
+    "masses",  # the chances to have arrived by t, and not to have
+    "arrivals",  # the chances to have arrived by t, and to arrive later
+    "chances",  # the chances ever to arrive, and never to; t is of no matter
+]
+
+
+class Request(NamedTuple):
+    """With ``keys``, the answer is a ``Dual``: its directions are those arguments, and then t."""
+
+    kind: Kind
+    work: Work
+    keys: tuple[str, ...] | None = None
+    may_underflow: bool = False  # whether logarithms far below that of the least float are alike
+
+    @property
+    def is_for_ever(self) -> bool:
+        """Whether the answer depends on what paths do after any time."""
+        return self.kind in ("arrivals", "chances")
+
+    def blank(self, *shape: int) -> Any:
+        """An answer for cases of this shape that is yet to be filled in, and NaN until then."""
+        value = np.full((1 if self.kind == "density" else 2, *shape), np.nan)
+        if self.keys is None:
+            return value
+        return Dual(value, np.full((len(self.keys) + 1, *value.shape), np.nan))
+
+
+class Solver(ABC):
+    """The passage to one barrier. It has one parameter set for all cases, or one for each.
+
+    Every value meets the target of the call's ``Work``; else ``AccuracyError`` is raised. Only a
+    derivative that does not exist is NaN. No result depends on earlier calls.
+    """
+
+    sets: ParameterSets
+
+    @abstractmethod
+    def take(self, cases: Array) -> Self:
+        """The solver for some of the cases."""
+
+    def each(self, count: int) -> Iterator[tuple[Array, Self]]:
+        """Among so many cases, those of each distinct set, and its solver."""
+        return ((cases, self.take(cases[:1])) for cases in equal_columns(self.sets.table, count))
+
+    def prepare(self, work: Work) -> None:
+        """For a single set, do what every answer needs, so that a wrong model is refused early."""
+        self.sets.check()
+
+    @abstractmethod
+    def answers(self, t: Array, request: Request) -> Any:
+        """At a positive, finite time for each case. What is constant need not be a ``Dual``."""
+
+    @abstractmethod
+    def centre(self, work: Work) -> tuple[Array, Array] | None:
+        """For each set, a log time in the bulk and a step from there that stays in it.
+
+        None if no path arrives, or if the sets had better be asked one at a time.
+        """
+
+    @abstractmethod
+    def moments(self, count: int, work: Work) -> Array:
+        """[order from 1 on, set]: the mean, and central moments, among the paths that arrive.
+
+        They are inf where they do not exist.
+        """
+
+    @abstractmethod
+    def log_transform(self, s: Array, work: Work) -> Array:
+        """``log E[exp(-sτ)]``, at a complex s other than 0 for each case."""
+
+    @abstractmethod
+    def decay_rate(self, work: Work) -> Array:
+        """For each set, the limit of ``-log(density)/t``."""
+
+
+class Never(Solver):
+    """For a barrier that cannot be reached."""
+
+    def __init__(self, sets: ParameterSets) -> None:
+        self.sets = sets
+
+    def take(self, cases: Array) -> Self:
+        return type(self)(self.sets.take(cases))
+
+    def answers(self, t: Array, request: Request) -> Any:
+        result = plain(request.blank(len(t)))
+        result[:] = -np.inf
+        if request.kind in ("masses", "chances"):
+            result[1] = 0
+        return result
+
+    def centre(self, work: Work) -> None:
+        return None
+
+    def moments(self, count: int, work: Work) -> Array:
+        return np.zeros((count, self.sets.size))
+
+    def log_transform(self, s: Array, work: Work) -> Array:
+        return np.full(len(s), -np.inf + 0j)
+
+    def decay_rate(self, work: Work) -> Array:
+        return np.full(self.sets.size, np.inf)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -1468,6 +1582,125 @@ VALUES_AREA = (
 )
 SERIES_EDGES = from_series(np.array([0.0, 1.0]))
 SERIES_MEAN = TO_VALUES @ GAUSS_WEIGHTS
+
+
+# ------------------------------------------------------------------------------------------------
+# What happens at either end of a mesh.
+#
+# A sweep begins at the barrier with the solution ψ that vanishes there. The far boundary then says
+# what the paths add that get as far as the last edge: ``1/(p + w)``, where p is ψ'/ψ there, and w is
+# ``-f'/f`` of the solution that the boundary asks for.
+
+
+class Barrier(NamedTuple):
+    """Arrays are [set]. The mesh stops a sliver short of a barrier on a singular point."""
+
+    gap: Any  # ψ/ψ' at the first edge
+    delay: Any  # about how long the sliver takes, which the law leaves out
+
+
+class Boundary(Protocol):
+    """A far boundary. Arrays are [set], and β is [set, β]."""
+
+    @property
+    def escape(self) -> Any:
+        """w at β = 0, which is 0 if every path returns."""
+
+    @property
+    def doubt(self) -> Any:
+        """The relative error of that."""
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        """``1/(p + w)``, and its relative error."""
+
+    def hold(self, n: int) -> Any:
+        """Among the paths that return, source over value of the n-th cumulant's density; 0 where
+        the n-th moment is infinite."""
+
+
+class Absorbing(NamedTuple):
+    """A second barrier: f vanishes."""
+
+    escape: float = np.inf
+    doubt: float = 0.0
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        return np.zeros(betas.shape), 0.0
+
+    def hold(self, n: int) -> Any:
+        return np.inf
+
+
+class Reflecting(NamedTuple):
+    """A wall: f' vanishes."""
+
+    escape: float = 0.0
+    doubt: float = 0.0
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        return 1 / p, 0.0
+
+    def hold(self, n: int) -> Any:
+        return np.inf
+
+
+class Cut(Reflecting):
+    """The mesh stops where too few paths get. A wall there bounds what they add, for β > 0."""
+
+
+class Singular(NamedTuple):
+    """An end at a finite distance in y, just beyond the last edge. f is its Frobenius solution.
+
+    The drift goes like ``1/y`` there, and ``inverse`` is that 1/y, which is negative.
+    """
+
+    escape: Any
+    restoring: Any  # hold(1)
+    inverse: Any
+    doubt: Any
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        escapes = self.escape[:, None] > 0
+        w = np.where(escapes, self.escape[:, None], 2 * betas / self.restoring[:, None])
+        doubt = self.doubt[:, None] + abs(betas) / plain(self.inverse)[:, None] ** 2
+        closing = 1 / (p + w)
+        return closing, np.minimum(doubt, 1) * abs(plain(w) * plain(closing))
+
+    def hold(self, n: int) -> Any:
+        return power_law_hold(self.restoring, self.inverse, n)
+
+
+class Infinite(NamedTuple):
+    """An end infinitely far away. f follows the local rate of the last drift, ``mu``.
+
+    If the drift fades like ``1/y``, then ``inverse`` is that 1/y, and else it is 0.
+    """
+
+    escape: Any
+    restoring: Any  # hold(1)
+    inverse: Any
+    doubt: Any  # how much the drift still changes, as a share of itself
+    mu: Any
+    fades: bool  # whether the drift tends to zero
+
+    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
+        mu = self.mu[:, None]
+        root = np.sqrt(mu * mu + 2 * betas)
+        w = np.where(mu < 0, 2 * betas / (root - mu), mu + root)
+        change = (self.doubt * abs(self.mu) + plain(self.inverse))[:, None]
+        closing = 1 / (p + w)
+        return closing, change * abs(plain(w) / plain(root) * plain(closing))
+
+    def hold(self, n: int) -> Any:
+        return power_law_hold(self.restoring, self.inverse, n)
+
+
+MARGINAL = 1e-9  # a power this close to the one at which a moment diverges counts as that one
+
+
+def power_law_hold(restoring: Array, inverse: Array, n: int) -> Array:
+    hold = restoring - 2 * (n - 1) * inverse
+    return np.where(hold > MARGINAL * np.maximum(inverse, 0), hold, 0)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -1766,792 +1999,6 @@ def gentle_pieces(drift: Array) -> Array:
     change = abs(drift[..., 1:] - drift[..., :-1]).max(axis=-1) * count**2
     q = change * (abs(drift).max(axis=-1) * count + 1) * (GUESS_MARGIN / GENTLE)
     return np.cbrt(q.max(axis=1))
-
-
-# ------------------------------------------------------------------------------------------------
-# Ixaru's functions, and sums of them with coefficients that do not depend on their argument.
-#
-#     η_-1 = cosh √Z,   η_0 = sinh √Z / √Z,   η_m = (η_{m-2} - (2m - 1) η_{m-1}) / Z.
-#
-# Along an axis of ETA_COUNT entries, index m + 1 belongs to η_m.
-
-ETA_COUNT = 17
-TAYLOR_REACH = 64.0  # of |Z|. Beyond it the recurrence upwards is stable for all these m
-ETA_BLOCK_BYTES = 64_000  # of z at a time, so that its powers stay in the cache
-POWER_COUNT = 24  # Taylor terms that reach rounding there
-
-
-def eta_tables() -> Array:
-    """[kind, m + 1, power]: η_m as a series in Z, and as polynomials in 1/Z times η_-1 and η_0."""
-    tables = np.zeros((ETA_COUNT, 3, POWER_COUNT))
-    for m in range(-1, ETA_COUNT - 1):
-        for k in range(POWER_COUNT):
-            odd = math.prod(range(2 * (m + k) + 1, 0, -2))
-            tables[m + 1, 0, k] = 1 / (2**k * math.factorial(k) * odd)
-    tables[0, 1, 0] = tables[1, 2, 0] = 1
-    for m in range(1, ETA_COUNT - 1):
-        tables[m + 1, 1:, 1:] = (tables[m - 1] - (2 * m - 1) * tables[m])[1:, :-1]
-    return tables.swapaxes(0, 1).copy()
-
-
-ETA_TABLES = eta_tables()
-ETA_AT_ZERO = ETA_TABLES[0, :, 0]
-
-
-def weighted(weights: Array, terms: Array) -> Array:
-    """``Σ weights[..., row, k] terms[k, ..., point]`` at [row, ..., point], for real weights."""
-    sums = np.empty((weights.shape[-2], *terms.shape[1:]), terms.dtype)
-    # Real and imaginary parts lie side by side, so all of it is one real product.
-    order = (*range(1, terms.ndim - 1), 0, terms.ndim - 1)
-    np.matmul(weights, terms.view(float).transpose(order), out=sums.view(float).transpose(order))
-    return sums
-
-
-def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
-    """``Σ weights[..., row, m + 1] η_m(z[..., point])`` at [row, ..., point].
-
-    Where |z| is large, ``exp(√z)`` is divided out. Also returns that √z, which is 0 elsewhere, and
-    ``exp(-√z)``. For real z they are real: below -TAYLOR_REACH the sums are NaN.
-    """
-    if z.nbytes > ETA_BLOCK_BYTES and len(z) > 1:
-        count = min(math.ceil(z.nbytes / ETA_BLOCK_BYTES), len(z))
-        own = np.array_split(weights, count) if len(weights) > 1 else [weights] * count
-        parts = map(eta_sums, own, np.array_split(z, count))
-        sums, rate, shrink = (np.concatenate(x, axis=-z.ndim) for x in zip(*parts, strict=True))
-        return sums, rate, shrink
-    is_large = abs(z) > TAYLOR_REACH
-    powers = np.empty((POWER_COUNT, *z.shape), z.dtype)
-    powers[0], powers[1] = 1, z
-    large = z[is_large]
-    powers[1][is_large] = 1 / large
-    known = 2
-    while known < POWER_COUNT:
-        more = min(known - 1, POWER_COUNT - known)
-        np.multiply(powers[1 : more + 1], powers[known - 1], out=powers[known : known + more])
-        known += more
-    tables = (weights[..., None, :, :] @ ETA_TABLES).reshape(*weights.shape[:-2], -1, POWER_COUNT)
-    result, with_cosh, with_sinh = weighted(tables, powers).reshape(3, -1, *z.shape)
-    rate, shrink = np.zeros(z.shape, z.dtype), powers[0]
-    if len(large):
-        rate[is_large] = root = np.sqrt(large)
-        shrink[is_large] = small = np.exp(-root)
-        half = small * small / 2
-        cosh, sinh = np.zeros((2, *z.shape), z.dtype)
-        cosh[is_large], sinh[is_large] = 0.5 + half, (0.5 - half) / root
-        with_cosh *= cosh
-        with_sinh *= sinh
-        with_cosh += with_sinh
-        np.copyto(result, with_cosh, where=is_large)
-    return result, rate, shrink
-
-
-# ------------------------------------------------------------------------------------------------
-# The series on each gentle panel: Ixaru's expansion about a constant. Nothing here depends on β.
-#
-# With ``u = exp(∫m) f`` and ``v = exp(∫m) f'``, both obey ``w'' = (Z + q) w``, where
-# ``Z = mean(m²) + 2βh²`` and ``q = m² - mean(m²) ± m'``. The solution with w(0) = 0 and w'(0) = 1 is
-#
-#     Σ C_k(s) s^(2k+1) η_k(Z s²),   C_0 = 1,   C_k = ½ s^-k ∫_0^s r^(k-1) (q C_{k-1} - C''_{k-1}) dr.
-
-TERM_COUNT = 24  # Chebyshev terms of each C_k
-NEXT_ORDER = 3.0  # what is left out is at most about this many times the last order
-CACHE_BYTES = 400_000  # of the products of one order
-ROUNDED_TERM = 1e-12  # a term of a derivative of q that is so far below the largest is rounding
-LAST_ORDER = ETA_COUNT - 3  # the highest k; a derivative in Z needs one more η
-
-
-def order_maps() -> Array:
-    """For each k, the matrix that gives the series of C_k.
-
-    It takes that of C_{k-1}, followed by its multiples by each term of q's series.
-    """
-    products = np.zeros((GAUSS_COUNT, TERM_COUNT, TERM_COUNT + GAUSS_COUNT))
-    i, j = np.indices(products.shape[:2])
-    products[i, j, i + j] += 0.5
-    products[i, j, abs(i - j)] += 0.5
-    second = np.linalg.matrix_power(series_slope(TERM_COUNT), 2)
-    sources = np.concatenate([-second, *products[..., :TERM_COUNT]])
-    x, weights = legendre.leggauss(TERM_COUNT)
-    s = (x + 1) / 2
-    rules = s ** np.arange(LAST_ORDER)[:, None] * weights / 4
-    means = rules @ from_series(np.outer(s, s), TERM_COUNT).swapaxes(1, 2)
-    integrals = np.tril(means.transpose(1, 2, 0) @ np.linalg.inv(from_series(s, TERM_COUNT)))
-    return (sources @ integrals).swapaxes(1, 2).copy()
-
-
-ORDER_MAPS = order_maps()
-AT_ONE = np.array([np.ones(TERM_COUNT), series_slope(TERM_COUNT).sum(axis=1)])  # value, slope
-TO_DEVIATIONS = TO_VALUES[1:] - SERIES_MEAN[1:, None]
-BOTH_SIGNS = np.array([1.0, -1.0])[:, None, None, None]
-
-
-class Panels(NamedTuple):
-    """Arrays are [panel, set, ...], but ``is_steep`` is [panel]."""
-
-    length: Any
-    mean: Any  # of m
-    sign: Array  # of that, and -1 where it is 0
-    variance: Any  # of m
-    values: Any  # m at the nodes
-    weights: Any  # of the η in each entry of the transfer matrix; see ``transfer``
-    error: Array
-    is_steep: Array
-
-
-def expand(drifts: Drifts) -> Panels:
-    series = drifts.series
-    mean = series @ SERIES_MEAN
-    deviation = series[..., 1:] @ TO_DEVIATIONS
-    square = mapped(chopped, (deviation * deviation) @ TO_SERIES)
-    variance = square @ SERIES_MEAN
-    even = square + 2 * mean[..., None] * series
-    even[..., 0] = -even[..., 1:] @ SERIES_MEAN[1:]
-    q = (even + BOTH_SIGNS * (series @ SERIES_SLOPE)) * ~drifts.is_steep[:, None, None]
-    (u, v), (du, dv) = solutions(q)
-    drift_at_end, length = series @ SERIES_EDGES[:, 1:], drifts.length[..., None]
-    entries = [dv + drift_at_end * v, length * u, 2 * length * v, du - drift_at_end * u]
-    weights = np.stack(entries, axis=-2)
-    last_orders = (abs(u[..., -2]) + abs(v[..., -2])) * (ETA_AT_ZERO[-2] * NEXT_ORDER)
-    error = drifts.error + last_orders + EPSILON
-    values, sign = deviation + mean[..., None], np.where(mean > 0, 1.0, -1.0)
-    return Panels(drifts.length, mean, sign, variance, values, weights, error, drifts.is_steep)
-
-
-def solutions(q: Any) -> Any:
-    """The weights of the η in w(1) and in w'(1), at [which of these, ..., η]."""
-    layers = layers_of(q)
-    flat = layers.reshape(len(layers), -1, GAUSS_COUNT)
-    is_used = flat != 0
-    is_used[1:] = abs(flat[1:]) > ROUNDED_TERM * abs(flat[1:]).max(axis=-1, keepdims=True)
-    count = GAUSS_COUNT - int(is_used.any(axis=(0, 1))[::-1].argmax())  # few, for a polynomial
-    factors = np.zeros((len(flat), count + 1, 1, flat.shape[1]))
-    factors[0, 0], factors[:, 1:, 0] = 1, flat.swapaxes(1, 2)[:, :count]
-    result = np.zeros((len(flat), 2, flat.shape[1], ETA_COUNT))
-    step = CACHE_BYTES // (TERM_COUNT * factors[..., 0].nbytes) + 1
-    for first in range(0, flat.shape[1], step):
-        cases = slice(first, first + step)
-        result[:, :, cases, 1:-1] = orders_at_one(factors[..., cases]).transpose(1, 2, 3, 0)
-    result[:, 1, :, :-1] += result[:, 0, :, 1:]
-    return from_layers(result.reshape(len(flat), 2, *q.shape[:-1], ETA_COUNT))
-
-
-def orders_at_one(factors: Array) -> Array:
-    """[k, layer, value or slope, case] of C_k, given 1 and q's terms at [layer, term, 1, case]."""
-    layers, terms, _, cases = factors.shape
-    orders = np.zeros((LAST_ORDER + 1, layers, TERM_COUNT, cases))
-    orders[0, 0, 0] = 1
-    multiples = np.empty((layers, terms, TERM_COUNT, cases))
-    columns, steps = multiples.reshape(layers, -1, cases), ORDER_MAPS[..., : terms * TERM_COUNT]
-    for order, step, following in zip(orders[:, :, None], steps, orders[1:], strict=False):
-        np.multiply(factors[0], order, multiples)
-        if layers > 1:  # the product rule
-            multiples[1:] += factors[1:] * order[0]
-        np.matmul(step, columns, following)
-    return AT_ONE @ orders
-
-
-# ------------------------------------------------------------------------------------------------
-# What happens at either end of a mesh.
-#
-# A sweep begins at the barrier with the solution ψ that vanishes there. The far boundary then says
-# what the paths add that get as far as the last edge: ``1/(p + w)``, where p is ψ'/ψ there, and w is
-# ``-f'/f`` of the solution that the boundary asks for.
-
-
-class Barrier(NamedTuple):
-    """Arrays are [set]. The mesh stops a sliver short of a barrier on a singular point."""
-
-    gap: Any  # ψ/ψ' at the first edge
-    delay: Any  # about how long the sliver takes, which the law leaves out
-
-
-class Boundary(Protocol):
-    """A far boundary. Arrays are [set], and β is [set, β]."""
-
-    @property
-    def escape(self) -> Any:
-        """w at β = 0, which is 0 if every path returns."""
-
-    @property
-    def doubt(self) -> Any:
-        """The relative error of that."""
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        """``1/(p + w)``, and its relative error."""
-
-    def hold(self, n: int) -> Any:
-        """Among the paths that return, source over value of the n-th cumulant's density; 0 where
-        the n-th moment is infinite."""
-
-
-class Absorbing(NamedTuple):
-    """A second barrier: f vanishes."""
-
-    escape: float = np.inf
-    doubt: float = 0.0
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        return np.zeros(betas.shape), 0.0
-
-    def hold(self, n: int) -> Any:
-        return np.inf
-
-
-class Reflecting(NamedTuple):
-    """A wall: f' vanishes."""
-
-    escape: float = 0.0
-    doubt: float = 0.0
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        return 1 / p, 0.0
-
-    def hold(self, n: int) -> Any:
-        return np.inf
-
-
-class Cut(Reflecting):
-    """The mesh stops where too few paths get. A wall there bounds what they add, for β > 0."""
-
-
-class Singular(NamedTuple):
-    """An end at a finite distance in y, just beyond the last edge. f is its Frobenius solution.
-
-    The drift goes like ``1/y`` there, and ``inverse`` is that 1/y, which is negative.
-    """
-
-    escape: Any
-    restoring: Any  # hold(1)
-    inverse: Any
-    doubt: Any
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        escapes = self.escape[:, None] > 0
-        w = np.where(escapes, self.escape[:, None], 2 * betas / self.restoring[:, None])
-        doubt = self.doubt[:, None] + abs(betas) / plain(self.inverse)[:, None] ** 2
-        closing = 1 / (p + w)
-        return closing, np.minimum(doubt, 1) * abs(plain(w) * plain(closing))
-
-    def hold(self, n: int) -> Any:
-        return power_law_hold(self.restoring, self.inverse, n)
-
-
-class Infinite(NamedTuple):
-    """An end infinitely far away. f follows the local rate of the last drift, ``mu``.
-
-    If the drift fades like ``1/y``, then ``inverse`` is that 1/y, and else it is 0.
-    """
-
-    escape: Any
-    restoring: Any  # hold(1)
-    inverse: Any
-    doubt: Any  # how much the drift still changes, as a share of itself
-    mu: Any
-    fades: bool  # whether the drift tends to zero
-
-    def closing(self, p: Any, betas: Array) -> tuple[Any, Any]:
-        mu = self.mu[:, None]
-        root = np.sqrt(mu * mu + 2 * betas)
-        w = np.where(mu < 0, 2 * betas / (root - mu), mu + root)
-        change = (self.doubt * abs(self.mu) + plain(self.inverse))[:, None]
-        closing = 1 / (p + w)
-        return closing, change * abs(plain(w) / plain(root) * plain(closing))
-
-    def hold(self, n: int) -> Any:
-        return power_law_hold(self.restoring, self.inverse, n)
-
-
-MARGINAL = 1e-9  # a power this close to the one at which a moment diverges counts as that one
-
-
-def power_law_hold(restoring: Array, inverse: Array, n: int) -> Array:
-    hold = restoring - 2 * (n - 1) * inverse
-    return np.where(hold > MARGINAL * np.maximum(inverse, 0), hold, 0)
-
-
-# ------------------------------------------------------------------------------------------------
-# The transfer matrices of the panels, for many β.
-#
-# They carry ``(u, v) = exp(∫mu) (f, f')`` outwards, for ``f''/2 + mu f' = βf``, and have determinant
-# 1. The lower left entry has β as a factor, and no entry is formed by cancellation, so a drift that
-# is strong against the noise costs no digits.
-
-LOPSIDED = 0.2  # a diagonal entry below this share of the other comes from the determinant
-OSCILLATES = -25.0  # below this Z, every solution has a zero on the panel
-MAX_CORRECTIONS = 12  # to the local rate; each gains a factor of about 2|m|
-SLOPE_CORRECTIONS = 0.6  # as a share of those, since derivatives need fewer digits
-STEEPNESSES = np.array([0, 2e3, 1e7])  # of |m|: from these on, about 10, 4 and 2 corrections do
-SETTLED_STEP = 20 * EPSILON  # after so small a correction, the next would be below rounding
-GAUSS_GAIN = 1e-3  # Gauss's rule integrates a function at least this much better than it fits it
-CURABLE = 50  # a steep panel's error must be this far above its rounding for splitting to help
-BRANCHES = np.array([1.0, -1.0])[:, None, None, None, None]
-READINGS = np.hstack([TO_SERIES @ SERIES_EDGES, GAUSS_WEIGHTS[:, None], TO_SERIES[:, -2:]])
-
-
-class Transfer(NamedTuple):
-    """Arrays are [panel, set, β]. The matrix is ``[[a, b], [c, d]] / shrink``."""
-
-    a: Any
-    b: Any
-    c: Any
-    d: Any
-    shrink: Any
-    excess: Any  # -log(shrink) - |mean of m|, which is small where the drift is strong
-    miss: Array  # a steep panel's error: relative of the entries, and absolute of the excess
-    curable: Array  # the relative error of its rates, where narrower panels would remove it
-    has_zero: Array  # for real β: whether every solution has a zero on the panel
-
-
-def transfer(panels: Panels, betas: Array) -> Transfer:
-    """``betas`` is [set, β]."""
-    steep = panels.is_steep
-    if not steep.any():
-        return gentle_transfer(panels, betas)
-    # Far steeper panels need far fewer corrections, so they are taken apart.
-    kinds = steep * STEEPNESSES.searchsorted(abs(panels.mean).min(axis=1), side="right")
-    groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
-    parts = [
-        (steep_transfer if steep[g[0]] else gentle_transfer)(Panels(*(x[g] for x in panels)), betas)
-        for g in groups
-    ]
-    order = np.argsort(np.concatenate(groups))
-    return Transfer(*(np.concatenate(fields)[order] for fields in zip(*parts, strict=True)))
-
-
-def gentle_transfer(panels: Panels, betas: Array) -> Transfer:
-    """By the series in η."""
-    size = (panels.mean * panels.sign)[..., None]
-    rest = panels.variance[..., None] + (2 * panels.length * panels.length)[..., None] * betas
-    z = size * size + rest
-    sums: Any = dual_eta_sums if isinstance(z, Dual) else eta_sums
-    entries, rate, shrink = sums(panels.weights, z)
-    a, b, c, d = entries[0], entries[1], entries[2] * betas, entries[3]
-    if plain(size).max() > 1:
-        product, ratio = shrink * shrink + b * c, abs(d) / abs(a)
-        is_strong = size > 1
-        a, d = (
-            np.where(is_strong & (ratio > 1 / LOPSIDED), product / d, a),
-            np.where(is_strong & (ratio < LOPSIDED), product / a, d),
-        )
-    # The factor that is divided out counts as a constant in derivatives.
-    beyond_size = np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
-    excess = with_value(-size, beyond_size)
-    none = np.zeros(rate.shape)
-    has_zero = plain(z).real < OSCILLATES
-    return Transfer(a, b, c, d, shrink, excess, none, none, has_zero)
-
-
-def dual_eta_sums(weights: Dual, z: Dual) -> tuple[Dual, Array, Array]:
-    """``eta_sums`` with derivatives, by ``dη_m/dZ = η_{m+1}/2``."""
-    etas, rate, shrink = eta_sums(np.eye(ETA_COUNT)[None, None], z.value)
-    rows = np.array([weights.value, np.roll(weights.value, 1, axis=-1) / 2, *weights.slopes])
-    sums = weighted(rows.transpose(1, 2, 0, 3, 4).reshape(*z.shape[:2], -1, ETA_COUNT), etas)
-    sums = sums.reshape(len(rows), -1, *z.shape)
-    return Dual(sums[0], sums[2:] + sums[1] * z.slopes[:, None]), rate, shrink
-
-
-def steep_transfer(panels: Panels, betas: Array) -> Transfer:
-    """From the two smooth solutions of ``W' = 2βh² - 2mW - W²``, where ``W = h f'/f``.
-
-    One is slow, about ``βh²/m``, and the other fast, about ``-2m``.
-    """
-    length, m = panels.length[..., None], panels.values[:, :, None]
-    sign = panels.sign[..., None]
-    source = (2 * length * length * betas)[..., None]
-    square = plain(m) ** 2 + plain(source)
-    rates: Any
-    rates, change, count = local_rates(plain(m), plain(source), np.sqrt(square) * sign[..., None])
-    if isinstance(m, Dual):  # the slopes obey the linearised equation, and are corrected alike
-        gain = 0.5 / (rates + m.value)
-        slopes = drive = (source.slopes[:, None] - 2 * m.slopes[:, None] * rates) * gain
-        for _ in range(math.ceil(SLOPE_CORRECTIONS * count)):
-            slopes = drive - slopes @ VALUES_SLOPE * gain
-        rates = Dual(rates, slopes)
-    readings = rates @ READINGS
-    slow, fast = readings[0], readings[1]
-    rising = np.where(sign[..., None] > 0, slow, fast)
-    falling = np.where(sign[..., None] > 0, fast, slow)
-    (up0, up1), (down0, down1) = ((x[..., 0], x[..., 1]) for x in (rising, falling))
-    excess = sign * slow[..., 2]
-    shrink = np.exp(-excess - sign * panels.mean[..., None])
-    grown = 1 / np.where(sign > 0, up0 - down0, up1 - down1)
-    faded = shrink * shrink / np.where(sign > 0, up1 - down1, up0 - down0)
-    tail = abs(readings[..., 3:]).sum(axis=-1) / (abs(rates[..., 0]) + NEAR_UNDERFLOW)
-    miss = change.max(axis=-1) + tail / 10
-    miss = np.where(np.isfinite(miss), miss, np.inf).max(axis=0)
-    rounding = EPSILON * (plain(m) ** 2 / abs(square)).max(axis=-1).clip(1)
-    return Transfer(
-        a=up0 * faded - down0 * grown,
-        b=(grown - faded) * length,
-        c=(up0 * down1 * faded - down0 * up1 * grown) / length,
-        d=up1 * grown - down1 * faded,
-        shrink=shrink,
-        excess=excess,
-        miss=miss + abs(excess) * np.fmin(miss, change[0, ..., 0] + GAUSS_GAIN * miss),
-        curable=np.where(miss > CURABLE * (rounding + panels.error[..., None]), miss, 0),
-        has_zero=square.real.max(axis=-1) < OSCILLATES - abs(m).max(axis=-1) * 4,
-    )
-
-
-def local_rates(m: Array, source: Array, root: Array) -> tuple[Array, Array, int]:
-    """The slow and the fast W, their last relative corrections at both ends, and their count."""
-    rates, gain = np.array([source / (m + root), -m - root]), BRANCHES / (2 * root)
-    size, count = abs(rates[..., :1]) + NEAR_UNDERFLOW, 0
-    while (count := count + 1) <= MAX_CORRECTIONS:
-        step = (rates @ VALUES_SLOPE + rates * (rates + 2 * m) - source) * gain
-        rates -= step
-        change = abs(step[..., [0, -1]]) / size
-        if not ((change[..., 0] > SETTLED_STEP) & (change[..., 0] < 1)).any():
-            break
-    return rates, change, count
-
-
-# ------------------------------------------------------------------------------------------------
-# Carry the solution ψ that vanishes at the barrier outwards, and sum the Laplace transform.
-#
-# With u as in ``transfer``, ``E[exp(-βτ)] = exp(-∫mu) u(x0) ∫ dy/u²``, from the start outwards. Each
-# panel's part of that integral is the transform of the paths whose furthest point lies on it. So one
-# sweep serves every group of such paths, and for real β nothing cancels.
-
-ROUNDING = 3 * EPSILON  # of one panel's step
-SLIVER_MOTION = 1e3  # in its own lengths for a unit of an argument: so much may cancel
-SWEEP_SIZE = 10000  # transfer matrices at a time, so that temporaries stay in the cache
-STEEP_WORK = 25  # a steep panel, in gentle ones
-LOOP_WORK = 30  # each step of the loop over the panels, in transfer matrices
-SWEEP_WORK = 2000  # and the sweep's own overhead
-
-
-class Problem(NamedTuple):
-    """What a sweep needs."""
-
-    panels: Panels
-    inner: int  # how many panels lie between the barrier and the start
-    barrier: Barrier
-    far: Boundary
-
-    @property
-    def effort(self) -> int:
-        """The work for each β."""
-        return len(self.panels.is_steep) + STEEP_WORK * int(self.panels.is_steep.sum())
-
-    @property
-    def everything(self) -> "PanelRange":
-        return PanelRange(self.inner, len(self.panels.length) + 1)
-
-
-class PanelRange(NamedTuple):
-    """The paths whose furthest point is on a panel from ``first`` to before ``stop``.
-
-    What lies beyond the last edge counts as one more panel.
-    """
-
-    first: int
-    stop: int
-
-
-class Sweep(NamedTuple):
-    """Arrays are [panel, set, β]."""
-
-    matrices: Transfer
-    growth: Any  # of u across each panel, times ``shrink``
-    terms: Any  # ∫ dy/u² over each panel and beyond the last, where u is 1 at its first edge
-    doubt: Any  # [set, β]: the relative error of the last of these
-
-
-def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
-    """``betas`` is [set, β]."""
-    work.spend(problem.effort * betas.size + len(problem.panels.length) * LOOP_WORK + SWEEP_WORK)
-    matrices = transfer(problem.panels, betas)
-    a, b, c, d = matrices[:4]
-    gap, by_slope = problem.barrier.gap[:, None], []
-    for k in range(first := count_slivers(problem)):
-        by_slope.append((c[k] * gap + d[k])[None])
-        gap = (a[k] * gap + b[k]) / by_slope[-1][0]
-    u = a[first] * gap + b[first]
-    p = log_derivatives(matrices, slice(first + 1, None), (c[first] * gap + d[first]) / u)
-    growth = np.concatenate([*by_slope, u[None], a[first + 1 :] + b[first + 1 :] * p[:-1]])
-    closing, doubt = problem.far.closing(p[-1], betas)
-    return Sweep(matrices, growth, np.concatenate([b / growth, closing[None]]), doubt)
-
-
-def count_slivers(problem: Problem) -> int:
-    """The first panels, up to a kink that is about to meet the barrier.
-
-    There u is tiny, and the derivatives of log u would cancel; so ψ is scaled by its slope.
-    """
-    if not isinstance(problem.panels.length, Dual):
-        return 0
-    way = problem.panels.length[: problem.inner - 1].cumsum(0)
-    return int((abs(way.slopes) > SLIVER_MOTION * way.value).any(axis=(0, 2)).sum())
-
-
-def log_derivatives(matrices: Transfer, panels: slice, first: Any) -> Any:
-    """``v/u`` at each edge of these panels, given it at the first."""
-    a, b, c, d = (entry[panels] for entry in matrices[:4])
-    values = [p := plain(first)]
-    for a_k, b_k, c_k, d_k in zip(*map(plain, (a, b, c, d)), strict=True):
-        values.append(p := (c_k + d_k * p) / (a_k + b_k * p))
-    result = np.array(values)
-    if not isinstance(first, Dual):
-        return result
-    # Each panel adds slopes of its own, and passes on those that enter it.
-    growth = a + b * result[:-1]
-    own, gain = (c + d * result[:-1]) / growth, (plain(matrices.shrink)[panels] / growth.value) ** 2
-    slopes = np.concatenate([first.slopes[:, None], own.slopes], axis=1)
-    for k, factor in enumerate(gain):
-        slopes[:, k + 1] += factor * slopes[:, k]
-    return Dual(result, slopes)
-
-
-class Transform(NamedTuple):
-    """Arrays are [set, β]."""
-
-    log: Any
-    noise: Array  # the error of the logarithm that changes from one β to the next
-    bias: Array  # and the one that a slightly different process would explain
-    curable: Array  # [panel, set, β]: the part of the noise that splitting a panel would remove
-
-
-def transform(problem: Problem, swept: Sweep, betas: Array, paths: PanelRange) -> Transform:
-    """``log E[exp(-βτ)]`` over a group of paths, at complex β."""
-    matrices, (first, stop), inner = swept.matrices, paths, problem.inner
-    rises = log_rises(problem, matrices, first)
-    steps = rises + complex_log(swept.growth[:first])
-    fading = matrices.shrink[first : stop - 1] / swept.growth[first : stop - 1]
-    terms = swept.terms[first + 1 : stop] * (fading * fading).cumprod(0)
-    terms = np.concatenate([swept.terms[first : first + 1], terms])
-    total = terms.sum(0)
-    log = complex_log(total) - steps[:inner].sum(0) - 2 * steps[inner:].sum(0)
-    # A panel's error counts in proportion to the terms that it enters.
-    shares = (abs(terms)[::-1].cumsum(0) / abs(total))[::-1]
-    count = min(stop, len(matrices.miss))
-    influence = np.concatenate([1 + abs(rises), shares])[:count]
-    bias = (influence * problem.panels.error[:count, :, None]).sum(0)
-    noise = ROUNDING * np.sqrt((influence * influence).sum(0)) + EPSILON * abs(log)
-    curable = np.zeros(influence.shape)
-    if problem.panels.is_steep.any():
-        influence[:first] = 1
-        miss = np.fmax(influence, EPSILON) * matrices.miss[:count]
-        noise, bias = noise + miss.sum(0), bias + miss.sum(0)
-        curable = np.where(matrices.curable[:count] > 0, miss, 0)
-    if problem.barrier.delay.any():
-        left_out = abs(betas) * problem.barrier.delay[:, None]
-        bias += np.minimum(left_out, np.sqrt(left_out))
-    if stop > count:
-        bias += shares[-1] * swept.doubt
-    return Transform(log, np.where(np.isnan(noise + bias), np.inf, noise), bias, curable)
-
-
-def transform_at(problem: Problem, betas: Array, paths: PanelRange, work: Work) -> Transform:
-    """A sweep that goes no further than the paths do, in blocks of β."""
-    if paths.stop < len(problem.panels.length):
-        panels = Panels(*(field[: paths.stop] for field in problem.panels))
-        problem = problem._replace(panels=panels, far=Cut())
-    count = -(-problem.effort * betas.size // SWEEP_SIZE)
-    if count == 1:
-        return transform(problem, sweep(problem, betas, work), betas, paths)
-    blocks = [x.copy() for x in np.array_split(betas, min(count, betas.shape[1]), axis=1)]
-    parts = [transform(problem, sweep(problem, x, work), x, paths) for x in blocks]
-    return Transform(*(np.concatenate(x, axis=-1) for x in zip(*parts, strict=True)))
-
-
-def log_rises(problem: Problem, matrices: Transfer, count: int) -> Any:
-    """``-log(shrink)`` on the first panels; up to the start, plus the mean of m."""
-    mean = problem.panels.mean[:count]
-    is_inner = np.arange(count)[:, None] < problem.inner
-    strength = mean * (problem.panels.sign[:count] + is_inner)
-    return matrices.excess[:count] + strength[..., None]
-
-
-def log_terms(problem: Problem, swept: Sweep) -> Array:
-    """At real β, the logarithm of each term from the start outwards.
-
-    It is infinite from the first zero of ψ on: by Sturm's theorem, β is then beyond the decay rate
-    of those paths.
-    """
-    inner, count = problem.inner, len(swept.growth)
-    steps = log_rises(problem, swept.matrices, count) + np.log(swept.growth)
-    steps[swept.matrices.has_zero] = np.nan
-    logs = np.log(swept.terms[inner:]) - steps[:inner].sum(0)
-    logs[:-1] += 0 * steps[inner:]
-    logs[1:] -= 2 * steps[inner:].cumsum(0)
-    return np.where(np.isnan(logs), np.inf, logs)
-
-
-# ------------------------------------------------------------------------------------------------
-# The transform along the real axis, which says where the contours should cross it.
-#
-# ``K(β) + βt`` is convex, with K the transform's logarithm. Its minimum, the saddle, bounds the law
-# at time t (Chernoff), and a contour that crosses near it loses few digits.
-
-# Steps of asinh(βt/2) at the latest time. They are finer for β < 0, where a pole has to be found.
-RIGHT_STEP, LEFT_STEP = 0.36, 0.2
-MAX_SIDE = 80  # points on either side; where more would be needed, ``sharpened`` adds them
-RIGHT_REACH = 14.0  # the survey goes this many standard deviations beyond the Brownian saddle
-FURTHER = np.exp(RIGHT_STEP * np.arange(1, 25))  # for paths that first go far behind the start
-SHARP = 3.0  # e-folds from the lowest point to its neighbours, for a saddle to count as found
-CUTS = np.arange(1, 8) / 8  # of an interval in which a saddle hides
-EARLY_DROP = 0.1  # e-folds by which Chernoff's bound must be below the mass for a time to be early
-QUICK_ROUNDS = 2  # of sharpening, in a first attempt, which splits no panels
-# A steep panel with an error beyond the first cannot tell whether ψ has a zero, as it may for
-# β < 0; beyond the second it cannot even place a saddle.
-UNRELIABLE, USELESS = 1e-9, 1e-3
-
-
-class Survey(NamedTuple):
-    betas: Array  # [set, β], ascending
-    terms: Array  # [panel from the start on, set, β]; see ``log_terms``
-    blocker: Array  # [set, β]: the first panel that is too coarse to tell; inf if there is none
-
-    def logs(self, problem: Problem, paths: PanelRange) -> Array:
-        """K at [set, β]."""
-        terms = self.terms[paths.first - problem.inner : paths.stop - problem.inner]
-        top = terms.max(axis=0)
-        return np.where(np.isinf(top), top, top + np.log(np.exp(terms - top).sum(axis=0)))
-
-
-def ceiling(panels: Panels, count: int) -> Array:
-    """Above the decay rate of the paths that stay on the first panels.
-
-    It is the Rayleigh quotient of a sine on the best single panel.
-    """
-    speed = (np.pi + abs(panels.values[:count]).max(axis=-1)) / panels.length[:count]
-    return np.fmin.reduce(speed, axis=0) ** 2 / 2
-
-
-def survey_points(problem: Problem, earliest: Array, latest: Array) -> Array:
-    """Real β for each set, that span the saddles of these times."""
-    panels = problem.panels
-    distance = panels.length[: problem.inner].sum(axis=0)
-    highest = (distance / earliest + RIGHT_REACH / np.sqrt(earliest)) ** 2 / 2
-    # Groups of paths that stay near the barrier fade faster than all paths do.
-    reaches = np.arcsinh(np.array([ceiling(panels, problem.inner + 1), highest]) * latest / 2)
-    counts = np.minimum(np.ceil(reaches.max(axis=1) / (LEFT_STEP, RIGHT_STEP)), MAX_SIDE)
-    left, right = (
-        np.arange(0.5, n + 1) / n * reach[:, None] for n, reach in zip(counts, reaches, strict=True)
-    )
-    return np.sinh(np.concatenate([-left[:, ::-1], right], axis=1)) * (2 / latest[:, None])
-
-
-def survey(problem: Problem, betas: Array, work: Work) -> Survey:
-    """At ascending β."""
-    swept = sweep(problem, betas, work)
-    terms, matrices = log_terms(problem, swept), swept.matrices
-    blocked = matrices.curable > np.where(betas < 0, UNRELIABLE, USELESS)
-    blocker = np.full(betas.shape, np.inf)
-    if blocked.any():
-        ended = np.logical_or.accumulate(blocked | matrices.has_zero | ~(swept.growth > 0))
-        blocked &= ~matrices.has_zero
-        blocked[1:] &= ~ended[:-1]
-        terms[:-1][ended[problem.inner :]] = np.inf
-        terms[-1][ended[-1]] = np.inf
-        blocker = np.where(blocked.any(axis=0), blocked.argmax(axis=0), np.inf)
-    return without_holes(Survey(betas, terms, blocker))
-
-
-def without_holes(known: Survey) -> Survey:
-    """What is beyond the spectrum at one β, or may be, is so at every smaller one."""
-    is_beyond = known.terms == np.inf
-    if (is_beyond[..., 1:] > is_beyond[..., :-1]).any():
-        known.terms[np.logical_or.accumulate(is_beyond[..., ::-1], axis=-1)[..., ::-1]] = np.inf
-    return known
-
-
-def widened(problem: Problem, known: Survey, betas: Array, work: Work) -> Survey:
-    """With more points."""
-    more = survey(problem, betas, work)
-    order = np.argsort(np.hstack([known.betas, betas]), axis=-1)
-    joined = (np.concatenate(pair, axis=-1) for pair in zip(known, more, strict=True))
-    return without_holes(Survey(*(x[..., rows_of(order), order] for x in joined)))
-
-
-class Saddles(NamedTuple):
-    """Arrays are [set, time]."""
-
-    heights: Array  # [set, time, β]: K + βt
-    place: Array  # the index of the lowest
-    lowest: Array
-    beta: Array
-
-
-def saddles(betas: Array, heights: Array) -> Saddles:
-    index = heights.argmin(axis=-1)
-    return Saddles(heights, index, pick(heights, index), betas[rows_of(betas), index])
-
-
-def rows_of(array: Array) -> Array:
-    return np.arange(len(array))[:, None]
-
-
-def pick(array: Array, index: Array) -> Array:
-    """``array[..., index]``, with an index of its own for each row."""
-    return array.take(index + array.shape[-1] * np.arange(index.size).reshape(index.shape))
-
-
-def are_sharp(betas: Array, found: Saddles, t: Array) -> Array:
-    """Whether the true saddle, or the edge of the spectrum, is close to the lowest point."""
-    left, right = np.maximum(found.place - 1, 0), np.minimum(found.place + 1, betas.shape[1] - 1)
-    gap = (found.beta - betas[rows_of(betas), left]) * t
-    rise = np.minimum(pick(found.heights, left), found.lowest + gap)
-    rise = np.maximum(rise, pick(found.heights, right)) - found.lowest
-    return rise <= SHARP + 16 * EPSILON * abs(found.beta) * t
-
-
-def sharpened(
-    problem: Problem,
-    known: Survey,
-    paths: PanelRange,
-    t: Array,
-    log_mass: Array | None,
-    rounds: int,
-    work: Work,
-) -> tuple[Survey, Saddles, Array]:
-    """Add points until every saddle is found, or some panels, whose indices follow, must be split.
-
-    For masses, β < 0 is of no use while many of the paths have surely not arrived.
-    """
-    for turn in range(rounds + 1):
-        betas, sets = known.betas, rows_of(t)
-        heights = known.logs(problem, paths)[:, None] + betas[:, None] * t[..., None]
-        if log_mass is not None:
-            right = np.where(betas[:, None] > 0, heights, np.inf)
-            is_early = right.min(axis=-1) < log_mass - EARLY_DROP
-            heights = np.where(is_early[..., None], right, heights)
-        found = saddles(betas, heights)
-        if not rounds:
-            return known, found, np.zeros(0)
-        if turn < rounds and (heights[..., -1] < found.lowest + SHARP).any():
-            known = widened(problem, known, betas[:, -1:] * FURTHER, work)
-            continue
-        index, is_sharp = found.place.clip(1, betas.shape[1] - 2), are_sharp(betas, found, t)
-        coarse = known.blocker[sets, index - 1]
-        coarse = coarse[coarse < paths.stop]
-        if is_sharp.all() or turn == rounds or (len(coarse) and rounds > QUICK_ROUNDS):
-            break
-        more = points_beside(betas, marked(betas, index, ~is_sharp), t)
-        known = widened(problem, known, more, work)
-    return known, found, coarse
-
-
-def marked(betas: Array, index: Array, which: Array) -> Array:
-    """[set, β]: true at some of the indices, which are [..., set, time]."""
-    result = np.zeros(betas.shape, bool)
-    result[np.nonzero(which)[-2], index[which]] = True
-    return result
-
-
-def indices_of(mask: Array) -> Array:
-    """[set, k], ascending: where it is true. Sets with fewer such places get others as well."""
-    return np.sort(np.argsort(~mask, axis=1, kind="stable")[:, : mask.sum(axis=1).max()])
-
-
-def points_beside(betas: Array, is_marked: Array, t: Array) -> Array:
-    """Points that cut the intervals beside the marked ones: evenly, or if wide by decades."""
-    sets, lows = rows_of(betas), indices_of(is_marked[:, :-1] | is_marked[:, 1:])
-    low, high, t = betas[sets, lows, None], betas[sets, lows + 1, None], t[:, -1:, None]
-    first, last = np.arcsinh(low * t), np.arcsinh(high * t)
-    spread = np.sinh(first + (last - first) * CUTS) / t
-    return np.where(last - first > 1, spread, low + (high - low) * CUTS).reshape(len(betas), -1)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -2933,6 +2380,497 @@ def first_share(interval: Interval) -> float:
 
 
 # ------------------------------------------------------------------------------------------------
+# Ixaru's functions, and sums of them with coefficients that do not depend on their argument.
+#
+#     η_-1 = cosh √Z,   η_0 = sinh √Z / √Z,   η_m = (η_{m-2} - (2m - 1) η_{m-1}) / Z.
+#
+# Along an axis of ETA_COUNT entries, index m + 1 belongs to η_m.
+
+ETA_COUNT = 17
+TAYLOR_REACH = 64.0  # of |Z|. Beyond it the recurrence upwards is stable for all these m
+ETA_BLOCK_BYTES = 64_000  # of z at a time, so that its powers stay in the cache
+POWER_COUNT = 24  # Taylor terms that reach rounding there
+
+
+def eta_tables() -> Array:
+    """[kind, m + 1, power]: η_m as a series in Z, and as polynomials in 1/Z times η_-1 and η_0."""
+    tables = np.zeros((ETA_COUNT, 3, POWER_COUNT))
+    for m in range(-1, ETA_COUNT - 1):
+        for k in range(POWER_COUNT):
+            odd = math.prod(range(2 * (m + k) + 1, 0, -2))
+            tables[m + 1, 0, k] = 1 / (2**k * math.factorial(k) * odd)
+    tables[0, 1, 0] = tables[1, 2, 0] = 1
+    for m in range(1, ETA_COUNT - 1):
+        tables[m + 1, 1:, 1:] = (tables[m - 1] - (2 * m - 1) * tables[m])[1:, :-1]
+    return tables.swapaxes(0, 1).copy()
+
+
+ETA_TABLES = eta_tables()
+ETA_AT_ZERO = ETA_TABLES[0, :, 0]
+
+
+def weighted(weights: Array, terms: Array) -> Array:
+    """``Σ weights[..., row, k] terms[k, ..., point]`` at [row, ..., point], for real weights."""
+    sums = np.empty((weights.shape[-2], *terms.shape[1:]), terms.dtype)
+    # Real and imaginary parts lie side by side, so all of it is one real product.
+    order = (*range(1, terms.ndim - 1), 0, terms.ndim - 1)
+    np.matmul(weights, terms.view(float).transpose(order), out=sums.view(float).transpose(order))
+    return sums
+
+
+def eta_sums(weights: Array, z: Array) -> tuple[Array, Array, Array]:
+    """``Σ weights[..., row, m + 1] η_m(z[..., point])`` at [row, ..., point].
+
+    Where |z| is large, ``exp(√z)`` is divided out. Also returns that √z, which is 0 elsewhere, and
+    ``exp(-√z)``. For real z they are real: below -TAYLOR_REACH the sums are NaN.
+    """
+    if z.nbytes > ETA_BLOCK_BYTES and len(z) > 1:
+        count = min(math.ceil(z.nbytes / ETA_BLOCK_BYTES), len(z))
+        own = np.array_split(weights, count) if len(weights) > 1 else [weights] * count
+        parts = map(eta_sums, own, np.array_split(z, count))
+        sums, rate, shrink = (np.concatenate(x, axis=-z.ndim) for x in zip(*parts, strict=True))
+        return sums, rate, shrink
+    is_large = abs(z) > TAYLOR_REACH
+    powers = np.empty((POWER_COUNT, *z.shape), z.dtype)
+    powers[0], powers[1] = 1, z
+    large = z[is_large]
+    powers[1][is_large] = 1 / large
+    known = 2
+    while known < POWER_COUNT:
+        more = min(known - 1, POWER_COUNT - known)
+        np.multiply(powers[1 : more + 1], powers[known - 1], out=powers[known : known + more])
+        known += more
+    tables = (weights[..., None, :, :] @ ETA_TABLES).reshape(*weights.shape[:-2], -1, POWER_COUNT)
+    result, with_cosh, with_sinh = weighted(tables, powers).reshape(3, -1, *z.shape)
+    rate, shrink = np.zeros(z.shape, z.dtype), powers[0]
+    if len(large):
+        rate[is_large] = root = np.sqrt(large)
+        shrink[is_large] = small = np.exp(-root)
+        half = small * small / 2
+        cosh, sinh = np.zeros((2, *z.shape), z.dtype)
+        cosh[is_large], sinh[is_large] = 0.5 + half, (0.5 - half) / root
+        with_cosh *= cosh
+        with_sinh *= sinh
+        with_cosh += with_sinh
+        np.copyto(result, with_cosh, where=is_large)
+    return result, rate, shrink
+
+
+# ------------------------------------------------------------------------------------------------
+# The series on each gentle panel: Ixaru's expansion about a constant. Nothing here depends on β.
+#
+# With ``u = exp(∫m) f`` and ``v = exp(∫m) f'``, both obey ``w'' = (Z + q) w``, where
+# ``Z = mean(m²) + 2βh²`` and ``q = m² - mean(m²) ± m'``. The solution with w(0) = 0 and w'(0) = 1 is
+#
+#     Σ C_k(s) s^(2k+1) η_k(Z s²),   C_0 = 1,   C_k = ½ s^-k ∫_0^s r^(k-1) (q C_{k-1} - C''_{k-1}) dr.
+
+TERM_COUNT = 24  # Chebyshev terms of each C_k
+NEXT_ORDER = 3.0  # what is left out is at most about this many times the last order
+CACHE_BYTES = 400_000  # of the products of one order
+ROUNDED_TERM = 1e-12  # a term of a derivative of q that is so far below the largest is rounding
+LAST_ORDER = ETA_COUNT - 3  # the highest k; a derivative in Z needs one more η
+
+
+def order_maps() -> Array:
+    """For each k, the matrix that gives the series of C_k.
+
+    It takes that of C_{k-1}, followed by its multiples by each term of q's series.
+    """
+    products = np.zeros((GAUSS_COUNT, TERM_COUNT, TERM_COUNT + GAUSS_COUNT))
+    i, j = np.indices(products.shape[:2])
+    products[i, j, i + j] += 0.5
+    products[i, j, abs(i - j)] += 0.5
+    second = np.linalg.matrix_power(series_slope(TERM_COUNT), 2)
+    sources = np.concatenate([-second, *products[..., :TERM_COUNT]])
+    x, weights = legendre.leggauss(TERM_COUNT)
+    s = (x + 1) / 2
+    rules = s ** np.arange(LAST_ORDER)[:, None] * weights / 4
+    means = rules @ from_series(np.outer(s, s), TERM_COUNT).swapaxes(1, 2)
+    integrals = np.tril(means.transpose(1, 2, 0) @ np.linalg.inv(from_series(s, TERM_COUNT)))
+    return (sources @ integrals).swapaxes(1, 2).copy()
+
+
+ORDER_MAPS = order_maps()
+AT_ONE = np.array([np.ones(TERM_COUNT), series_slope(TERM_COUNT).sum(axis=1)])  # value, slope
+TO_DEVIATIONS = TO_VALUES[1:] - SERIES_MEAN[1:, None]
+BOTH_SIGNS = np.array([1.0, -1.0])[:, None, None, None]
+
+
+class Panels(NamedTuple):
+    """Arrays are [panel, set, ...], but ``is_steep`` is [panel]."""
+
+    length: Any
+    mean: Any  # of m
+    sign: Array  # of that, and -1 where it is 0
+    variance: Any  # of m
+    values: Any  # m at the nodes
+    weights: Any  # of the η in each entry of the transfer matrix; see ``transfer``
+    error: Array
+    is_steep: Array
+
+
+def expand(drifts: Drifts) -> Panels:
+    series = drifts.series
+    mean = series @ SERIES_MEAN
+    deviation = series[..., 1:] @ TO_DEVIATIONS
+    square = mapped(chopped, (deviation * deviation) @ TO_SERIES)
+    variance = square @ SERIES_MEAN
+    even = square + 2 * mean[..., None] * series
+    even[..., 0] = -even[..., 1:] @ SERIES_MEAN[1:]
+    q = (even + BOTH_SIGNS * (series @ SERIES_SLOPE)) * ~drifts.is_steep[:, None, None]
+    (u, v), (du, dv) = solutions(q)
+    drift_at_end, length = series @ SERIES_EDGES[:, 1:], drifts.length[..., None]
+    entries = [dv + drift_at_end * v, length * u, 2 * length * v, du - drift_at_end * u]
+    weights = np.stack(entries, axis=-2)
+    last_orders = (abs(u[..., -2]) + abs(v[..., -2])) * (ETA_AT_ZERO[-2] * NEXT_ORDER)
+    error = drifts.error + last_orders + EPSILON
+    values, sign = deviation + mean[..., None], np.where(mean > 0, 1.0, -1.0)
+    return Panels(drifts.length, mean, sign, variance, values, weights, error, drifts.is_steep)
+
+
+def solutions(q: Any) -> Any:
+    """The weights of the η in w(1) and in w'(1), at [which of these, ..., η]."""
+    layers = layers_of(q)
+    flat = layers.reshape(len(layers), -1, GAUSS_COUNT)
+    is_used = flat != 0
+    is_used[1:] = abs(flat[1:]) > ROUNDED_TERM * abs(flat[1:]).max(axis=-1, keepdims=True)
+    count = GAUSS_COUNT - int(is_used.any(axis=(0, 1))[::-1].argmax())  # few, for a polynomial
+    factors = np.zeros((len(flat), count + 1, 1, flat.shape[1]))
+    factors[0, 0], factors[:, 1:, 0] = 1, flat.swapaxes(1, 2)[:, :count]
+    result = np.zeros((len(flat), 2, flat.shape[1], ETA_COUNT))
+    step = CACHE_BYTES // (TERM_COUNT * factors[..., 0].nbytes) + 1
+    for first in range(0, flat.shape[1], step):
+        cases = slice(first, first + step)
+        result[:, :, cases, 1:-1] = orders_at_one(factors[..., cases]).transpose(1, 2, 3, 0)
+    result[:, 1, :, :-1] += result[:, 0, :, 1:]
+    return from_layers(result.reshape(len(flat), 2, *q.shape[:-1], ETA_COUNT))
+
+
+def orders_at_one(factors: Array) -> Array:
+    """[k, layer, value or slope, case] of C_k, given 1 and q's terms at [layer, term, 1, case]."""
+    layers, terms, _, cases = factors.shape
+    orders = np.zeros((LAST_ORDER + 1, layers, TERM_COUNT, cases))
+    orders[0, 0, 0] = 1
+    multiples = np.empty((layers, terms, TERM_COUNT, cases))
+    columns, steps = multiples.reshape(layers, -1, cases), ORDER_MAPS[..., : terms * TERM_COUNT]
+    for order, step, following in zip(orders[:, :, None], steps, orders[1:], strict=False):
+        np.multiply(factors[0], order, multiples)
+        if layers > 1:  # the product rule
+            multiples[1:] += factors[1:] * order[0]
+        np.matmul(step, columns, following)
+    return AT_ONE @ orders
+
+
+# ------------------------------------------------------------------------------------------------
+# The transfer matrices of the panels, for many β.
+#
+# They carry ``(u, v) = exp(∫mu) (f, f')`` outwards, for ``f''/2 + mu f' = βf``, and have determinant
+# 1. The lower left entry has β as a factor, and no entry is formed by cancellation, so a drift that
+# is strong against the noise costs no digits.
+
+LOPSIDED = 0.2  # a diagonal entry below this share of the other comes from the determinant
+OSCILLATES = -25.0  # below this Z, every solution has a zero on the panel
+MAX_CORRECTIONS = 12  # to the local rate; each gains a factor of about 2|m|
+SLOPE_CORRECTIONS = 0.6  # as a share of those, since derivatives need fewer digits
+STEEPNESSES = np.array([0, 2e3, 1e7])  # of |m|: from these on, about 10, 4 and 2 corrections do
+SETTLED_STEP = 20 * EPSILON  # after so small a correction, the next would be below rounding
+GAUSS_GAIN = 1e-3  # Gauss's rule integrates a function at least this much better than it fits it
+CURABLE = 50  # a steep panel's error must be this far above its rounding for splitting to help
+BRANCHES = np.array([1.0, -1.0])[:, None, None, None, None]
+READINGS = np.hstack([TO_SERIES @ SERIES_EDGES, GAUSS_WEIGHTS[:, None], TO_SERIES[:, -2:]])
+
+
+class Transfer(NamedTuple):
+    """Arrays are [panel, set, β]. The matrix is ``[[a, b], [c, d]] / shrink``."""
+
+    a: Any
+    b: Any
+    c: Any
+    d: Any
+    shrink: Any
+    excess: Any  # -log(shrink) - |mean of m|, which is small where the drift is strong
+    miss: Array  # a steep panel's error: relative of the entries, and absolute of the excess
+    curable: Array  # the relative error of its rates, where narrower panels would remove it
+    has_zero: Array  # for real β: whether every solution has a zero on the panel
+
+
+def transfer(panels: Panels, betas: Array) -> Transfer:
+    """``betas`` is [set, β]."""
+    steep = panels.is_steep
+    if not steep.any():
+        return gentle_transfer(panels, betas)
+    # Far steeper panels need far fewer corrections, so they are taken apart.
+    kinds = steep * STEEPNESSES.searchsorted(abs(panels.mean).min(axis=1), side="right")
+    groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+    parts = [
+        (steep_transfer if steep[g[0]] else gentle_transfer)(Panels(*(x[g] for x in panels)), betas)
+        for g in groups
+    ]
+    order = np.argsort(np.concatenate(groups))
+    return Transfer(*(np.concatenate(fields)[order] for fields in zip(*parts, strict=True)))
+
+
+def gentle_transfer(panels: Panels, betas: Array) -> Transfer:
+    """By the series in η."""
+    size = (panels.mean * panels.sign)[..., None]
+    rest = panels.variance[..., None] + (2 * panels.length * panels.length)[..., None] * betas
+    z = size * size + rest
+    sums: Any = dual_eta_sums if isinstance(z, Dual) else eta_sums
+    entries, rate, shrink = sums(panels.weights, z)
+    a, b, c, d = entries[0], entries[1], entries[2] * betas, entries[3]
+    if plain(size).max() > 1:
+        product, ratio = shrink * shrink + b * c, abs(d) / abs(a)
+        is_strong = size > 1
+        a, d = (
+            np.where(is_strong & (ratio > 1 / LOPSIDED), product / d, a),
+            np.where(is_strong & (ratio < LOPSIDED), product / a, d),
+        )
+    # The factor that is divided out counts as a constant in derivatives.
+    beyond_size = np.where(rate == 0, -plain(size), plain(rest) / (rate + plain(size)))
+    excess = with_value(-size, beyond_size)
+    none = np.zeros(rate.shape)
+    has_zero = plain(z).real < OSCILLATES
+    return Transfer(a, b, c, d, shrink, excess, none, none, has_zero)
+
+
+def dual_eta_sums(weights: Dual, z: Dual) -> tuple[Dual, Array, Array]:
+    """``eta_sums`` with derivatives, by ``dη_m/dZ = η_{m+1}/2``."""
+    etas, rate, shrink = eta_sums(np.eye(ETA_COUNT)[None, None], z.value)
+    rows = np.array([weights.value, np.roll(weights.value, 1, axis=-1) / 2, *weights.slopes])
+    sums = weighted(rows.transpose(1, 2, 0, 3, 4).reshape(*z.shape[:2], -1, ETA_COUNT), etas)
+    sums = sums.reshape(len(rows), -1, *z.shape)
+    return Dual(sums[0], sums[2:] + sums[1] * z.slopes[:, None]), rate, shrink
+
+
+def steep_transfer(panels: Panels, betas: Array) -> Transfer:
+    """From the two smooth solutions of ``W' = 2βh² - 2mW - W²``, where ``W = h f'/f``.
+
+    One is slow, about ``βh²/m``, and the other fast, about ``-2m``.
+    """
+    length, m = panels.length[..., None], panels.values[:, :, None]
+    sign = panels.sign[..., None]
+    source = (2 * length * length * betas)[..., None]
+    square = plain(m) ** 2 + plain(source)
+    rates: Any
+    rates, change, count = local_rates(plain(m), plain(source), np.sqrt(square) * sign[..., None])
+    if isinstance(m, Dual):  # the slopes obey the linearised equation, and are corrected alike
+        gain = 0.5 / (rates + m.value)
+        slopes = drive = (source.slopes[:, None] - 2 * m.slopes[:, None] * rates) * gain
+        for _ in range(math.ceil(SLOPE_CORRECTIONS * count)):
+            slopes = drive - slopes @ VALUES_SLOPE * gain
+        rates = Dual(rates, slopes)
+    readings = rates @ READINGS
+    slow, fast = readings[0], readings[1]
+    rising = np.where(sign[..., None] > 0, slow, fast)
+    falling = np.where(sign[..., None] > 0, fast, slow)
+    (up0, up1), (down0, down1) = ((x[..., 0], x[..., 1]) for x in (rising, falling))
+    excess = sign * slow[..., 2]
+    shrink = np.exp(-excess - sign * panels.mean[..., None])
+    grown = 1 / np.where(sign > 0, up0 - down0, up1 - down1)
+    faded = shrink * shrink / np.where(sign > 0, up1 - down1, up0 - down0)
+    tail = abs(readings[..., 3:]).sum(axis=-1) / (abs(rates[..., 0]) + NEAR_UNDERFLOW)
+    miss = change.max(axis=-1) + tail / 10
+    miss = np.where(np.isfinite(miss), miss, np.inf).max(axis=0)
+    rounding = EPSILON * (plain(m) ** 2 / abs(square)).max(axis=-1).clip(1)
+    return Transfer(
+        a=up0 * faded - down0 * grown,
+        b=(grown - faded) * length,
+        c=(up0 * down1 * faded - down0 * up1 * grown) / length,
+        d=up1 * grown - down1 * faded,
+        shrink=shrink,
+        excess=excess,
+        miss=miss + abs(excess) * np.fmin(miss, change[0, ..., 0] + GAUSS_GAIN * miss),
+        curable=np.where(miss > CURABLE * (rounding + panels.error[..., None]), miss, 0),
+        has_zero=square.real.max(axis=-1) < OSCILLATES - abs(m).max(axis=-1) * 4,
+    )
+
+
+def local_rates(m: Array, source: Array, root: Array) -> tuple[Array, Array, int]:
+    """The slow and the fast W, their last relative corrections at both ends, and their count."""
+    rates, gain = np.array([source / (m + root), -m - root]), BRANCHES / (2 * root)
+    size, count = abs(rates[..., :1]) + NEAR_UNDERFLOW, 0
+    while (count := count + 1) <= MAX_CORRECTIONS:
+        step = (rates @ VALUES_SLOPE + rates * (rates + 2 * m) - source) * gain
+        rates -= step
+        change = abs(step[..., [0, -1]]) / size
+        if not ((change[..., 0] > SETTLED_STEP) & (change[..., 0] < 1)).any():
+            break
+    return rates, change, count
+
+
+# ------------------------------------------------------------------------------------------------
+# Carry the solution ψ that vanishes at the barrier outwards, and sum the Laplace transform.
+#
+# With u as in ``transfer``, ``E[exp(-βτ)] = exp(-∫mu) u(x0) ∫ dy/u²``, from the start outwards. Each
+# panel's part of that integral is the transform of the paths whose furthest point lies on it. So one
+# sweep serves every group of such paths, and for real β nothing cancels.
+
+ROUNDING = 3 * EPSILON  # of one panel's step
+SLIVER_MOTION = 1e3  # in its own lengths for a unit of an argument: so much may cancel
+SWEEP_SIZE = 10000  # transfer matrices at a time, so that temporaries stay in the cache
+STEEP_WORK = 25  # a steep panel, in gentle ones
+LOOP_WORK = 30  # each step of the loop over the panels, in transfer matrices
+SWEEP_WORK = 2000  # and the sweep's own overhead
+
+
+class Problem(NamedTuple):
+    """What a sweep needs."""
+
+    panels: Panels
+    inner: int  # how many panels lie between the barrier and the start
+    barrier: Barrier
+    far: Boundary
+
+    @property
+    def effort(self) -> int:
+        """The work for each β."""
+        return len(self.panels.is_steep) + STEEP_WORK * int(self.panels.is_steep.sum())
+
+    @property
+    def everything(self) -> "PanelRange":
+        return PanelRange(self.inner, len(self.panels.length) + 1)
+
+
+class PanelRange(NamedTuple):
+    """The paths whose furthest point is on a panel from ``first`` to before ``stop``.
+
+    What lies beyond the last edge counts as one more panel.
+    """
+
+    first: int
+    stop: int
+
+
+class Sweep(NamedTuple):
+    """Arrays are [panel, set, β]."""
+
+    matrices: Transfer
+    growth: Any  # of u across each panel, times ``shrink``
+    terms: Any  # ∫ dy/u² over each panel and beyond the last, where u is 1 at its first edge
+    doubt: Any  # [set, β]: the relative error of the last of these
+
+
+def sweep(problem: Problem, betas: Array, work: Work) -> Sweep:
+    """``betas`` is [set, β]."""
+    work.spend(problem.effort * betas.size + len(problem.panels.length) * LOOP_WORK + SWEEP_WORK)
+    matrices = transfer(problem.panels, betas)
+    a, b, c, d = matrices[:4]
+    gap, by_slope = problem.barrier.gap[:, None], []
+    for k in range(first := count_slivers(problem)):
+        by_slope.append((c[k] * gap + d[k])[None])
+        gap = (a[k] * gap + b[k]) / by_slope[-1][0]
+    u = a[first] * gap + b[first]
+    p = log_derivatives(matrices, slice(first + 1, None), (c[first] * gap + d[first]) / u)
+    growth = np.concatenate([*by_slope, u[None], a[first + 1 :] + b[first + 1 :] * p[:-1]])
+    closing, doubt = problem.far.closing(p[-1], betas)
+    return Sweep(matrices, growth, np.concatenate([b / growth, closing[None]]), doubt)
+
+
+def count_slivers(problem: Problem) -> int:
+    """The first panels, up to a kink that is about to meet the barrier.
+
+    There u is tiny, and the derivatives of log u would cancel; so ψ is scaled by its slope.
+    """
+    if not isinstance(problem.panels.length, Dual):
+        return 0
+    way = problem.panels.length[: problem.inner - 1].cumsum(0)
+    return int((abs(way.slopes) > SLIVER_MOTION * way.value).any(axis=(0, 2)).sum())
+
+
+def log_derivatives(matrices: Transfer, panels: slice, first: Any) -> Any:
+    """``v/u`` at each edge of these panels, given it at the first."""
+    a, b, c, d = (entry[panels] for entry in matrices[:4])
+    values = [p := plain(first)]
+    for a_k, b_k, c_k, d_k in zip(*map(plain, (a, b, c, d)), strict=True):
+        values.append(p := (c_k + d_k * p) / (a_k + b_k * p))
+    result = np.array(values)
+    if not isinstance(first, Dual):
+        return result
+    # Each panel adds slopes of its own, and passes on those that enter it.
+    growth = a + b * result[:-1]
+    own, gain = (c + d * result[:-1]) / growth, (plain(matrices.shrink)[panels] / growth.value) ** 2
+    slopes = np.concatenate([first.slopes[:, None], own.slopes], axis=1)
+    for k, factor in enumerate(gain):
+        slopes[:, k + 1] += factor * slopes[:, k]
+    return Dual(result, slopes)
+
+
+class Transform(NamedTuple):
+    """Arrays are [set, β]."""
+
+    log: Any
+    noise: Array  # the error of the logarithm that changes from one β to the next
+    bias: Array  # and the one that a slightly different process would explain
+    curable: Array  # [panel, set, β]: the part of the noise that splitting a panel would remove
+
+
+def transform(problem: Problem, swept: Sweep, betas: Array, paths: PanelRange) -> Transform:
+    """``log E[exp(-βτ)]`` over a group of paths, at complex β."""
+    matrices, (first, stop), inner = swept.matrices, paths, problem.inner
+    rises = log_rises(problem, matrices, first)
+    steps = rises + complex_log(swept.growth[:first])
+    fading = matrices.shrink[first : stop - 1] / swept.growth[first : stop - 1]
+    terms = swept.terms[first + 1 : stop] * (fading * fading).cumprod(0)
+    terms = np.concatenate([swept.terms[first : first + 1], terms])
+    total = terms.sum(0)
+    log = complex_log(total) - steps[:inner].sum(0) - 2 * steps[inner:].sum(0)
+    # A panel's error counts in proportion to the terms that it enters.
+    shares = (abs(terms)[::-1].cumsum(0) / abs(total))[::-1]
+    count = min(stop, len(matrices.miss))
+    influence = np.concatenate([1 + abs(rises), shares])[:count]
+    bias = (influence * problem.panels.error[:count, :, None]).sum(0)
+    noise = ROUNDING * np.sqrt((influence * influence).sum(0)) + EPSILON * abs(log)
+    curable = np.zeros(influence.shape)
+    if problem.panels.is_steep.any():
+        influence[:first] = 1
+        miss = np.fmax(influence, EPSILON) * matrices.miss[:count]
+        noise, bias = noise + miss.sum(0), bias + miss.sum(0)
+        curable = np.where(matrices.curable[:count] > 0, miss, 0)
+    if problem.barrier.delay.any():
+        left_out = abs(betas) * problem.barrier.delay[:, None]
+        bias += np.minimum(left_out, np.sqrt(left_out))
+    if stop > count:
+        bias += shares[-1] * swept.doubt
+    return Transform(log, np.where(np.isnan(noise + bias), np.inf, noise), bias, curable)
+
+
+def transform_at(problem: Problem, betas: Array, paths: PanelRange, work: Work) -> Transform:
+    """A sweep that goes no further than the paths do, in blocks of β."""
+    if paths.stop < len(problem.panels.length):
+        panels = Panels(*(field[: paths.stop] for field in problem.panels))
+        problem = problem._replace(panels=panels, far=Cut())
+    count = -(-problem.effort * betas.size // SWEEP_SIZE)
+    if count == 1:
+        return transform(problem, sweep(problem, betas, work), betas, paths)
+    blocks = [x.copy() for x in np.array_split(betas, min(count, betas.shape[1]), axis=1)]
+    parts = [transform(problem, sweep(problem, x, work), x, paths) for x in blocks]
+    return Transform(*(np.concatenate(x, axis=-1) for x in zip(*parts, strict=True)))
+
+
+def log_rises(problem: Problem, matrices: Transfer, count: int) -> Any:
+    """``-log(shrink)`` on the first panels; up to the start, plus the mean of m."""
+    mean = problem.panels.mean[:count]
+    is_inner = np.arange(count)[:, None] < problem.inner
+    strength = mean * (problem.panels.sign[:count] + is_inner)
+    return matrices.excess[:count] + strength[..., None]
+
+
+def log_terms(problem: Problem, swept: Sweep) -> Array:
+    """At real β, the logarithm of each term from the start outwards.
+
+    It is infinite from the first zero of ψ on: by Sturm's theorem, β is then beyond the decay rate
+    of those paths.
+    """
+    inner, count = problem.inner, len(swept.growth)
+    steps = log_rises(problem, swept.matrices, count) + np.log(swept.growth)
+    steps[swept.matrices.has_zero] = np.nan
+    logs = np.log(swept.terms[inner:]) - steps[:inner].sum(0)
+    logs[:-1] += 0 * steps[inner:]
+    logs[1:] -= 2 * steps[inner:].cumsum(0)
+    return np.where(np.isnan(logs), np.inf, logs)
+
+
+# ------------------------------------------------------------------------------------------------
 # The chances of getting so far before the barrier, from the scale function S.
 #
 # S is the solution for β = 0. Its logarithm is summed, so no chance is too small.
@@ -3218,167 +3156,179 @@ def stuck_error(interval: Interval, mesh: Mesh) -> AccuracyError:
 
 
 # ------------------------------------------------------------------------------------------------
-# The range of times that holds nearly all paths, and is inverted in one pass.
+# The transform along the real axis, which says where the contours should cross it.
+#
+# ``K(β) + βt`` is convex, with K the transform's logarithm. Its minimum, the saddle, bounds the law
+# at time t (Chernoff), and a contour that crosses near it loses few digits.
 
-CELL_WIDTH = float(np.log(4))  # of a table's cells in log t, outside the bulk
-# The bulk holds all but exp(-BULK_DROP) of the paths on either side, within these typical times.
-BULK_DROP, BULK_RANGE = 11.5, (1 / 100, 1000.0)
-CUT_DROP = 36.0  # the bulk ends where the paths beyond that mesh may add exp(-CUT_DROP)
-FEW_PANELS, EARLIER_DROP = 5, 25.0  # on so small a mesh, earlier times cost next to nothing
-MIN_BULK_CELLS, BULK_WIDTH = 4, 1.9  # the bulk is smoother than the tails, unless it is narrow
-GONE = 780.0  # e-folds by which a density and its tail have underflowed
-
-
-class Bulk(NamedTuple):
-    """Cells 0, size, 2 size, ... of tables in ``log(t/origin)``, and the survey for their times."""
-
-    grid: Discretisation
-    known: Survey
-    origin: float
-    width: float
-    size: float
-    cells: int
-
-    @property
-    def end(self) -> float:
-        return float(self.origin * np.exp(self.width * self.size * self.cells))
-
-    @property
-    def soonest(self) -> float:
-        """Before this time the density and the mass that has arrived underflow."""
-        problem, betas = self.grid.plain, self.known.betas[0]
-        logs = self.known.logs(problem, problem.everything)[0] + np.log1p(abs(betas))
-        return float(np.fmax.reduce(((-GONE - logs) / betas)[betas > 0], initial=0))
+# Steps of asinh(βt/2) at the latest time. They are finer for β < 0, where a pole has to be found.
+RIGHT_STEP, LEFT_STEP = 0.36, 0.2
+MAX_SIDE = 80  # points on either side; where more would be needed, ``sharpened`` adds them
+RIGHT_REACH = 14.0  # the survey goes this many standard deviations beyond the Brownian saddle
+FURTHER = np.exp(RIGHT_STEP * np.arange(1, 25))  # for paths that first go far behind the start
+SHARP = 3.0  # e-folds from the lowest point to its neighbours, for a saddle to count as found
+CUTS = np.arange(1, 8) / 8  # of an interval in which a saddle hides
+EARLY_DROP = 0.1  # e-folds by which Chernoff's bound must be below the mass for a time to be early
+QUICK_ROUNDS = 2  # of sharpening, in a first attempt, which splits no panels
+# A steep panel with an error beyond the first cannot tell whether ψ has a zero, as it may for
+# β < 0; beyond the second it cannot even place a saddle.
+UNRELIABLE, USELESS = 1e-9, 1e-3
 
 
-def find_bulk(grid: Discretisation, typical: Array, work: Work) -> Bulk:
-    earliest, latest = (typical * share for share in BULK_RANGE)
-    known = survey(grid.plain, survey_points(grid.plain, earliest, latest), work)
-    betas, logs = known.betas[0], known.logs(grid.plain, grid.within)[0]
-    zero = int(betas.searchsorted(0))
-    bounds = (logs[zero] - logs - BULK_DROP) / betas  # Chernoff's
-    if grid.count <= FEW_PANELS:
-        bounds[zero:] -= EARLIER_DROP / betas[zero:]
-    first = np.fmax.reduce(bounds[zero:], initial=earliest[0])
-    last = np.fmin.reduce(bounds[:zero], initial=latest[0])
-    if grid.is_cut:
-        drops = logs[zero] - known.terms[-1, 0, zero:] - CUT_DROP + work.slack
-        served = np.fmax.reduce(drops / betas[zero:])
-        last = min(last, max(served, FIRST_REACH * typical[0]))
-    span = float(np.log(last / first)) if last > first else CELL_WIDTH
-    count = max(int(np.ceil(span / BULK_WIDTH)), MIN_BULK_CELLS)
-    size = 0.5 ** max(np.floor(np.log2(CELL_WIDTH * count / span)), 0)
-    return Bulk(grid, known, float(first), span / count / size, float(size), count)
+class Survey(NamedTuple):
+    betas: Array  # [set, β], ascending
+    terms: Array  # [panel from the start on, set, β]; see ``log_terms``
+    blocker: Array  # [set, β]: the first panel that is too coarse to tell; inf if there is none
+
+    def logs(self, problem: Problem, paths: PanelRange) -> Array:
+        """K at [set, β]."""
+        terms = self.terms[paths.first - problem.inner : paths.stop - problem.inner]
+        top = terms.max(axis=0)
+        return np.where(np.isinf(top), top, top + np.log(np.exp(terms - top).sum(axis=0)))
 
 
-# ------------------------------------------------------------------------------------------------
-# The contract that every solver meets. Nothing above this folder knows how an answer is found.
+def ceiling(panels: Panels, count: int) -> Array:
+    """Above the decay rate of the paths that stay on the first panels.
 
-# What can be asked. An answer holds logarithms at [row, case], and these are its rows:
-Kind = Literal[
-    "density",  # the density
-    "masses",  # the chances to have arrived by t, and not to have
-    "arrivals",  # the chances to have arrived by t, and to arrive later
-    "chances",  # the chances ever to arrive, and never to; t is of no matter
-]
-
-
-class Request(NamedTuple):
-    """With ``keys``, the answer is a ``Dual``: its directions are those arguments, and then t."""
-
-    kind: Kind
-    work: Work
-    keys: tuple[str, ...] | None = None
-    may_underflow: bool = False  # whether logarithms far below that of the least float are alike
-
-    @property
-    def is_for_ever(self) -> bool:
-        """Whether the answer depends on what paths do after any time."""
-        return self.kind in ("arrivals", "chances")
-
-    def blank(self, *shape: int) -> Any:
-        """An answer for cases of this shape that is yet to be filled in, and NaN until then."""
-        value = np.full((1 if self.kind == "density" else 2, *shape), np.nan)
-        if self.keys is None:
-            return value
-        return Dual(value, np.full((len(self.keys) + 1, *value.shape), np.nan))
-
-
-class Solver(ABC):
-    """The passage to one barrier. It has one parameter set for all cases, or one for each.
-
-    Every value meets the target of the call's ``Work``; else ``AccuracyError`` is raised. Only a
-    derivative that does not exist is NaN. No result depends on earlier calls.
+    It is the Rayleigh quotient of a sine on the best single panel.
     """
-
-    sets: ParameterSets
-
-    @abstractmethod
-    def take(self, cases: Array) -> Self:
-        """The solver for some of the cases."""
-
-    def each(self, count: int) -> Iterator[tuple[Array, Self]]:
-        """Among so many cases, those of each distinct set, and its solver."""
-        return ((cases, self.take(cases[:1])) for cases in equal_columns(self.sets.table, count))
-
-    def prepare(self, work: Work) -> None:
-        """For a single set, do what every answer needs, so that a wrong model is refused early."""
-        self.sets.check()
-
-    @abstractmethod
-    def answers(self, t: Array, request: Request) -> Any:
-        """At a positive, finite time for each case. What is constant need not be a ``Dual``."""
-
-    @abstractmethod
-    def centre(self, work: Work) -> tuple[Array, Array] | None:
-        """For each set, a log time in the bulk and a step from there that stays in it.
-
-        None if no path arrives, or if the sets had better be asked one at a time.
-        """
-
-    @abstractmethod
-    def moments(self, count: int, work: Work) -> Array:
-        """[order from 1 on, set]: the mean, and central moments, among the paths that arrive.
-
-        They are inf where they do not exist.
-        """
-
-    @abstractmethod
-    def log_transform(self, s: Array, work: Work) -> Array:
-        """``log E[exp(-sτ)]``, at a complex s other than 0 for each case."""
-
-    @abstractmethod
-    def decay_rate(self, work: Work) -> Array:
-        """For each set, the limit of ``-log(density)/t``."""
+    speed = (np.pi + abs(panels.values[:count]).max(axis=-1)) / panels.length[:count]
+    return np.fmin.reduce(speed, axis=0) ** 2 / 2
 
 
-class Never(Solver):
-    """For a barrier that cannot be reached."""
+def survey_points(problem: Problem, earliest: Array, latest: Array) -> Array:
+    """Real β for each set, that span the saddles of these times."""
+    panels = problem.panels
+    distance = panels.length[: problem.inner].sum(axis=0)
+    highest = (distance / earliest + RIGHT_REACH / np.sqrt(earliest)) ** 2 / 2
+    # Groups of paths that stay near the barrier fade faster than all paths do.
+    reaches = np.arcsinh(np.array([ceiling(panels, problem.inner + 1), highest]) * latest / 2)
+    counts = np.minimum(np.ceil(reaches.max(axis=1) / (LEFT_STEP, RIGHT_STEP)), MAX_SIDE)
+    left, right = (
+        np.arange(0.5, n + 1) / n * reach[:, None] for n, reach in zip(counts, reaches, strict=True)
+    )
+    return np.sinh(np.concatenate([-left[:, ::-1], right], axis=1)) * (2 / latest[:, None])
 
-    def __init__(self, sets: ParameterSets) -> None:
-        self.sets = sets
 
-    def take(self, cases: Array) -> Self:
-        return type(self)(self.sets.take(cases))
+def survey(problem: Problem, betas: Array, work: Work) -> Survey:
+    """At ascending β."""
+    swept = sweep(problem, betas, work)
+    terms, matrices = log_terms(problem, swept), swept.matrices
+    blocked = matrices.curable > np.where(betas < 0, UNRELIABLE, USELESS)
+    blocker = np.full(betas.shape, np.inf)
+    if blocked.any():
+        ended = np.logical_or.accumulate(blocked | matrices.has_zero | ~(swept.growth > 0))
+        blocked &= ~matrices.has_zero
+        blocked[1:] &= ~ended[:-1]
+        terms[:-1][ended[problem.inner :]] = np.inf
+        terms[-1][ended[-1]] = np.inf
+        blocker = np.where(blocked.any(axis=0), blocked.argmax(axis=0), np.inf)
+    return without_holes(Survey(betas, terms, blocker))
 
-    def answers(self, t: Array, request: Request) -> Any:
-        result = plain(request.blank(len(t)))
-        result[:] = -np.inf
-        if request.kind in ("masses", "chances"):
-            result[1] = 0
-        return result
 
-    def centre(self, work: Work) -> None:
-        return None
+def without_holes(known: Survey) -> Survey:
+    """What is beyond the spectrum at one β, or may be, is so at every smaller one."""
+    is_beyond = known.terms == np.inf
+    if (is_beyond[..., 1:] > is_beyond[..., :-1]).any():
+        known.terms[np.logical_or.accumulate(is_beyond[..., ::-1], axis=-1)[..., ::-1]] = np.inf
+    return known
 
-    def moments(self, count: int, work: Work) -> Array:
-        return np.zeros((count, self.sets.size))
 
-    def log_transform(self, s: Array, work: Work) -> Array:
-        return np.full(len(s), -np.inf + 0j)
+def widened(problem: Problem, known: Survey, betas: Array, work: Work) -> Survey:
+    """With more points."""
+    more = survey(problem, betas, work)
+    order = np.argsort(np.hstack([known.betas, betas]), axis=-1)
+    joined = (np.concatenate(pair, axis=-1) for pair in zip(known, more, strict=True))
+    return without_holes(Survey(*(x[..., rows_of(order), order] for x in joined)))
 
-    def decay_rate(self, work: Work) -> Array:
-        return np.full(self.sets.size, np.inf)
+
+class Saddles(NamedTuple):
+    """Arrays are [set, time]."""
+
+    heights: Array  # [set, time, β]: K + βt
+    place: Array  # the index of the lowest
+    lowest: Array
+    beta: Array
+
+
+def saddles(betas: Array, heights: Array) -> Saddles:
+    index = heights.argmin(axis=-1)
+    return Saddles(heights, index, pick(heights, index), betas[rows_of(betas), index])
+
+
+def rows_of(array: Array) -> Array:
+    return np.arange(len(array))[:, None]
+
+
+def pick(array: Array, index: Array) -> Array:
+    """``array[..., index]``, with an index of its own for each row."""
+    return array.take(index + array.shape[-1] * np.arange(index.size).reshape(index.shape))
+
+
+def are_sharp(betas: Array, found: Saddles, t: Array) -> Array:
+    """Whether the true saddle, or the edge of the spectrum, is close to the lowest point."""
+    left, right = np.maximum(found.place - 1, 0), np.minimum(found.place + 1, betas.shape[1] - 1)
+    gap = (found.beta - betas[rows_of(betas), left]) * t
+    rise = np.minimum(pick(found.heights, left), found.lowest + gap)
+    rise = np.maximum(rise, pick(found.heights, right)) - found.lowest
+    return rise <= SHARP + 16 * EPSILON * abs(found.beta) * t
+
+
+def sharpened(
+    problem: Problem,
+    known: Survey,
+    paths: PanelRange,
+    t: Array,
+    log_mass: Array | None,
+    rounds: int,
+    work: Work,
+) -> tuple[Survey, Saddles, Array]:
+    """Add points until every saddle is found, or some panels, whose indices follow, must be split.
+
+    For masses, β < 0 is of no use while many of the paths have surely not arrived.
+    """
+    for turn in range(rounds + 1):
+        betas, sets = known.betas, rows_of(t)
+        heights = known.logs(problem, paths)[:, None] + betas[:, None] * t[..., None]
+        if log_mass is not None:
+            right = np.where(betas[:, None] > 0, heights, np.inf)
+            is_early = right.min(axis=-1) < log_mass - EARLY_DROP
+            heights = np.where(is_early[..., None], right, heights)
+        found = saddles(betas, heights)
+        if not rounds:
+            return known, found, np.zeros(0)
+        if turn < rounds and (heights[..., -1] < found.lowest + SHARP).any():
+            known = widened(problem, known, betas[:, -1:] * FURTHER, work)
+            continue
+        index, is_sharp = found.place.clip(1, betas.shape[1] - 2), are_sharp(betas, found, t)
+        coarse = known.blocker[sets, index - 1]
+        coarse = coarse[coarse < paths.stop]
+        if is_sharp.all() or turn == rounds or (len(coarse) and rounds > QUICK_ROUNDS):
+            break
+        more = points_beside(betas, marked(betas, index, ~is_sharp), t)
+        known = widened(problem, known, more, work)
+    return known, found, coarse
+
+
+def marked(betas: Array, index: Array, which: Array) -> Array:
+    """[set, β]: true at some of the indices, which are [..., set, time]."""
+    result = np.zeros(betas.shape, bool)
+    result[np.nonzero(which)[-2], index[which]] = True
+    return result
+
+
+def indices_of(mask: Array) -> Array:
+    """[set, k], ascending: where it is true. Sets with fewer such places get others as well."""
+    return np.sort(np.argsort(~mask, axis=1, kind="stable")[:, : mask.sum(axis=1).max()])
+
+
+def points_beside(betas: Array, is_marked: Array, t: Array) -> Array:
+    """Points that cut the intervals beside the marked ones: evenly, or if wide by decades."""
+    sets, lows = rows_of(betas), indices_of(is_marked[:, :-1] | is_marked[:, 1:])
+    low, high, t = betas[sets, lows, None], betas[sets, lows + 1, None], t[:, -1:, None]
+    first, last = np.arcsinh(low * t), np.arcsinh(high * t)
+    spread = np.sinh(first + (last - first) * CUTS) / t
+    return np.where(last - first > 1, spread, low + (high - low) * CUTS).reshape(len(betas), -1)
 
 
 # ------------------------------------------------------------------------------------------------
@@ -4314,6 +4264,60 @@ def relax(
 
 
 # ------------------------------------------------------------------------------------------------
+# The range of times that holds nearly all paths, and is inverted in one pass.
+
+CELL_WIDTH = float(np.log(4))  # of a table's cells in log t, outside the bulk
+# The bulk holds all but exp(-BULK_DROP) of the paths on either side, within these typical times.
+BULK_DROP, BULK_RANGE = 11.5, (1 / 100, 1000.0)
+CUT_DROP = 36.0  # the bulk ends where the paths beyond that mesh may add exp(-CUT_DROP)
+FEW_PANELS, EARLIER_DROP = 5, 25.0  # on so small a mesh, earlier times cost next to nothing
+MIN_BULK_CELLS, BULK_WIDTH = 4, 1.9  # the bulk is smoother than the tails, unless it is narrow
+GONE = 780.0  # e-folds by which a density and its tail have underflowed
+
+
+class Bulk(NamedTuple):
+    """Cells 0, size, 2 size, ... of tables in ``log(t/origin)``, and the survey for their times."""
+
+    grid: Discretisation
+    known: Survey
+    origin: float
+    width: float
+    size: float
+    cells: int
+
+    @property
+    def end(self) -> float:
+        return float(self.origin * np.exp(self.width * self.size * self.cells))
+
+    @property
+    def soonest(self) -> float:
+        """Before this time the density and the mass that has arrived underflow."""
+        problem, betas = self.grid.plain, self.known.betas[0]
+        logs = self.known.logs(problem, problem.everything)[0] + np.log1p(abs(betas))
+        return float(np.fmax.reduce(((-GONE - logs) / betas)[betas > 0], initial=0))
+
+
+def find_bulk(grid: Discretisation, typical: Array, work: Work) -> Bulk:
+    earliest, latest = (typical * share for share in BULK_RANGE)
+    known = survey(grid.plain, survey_points(grid.plain, earliest, latest), work)
+    betas, logs = known.betas[0], known.logs(grid.plain, grid.within)[0]
+    zero = int(betas.searchsorted(0))
+    bounds = (logs[zero] - logs - BULK_DROP) / betas  # Chernoff's
+    if grid.count <= FEW_PANELS:
+        bounds[zero:] -= EARLIER_DROP / betas[zero:]
+    first = np.fmax.reduce(bounds[zero:], initial=earliest[0])
+    last = np.fmin.reduce(bounds[:zero], initial=latest[0])
+    if grid.is_cut:
+        drops = logs[zero] - known.terms[-1, 0, zero:] - CUT_DROP + work.slack
+        served = np.fmax.reduce(drops / betas[zero:])
+        last = min(last, max(served, FIRST_REACH * typical[0]))
+    span = float(np.log(last / first)) if last > first else CELL_WIDTH
+    count = max(int(np.ceil(span / BULK_WIDTH)), MIN_BULK_CELLS)
+    size = 0.5 ** max(np.floor(np.log2(CELL_WIDTH * count / span)), 0)
+    return Bulk(grid, known, float(first), span / count / size, float(size), count)
+
+
+# ------------------------------------------------------------------------------------------------
 # Chebyshev interpolation: on one cell of any dimension, and as a table of cells along a line.
 
 CELL_NODES = chebyshev.chebpts1(24)
@@ -5019,6 +5023,23 @@ def integrated_slope(x: Array, h: Array) -> Array:
 
 
 # ------------------------------------------------------------------------------------------------
+# Where a law may have a corner in an argument, its slope is taken on both sides.
+
+# The two sides must agree within so many targets, and within this much for lying a little apart.
+AGREEMENT, APART = 50.0, 1e-6
+
+
+def agreed_slope(value: Array, up: Dual, down: Dual, unit: Array, work: Work) -> Array:
+    """The mean of the first slopes on the two sides; NaN where the law has a corner or a jump."""
+    slope = (up.slopes[0] + down.slopes[0]) / 2
+    allowed = (AGREEMENT * work.target + APART) * (1 + abs(slope) * unit)
+    jump = np.maximum(abs(up.value - value), abs(down.value - value))
+    agrees = (jump <= allowed) & (abs(up.slopes[0] - down.slopes[0]) * unit <= allowed)
+    is_nothing = (value == -np.inf) & (np.maximum(up.value, down.value) < UNDERFLOW)
+    return np.where(agrees, slope, np.where(is_nothing, 0, np.nan))
+
+
+# ------------------------------------------------------------------------------------------------
 # Interpolate over many cases, on patches that follow the data.
 #
 # With a covariate the cases lie along a ridge in (argument, log t), which is narrow at low noise. So
@@ -5323,8 +5344,6 @@ def in_one_batch(sets: ParameterSets, t: Array, request: Request, repairs: bool)
 # ------------------------------------------------------------------------------------------------
 # Choose a solver for each parameter set, and take derivatives at corners from both sides.
 
-AGREEMENT = 5e3  # in targets: how closely the two sides of a suspected corner must agree
-
 
 class AnySets(SetBySet):
     """For sets without rules. It hands each case to the quickest of the others."""
@@ -5391,16 +5410,6 @@ class AnySets(SetBySet):
                 up[:], down[:] = (side.chosen(work, own.keys).answers(t, own) for side in sides)
                 result.slopes[k] = agreed_slope(result.value, up, down, unit, work)
         return result
-
-
-def agreed_slope(value: Array, up: Dual, down: Dual, unit: Array, work: Work) -> Array:
-    """The mean of the first slopes on the two sides; NaN where the law has a corner or a jump."""
-    slope = (up.slopes[0] + down.slopes[0]) / 2
-    allowed = AGREEMENT * work.target * (1 + abs(slope) * unit)
-    jump = np.maximum(abs(up.value - value), abs(down.value - value))
-    agrees = (jump <= allowed) & (abs(up.slopes[0] - down.slopes[0]) * unit <= allowed)
-    is_nothing = (value == -np.inf) & (np.maximum(up.value, down.value) < -GONE)
-    return np.where(agrees, slope, np.where(is_nothing, 0, np.nan))
 
 
 # ------------------------------------------------------------------------------------------------

@@ -86,6 +86,7 @@ def formulas_source(model: Model) -> FormulasSource:
         names=repr(tuple(map(code, values))),
         guards=guards,
         switches=[source.short(values, part) for part in found.switches],
+        kinked=repr(tuple(map(code, found.kinked))),
         has_far=bool(found.far),
         may_cancel=found.may_cancel,
         is_polynomial=found.is_polynomial,

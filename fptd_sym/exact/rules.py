@@ -9,7 +9,7 @@ import sympy
 from ..errors import InputError
 from ..model.names import python_name
 from ..model.printing import code, numpy_function
-from ..model.reals import real_form
+from ..model.reals import KINKED, real_form
 from ..model.settings import Setting, check_draws, read_setting
 from ..model.spellings import sided
 from ..runtime.law.domain.process import Formulas
@@ -75,7 +75,7 @@ def _formula_rule(key: str, formula: sympy.Expr, label: str) -> Rule:
     symbols = sorted(formula.free_symbols, key=str)
     function = numpy_function(symbols, sided(real_form(formula)), _side=_side)
     make = function if symbols else partial(np.float64, function())
-    return Rule(key, tuple(map(code, symbols)), make, text=label)
+    return Rule(key, tuple(map(code, symbols)), make, text=label, is_kinked=formula.has(*KINKED))
 
 
 def _ordered(rules: list[Rule], formulas: Formulas) -> tuple[Rule, ...]:

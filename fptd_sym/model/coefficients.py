@@ -29,6 +29,7 @@ class Coefficients:
     may_cancel: bool  # whether they hold a sum whose rounding may swamp it there all the same
     guards: tuple[Guard, ...]
     switches: tuple[sympy.Expr, ...]  # like guards, but free of the state
+    kinked: tuple[sympy.Symbol, ...]  # the symbols in those switches that are kinks or jumps
     is_polynomial: bool  # whether the drift and the noise are polynomials in the parameters
     has_steps: bool  # whether the noise may jump
     is_closed: bool  # whether the noise is linear, and the drift of ∫ dx/noise is constant
@@ -52,6 +53,7 @@ def coefficients_of(model: Model) -> Coefficients:
     critical = _critical(drift) | _critical(noise)
     parts = {factor for part in critical | {noise} for factor in _factors(part)}
     switches = {part for part in critical if part.free_symbols and not part.has(X, TIME)}
+    kinks = switches & {kink.args[0] for kink in drift.atoms(_side) | noise.atoms(_side)}
     guards = {guard for part in parts if not _is_positive(part) for guard in _guards(part)}
     jumps = real_form(model.noise).atoms(sympy.sign, sympy.Heaviside)
     is_linear = bool(noise.is_rational_function(X)) and _is_flat(noise.diff(X))
@@ -71,6 +73,7 @@ def coefficients_of(model: Model) -> Coefficients:
         may_cancel=not all(part.is_polynomial(X) for part in sums),
         guards=tuple(sorted(guards, key=lambda guard: sympy.default_sort_key(guard.expression))),
         switches=tuple(sorted(switches, key=sympy.default_sort_key)),
+        kinked=tuple(x for x in symbols if any(kink.has(x) for kink in kinks)),
         is_polynomial=not model.barriers
         and all(each.is_polynomial(SIGMA, *model.symbols) for each in (drift, noise)),
         has_steps=any(jump.has(X) for jump in jumps),

@@ -315,3 +315,37 @@ def test_the_state_may_be_written_as_a_function_of_time():
         assert FirstPassage(drift, x0=1).cdf(2) == FirstPassage("1 - x", x0=1).cdf(2)
     with pytest.raises(InputError, match="only its present value"):
         FirstPassage("1 - x(t - 1)", x0=1)
+
+
+def test_paths_are_not_written_off_before_a_late_change():
+    quiet = {"drift": "0", "x0": 0, "barrier": 1}
+    law = FirstPassage(**quiet, volatility="exp(-t) + exp(-(t - 40)^2/4)")
+    close(law.hit_probability(), arrived(1, 0, 0.5 + np.sqrt(2 * np.pi)), 3e-6)
+    pulse = FirstPassage("-1 + 100*step(t - 50)*step(51 - t)", x0=0, barrier=1, rtol=1e-3)
+    close(pulse.hit_probability(), 1, 1e-3)
+
+
+def test_noise_that_jumps_late():
+    law = FirstPassage("0", volatility="1 + 9*step(t - 50)", x0=0, barrier=1)
+    close(law.cdf(75), arrived(1, 0, 50 + 2500), 3e-6)
+
+
+@pytest.mark.parametrize(
+    "drift", ["2*step(t - a) + step(t - b)", "t + 2*step(x - a) + step(x - b)"]
+)
+def test_jumps_that_coincide_each_keep_their_derivative(drift):
+    slopes = FirstPassage(drift, x0=0, barrier=1, a=0.5, b=0.5, rtol=1e-4).gradient(1.3)
+    both = FirstPassage(drift.replace("b", "a"), x0=0, barrier=1, a=0.5).gradient(1.3)["a"]
+    close([slopes["a"], slopes["b"]], [2 / 3 * both, both / 3], 1e-3)
+
+
+@pytest.mark.parametrize("drift", ["2*step(t - a)", "t + abs(a)", "abs(a) - x"])
+def test_a_corner_in_a_parameter_is_marked(drift):
+    with pytest.warns(RuntimeWarning, match="derivative in a"):
+        assert np.isnan(FirstPassage(drift, x0=0, barrier=1, a=0, rtol=1e-4).gradient(1.3)["a"])
+
+
+def test_the_gradient_from_a_start_on_a_kink():
+    law = FirstPassage("-abs(x)*(1 + t/2)", volatility="sqrt(1 + t/2)", x0=0, barrier=1)
+    expected = FirstPassage("-abs(x)", x0=0, barrier=1).gradient(3)["x0"]
+    close(law.gradient(2)["x0"], expected, 0, atol=1e-5)

@@ -286,3 +286,11 @@ def test_bad_input_is_named(changes, message):
 def test_the_support_begins_at_the_shortest_delay(delay, first):
     law = FirstPassage("v - x", x0=0, barrier=1, v=[1, 2], delay=delay)
     close([law.support()[0], law.ppf(0)], first, 1e-14)
+
+
+@pytest.mark.parametrize("is_direct", [True, False])
+def test_a_window_in_a_drawn_argument(is_direct):
+    window, ends = "step(u - 0.55)*step(0.56 - u)", {"x0": 0, "barrier": 1}
+    model = {"drift": window} if is_direct else {"drift": "v", "v": window}
+    expected = FirstPassage("v", v=[0, 1], **ends).cdf(1) @ [0.99, 0.01]
+    close(FirstPassage(**model, u="uniform(0, 1)", **ends).cdf(1), expected, 1e-9)

@@ -53,6 +53,7 @@ class Formulas(NamedTuple):
     guards: tuple[Guard, ...] = ()
     # Of the values: parts without the state, at whose zeros the formulas have a kink.
     switches: tuple[Callable[..., Any], ...] = ()
+    kinked: tuple[str, ...] = ()  # the values under an abs, sign or step without the state
     is_uniform: bool = True  # whether the volatility is free of the state
     may_cancel: bool = False  # whether a sum holds more than polynomials, so that it may, far out
     is_polynomial: bool = False  # whether both are polynomials in the values

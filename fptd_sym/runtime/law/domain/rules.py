@@ -45,6 +45,7 @@ class Rule(NamedTuple):
     make: Callable[..., Any]  # of the inputs: the value, or a ``Distribution``
     is_random: bool = False
     text: str = ""  # as the user gave it: ``x0="z*a"``
+    is_kinked: bool = False
 
     def of(self, columns: Mapping[str, Any]) -> Any:
         return self.make(*(columns[key] + NUMPY_ZERO for key in self.inputs))

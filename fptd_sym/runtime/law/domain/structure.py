@@ -65,12 +65,14 @@ def end_power(offset: Array, coefficients: Sequence[Any], is_finite: bool) -> Ar
     return np.where(abs(power) < MARGINAL_POWER, 0, np.sign(power))[:, 0]
 
 
-def nudged(sets: ParameterSets, keys: tuple[str, ...], sign: int) -> ParameterSets:
-    """With these arguments moved a little, each by another share so that none keep pace."""
+def nudged(sets: ParameterSets, keys: tuple[str, ...], count: float) -> ParameterSets:
+    """With these arguments moved by so many nudges, each of another size so that none keep pace."""
     columns = dict(sets.columns)
     for k, (key, unit) in enumerate(zip(keys, sets.units(keys), strict=True)):
         size = np.where(np.isinf(columns[key]), 0, abs(columns[key]))
-        columns[key] = columns[key] + sign * np.sqrt(k + 1) * (NUDGE * unit + NUDGE_ROUNDING * size)
+        columns[key] = columns[key] + count * np.sqrt(k + 1) * (
+            NUDGE * unit + NUDGE_ROUNDING * size
+        )
     return sets._replace(columns=columns)
 
 

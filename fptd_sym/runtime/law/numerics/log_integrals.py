@@ -45,6 +45,7 @@ class Ranges(NamedTuple):
     high: Any
     first: Array  # between these two lies what probably matters
     last: Array
+    pieces: int = 1  # into which that is cut at once
 
 
 class Pieces(NamedTuple):
@@ -76,7 +77,7 @@ class Means(NamedTuple):
 def log_integrals(g: LogIntegrand, ranges: Ranges, count: int, blank: Any, work: Work) -> Any:
     """The logarithms, put into ``blank`` at [row, case]. Each piece has ``count`` nodes."""
     blank[:], cases = -np.inf, np.flatnonzero(ranges.low < ranges.high)
-    for first in range(0, len(cases), step := max(POINTS_AT_ONCE // count, 1)):
+    for first in range(0, len(cases), step := max(POINTS_AT_ONCE // count // ranges.pieces, 1)):
         refine(g, ranges, cases[first : first + step], count, blank, work)
     return blank
 
@@ -84,7 +85,9 @@ def log_integrals(g: LogIntegrand, ranges: Ranges, count: int, blank: Any, work:
 def refine(
     g: LogIntegrand, ranges: Ranges, cases: Array, count: int, result: Any, work: Work
 ) -> None:
-    ends, kept = np.array([ranges.first[cases], ranges.last[cases]]), []
+    edges = np.linspace(ranges.first[cases], ranges.last[cases], ranges.pieces + 1, axis=1)
+    ends, kept = np.array([edges[:, :-1].ravel(), edges[:, 1:].ravel()]), []
+    cases = cases.repeat(ranges.pieces)
     directions = len(result.slopes) if isinstance(result, Dual) else 0
     for _ in range(MAX_PIECE_ROUNDS):
         for first in range(0, len(cases), step := max(POINTS_AT_ONCE // count, 1)):
@@ -172,7 +175,7 @@ class Whole:
         shares = np.nan_to_num(np.exp(pieces.mass - self.mass[:, self.owner]))
         slopes = np.add.reduceat(chained(shares, pieces.slopes), self.firsts, axis=-1)
         for side, outer in enumerate((self.firsts, self.lasts)):  # Leibniz's rule
-            limit = self.ranges[side][self.cases]
+            limit = self.ranges[:2][side][self.cases]
             height = np.nan_to_num(np.exp(pieces.edges[side][:, outer] - self.mass))
             height *= pieces.ends[side, outer] == plain(limit)
             slopes += chained(height if side else -height, slopes_of(limit, 2))

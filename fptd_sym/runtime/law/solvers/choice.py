@@ -12,13 +12,11 @@ from ..domain.structure import find_corners, nudged, structure
 from ..numerics.accuracy import Work, kept
 from ..numerics.duals import Dual
 from ..numerics.grouping import equal_columns
-from .bulk import GONE
 from .closed import Closed
+from .corners import agreed_slope
 from .interface import Never, Request, Solver
 from .many_sets import ManySets
 from .one_set import SetBySet
-
-AGREEMENT = 5e3  # in targets: how closely the two sides of a suspected corner must agree
 
 
 class AnySets(SetBySet):
@@ -86,13 +84,3 @@ class AnySets(SetBySet):
                 up[:], down[:] = (side.chosen(work, own.keys).answers(t, own) for side in sides)
                 result.slopes[k] = agreed_slope(result.value, up, down, unit, work)
         return result
-
-
-def agreed_slope(value: Array, up: Dual, down: Dual, unit: Array, work: Work) -> Array:
-    """The mean of the first slopes on the two sides; NaN where the law has a corner or a jump."""
-    slope = (up.slopes[0] + down.slopes[0]) / 2
-    allowed = AGREEMENT * work.target * (1 + abs(slope) * unit)
-    jump = np.maximum(abs(up.value - value), abs(down.value - value))
-    agrees = (jump <= allowed) & (abs(up.slopes[0] - down.slopes[0]) * unit <= allowed)
-    is_nothing = (value == -np.inf) & (np.maximum(up.value, down.value) < -GONE)
-    return np.where(agrees, slope, np.where(is_nothing, 0, np.nan))

@@ -22,6 +22,7 @@ from .families import Normal, Uniform, of_cases, window_reach
 # unit of a state or of sigma, and within this many of any other argument.
 SMOOTH_UNITS = 4.0
 GUESSED_FOLDS, FEWEST_NODES, MOST_NODES = 23.0, 5, 33  # e-folds that the terms must fall by
+SWITCHED_PIECES = 32  # so that a window between two jumps holds a node; each jump costs more
 SAMPLED_SETS = 8  # from which that guess is made
 LEAST_STEP = 0.25  # in log t: a mixture is wider than the law at its centre
 FAR_SCORES = 2.0 ** np.arange(4, 11)  # at which a normal argument is tried for paths that escape
@@ -66,9 +67,16 @@ class Mixture(Layer, Integrated):
             found = passed_on(inner, t[flat], {key: value}, request)
             return mapped(lambda x: x.reshape(*x.shape[:-1], *y.shape), found) + own.log_density(y)
 
-        ranges = Ranges(*(x + np.zeros(len(t)) for x in (*distribution.limits, *window)))
+        low, high, first, last = (x + np.zeros(len(t)) for x in (*distribution.limits, *window))
+        ranges = Ranges(low, high, first, last, SWITCHED_PIECES if self.is_switched else 1)
         count = self.node_count(request.work)
         return log_integrals(g, ranges, count, request.blank(len(t)), request.work)
+
+    @property
+    def is_switched(self) -> bool:
+        """Whether the law may have kinks or jumps in the argument, also by way of a formula."""
+        own = (rule for rule in self.sets.rules if rule is self.rule or not rule.is_random)
+        return any(rule.is_kinked or rule.key in self.sets.formulas.kinked for rule in own)
 
     def node_count(self, work: Work) -> int:
         if type(self.distribution) not in (Normal, Uniform):  # whose coordinates are not the law's

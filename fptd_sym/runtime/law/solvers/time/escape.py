@@ -6,15 +6,19 @@ import numpy as np
 
 from ....arrays import Array
 from ....errors import AccuracyError
+from ...domain.zeros import bracketed
 from ...numerics.accuracy import Work
 from ...numerics.duals import plain
-from .frame import frame_of
+from .course import Course, with_values
+from .frame import frame_of, moving_edges
 from .history import History
+from .lookout import BESIDE
 
 LEFT_OVER = 0.1  # in targets, against what does arrive
 STEPS_AT_ONCE = 4
 FADING = 0.9  # arrivals count as fading if each doubling of time has at most this share of the last
-FUTURE = 2 ** np.linspace(0, 20, 400)[:, None]  # multiples of now, at which the drift is looked at
+FUTURE = 2 ** np.linspace(0, 20, 8000)  # multiples of now, at which the formulas are looked at
+MOST_BREAKS = 200  # of a periodic switch; that grid shows the later ones
 # In typical times: from when the survivors' trend is read, over which factor of time, and by when
 # they must be gone.
 TREND_TIME, TREND_SPAN, LAST_TIME = 1e8, 1e3, 1e30
@@ -66,17 +70,42 @@ def log_remainder(edges: Array, masses: Array) -> float:
 
 
 def are_carried_off(history: History, sides: tuple[int, ...], depth: float) -> bool:
-    """Whether the drift at the survivors' peak takes them away faster than noise returns them."""
+    """Whether the drift at the survivors' peak takes them away faster than noise returns them.
+
+    Lengths are in the state, or in e-folds about a pole, as those do not change with the noise.
+    """
     assert history.run is not None
-    survivors, t = history.steps[-1].survivors, history.now * FUTURE
-    frame = frame_of(history.run.march.setting.plain, survivors.elements, t)
-    element, _, node = np.unravel_index(survivors.logs.argmax(), survivors.logs.shape)
-    z, drift = frame.z[element, :, node], frame.drift[element, :, node]
-    length, widening = frame.length[:, 0], np.ravel(frame.widening + 0 * frame.length)
+    course, survivors = history.run.march.setting.plain, history.steps[-1].survivors
+    t, elements = future_times(course, history.now), survivors.elements
+    element, _, node = peak = np.unravel_index(survivors.logs.argmax(), survivors.logs.shape)
+    low, high = np.ravel(moving_edges(course, elements, t[:1, None])[0])[element : element + 2]
+    share = low + (high - low) * elements.basis.nodes[element, 0, node]
+    place, (*_, width, growth) = course.place(t, share), course.span(t)
+    drift, noise, slope, _ = course.coefficients(place.state, t)
+    outwards = (drift - place.speed - slope * noise / 2) * abs(width) / place.stretch + 0 * t
+    noise, frame = (
+        abs(noise * width / place.stretch) + 0 * t,
+        frame_of(course, elements, t[:1, None]),
+    )
+    variance = (np.diff(t) * np.maximum(noise[1:], noise[:-1]) ** 2).cumsum()
     for side in sides:
-        share, speed = (1 - z, -drift) if side else (z, drift)
-        speed = speed + share * widening
-        way = share[0] * length[0] + (np.diff(t[:, 0]) * np.minimum(speed[1:], speed[:-1])).cumsum()
-        if (way < np.sqrt(2 * depth * (t[1:, 0] - history.now))).any():
+        z, behind, speed = frame.z[peak], share, outwards
+        if side:
+            z, behind, speed = 1 - z, 1 - share, -outwards
+        speed = speed + behind * growth * np.sign(width)
+        steps = np.diff(t) * np.minimum(speed[1:], speed[:-1])
+        way = z * frame.length[0, 0] * noise[0] + steps.cumsum()
+        if (way < np.sqrt(2 * depth * variance)).any():
             return False
     return True
+
+
+def future_times(course: Course, now: float) -> Array:
+    """With more beside each jump in time, so that a pulse between two shows."""
+    t = now * FUTURE
+    zeros = [np.zeros(0)]
+    for function in (with_values(each, course.values) for each in course.motion.breaks):
+        signs = np.sign(function(t) + 0 * t)
+        k = np.flatnonzero(signs[1:] * signs[:-1] < 0)[:MOST_BREAKS]
+        zeros.append(bracketed(function, t[k], t[k + 1]))
+    return np.union1d(t, np.outer(np.concatenate(zeros), [1 - BESIDE, 1 + BESIDE]))

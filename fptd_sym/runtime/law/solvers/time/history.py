@@ -11,7 +11,7 @@ from ....errors import AccuracyError, InputError
 from ...numerics.accuracy import LEEWAY, UNDERFLOW, Work
 from ...numerics.duals import Dual, plain, plain_record, with_direction
 from .course import Course, typical_time
-from .march import March, begun, marched, stuck_at
+from .march import SHORTEST_STEP, March, begun, marched, stuck_at
 from .outflow import Outflow, outflow_of
 from .setting import setting_of
 from .survivors import log_masses
@@ -107,6 +107,7 @@ class History:
         If our wall has begun to matter, a march with a further one takes over from here on.
         """
         run = self.run or self.started(first_needs(FIRST_HORIZON * self.typical, self.target), 0)
+        meeting = None  # its step that reaches the present time, from before any jump there
         while True:
             march, trials = marched(run.march, self.blank(1, 0), work)
             watch: Watch | Needs = run.watch
@@ -116,9 +117,11 @@ class History:
                 run = self.started(watch, run.number + 1, march.setting.plain.extent)
                 continue
             run = run._replace(march=march, watch=watch)
+            for step in (each.step for each in trials):
+                meeting = step if plain(step.begin)[0] < (1 - SHORTEST_STEP) * self.now else meeting
             if fresh := [each.step for each in trials if plain(each.state.time)[0] > self.now]:
-                if self.run and run.number > self.run.number:
-                    self.check_takeover(fresh[0])
+                if meeting and self.run and run.number > self.run.number:
+                    self.check_takeover(meeting)
                 self.steps, self.run = self.steps + fresh, run
                 return
 

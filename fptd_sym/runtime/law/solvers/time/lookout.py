@@ -18,6 +18,7 @@ PROBE_SHARES = np.array([0.04, 0.5, 0.96])  # of the strip
 ENDS_AND_MIDDLE = np.array([0, 0.5, 1])
 BESIDE = 16 * EPSILON  # of a break's time: the formulas are evaluated no nearer to it
 SUDDEN = 1e-6  # of the strip, or of the volatility: what counts as a jump, and as nothing left
+LATELY = 0.1  # of a step: noise that is nothing against what it was then has not merely faded
 UNFORESEEN = 10.0  # times the misfit that the stages show
 
 
@@ -59,7 +60,8 @@ def first_break(plain_course: Course, course: Course, begin: float, step: float)
 
 
 def ending_at(course: Course, earlier: float, time: Array) -> Break | None:
-    t = np.array([[earlier], time * (1 - BESIDE), time * (1 + BESIDE)])
+    lately = time - (time - earlier) * LATELY
+    t = np.array([[earlier], time * (1 - BESIDE), time * (1 + BESIDE), lately])
     x = course.place(t, ENDS_AND_MIDDLE).state + 0 * t
     drift, noise = (each + 0 * x for each in course.coefficients(x, t)[:2])
     widths, when = abs(x[:, 2] - x[:, 0]), f"at t = {time[0]:.6g}"
@@ -67,7 +69,7 @@ def ending_at(course: Course, earlier: float, time: Array) -> Break | None:
         return Break(time, True)
     if (abs(x[2] - x[1]) > SUDDEN * widths[0]).any():
         reason = f"a barrier jumps {when}; let it move steeply instead, as with tanh"
-    elif (abs(noise[1:]) < SUDDEN * abs(noise[0])).any():
+    elif (abs(noise[1:3]) < SUDDEN * abs(noise[3])).any():
         reason = f"the volatility reaches 0 {when}; keep it positive, as with max(..., 0.01)"
     elif (
         not np.isfinite(drift[2] + noise[2]).all()

@@ -25,6 +25,7 @@ LEAST_ORDER = 0.5  # in the step, of the error just after a jump
 TOWARDS_END = 0.7  # of the time that is left before the law ends: the longest step
 LOOKAHEAD = 4.0  # steps, beyond twice the time
 SHORTEST_STEP = 256 * EPSILON  # of the time
+BLURRED = 100  # so many of those after a jump are taken whatever their error, which soon fades
 MAX_ELEMENTS, MAX_TRIALS, MAX_EARLY_STEPS = 90, 80, 1000
 TRIAL_WORK = 3000  # in transfer matrices, beside the Jacobians
 LARGE_LEVEL = 1e3  # early on, φ is kept below this at the start
@@ -40,6 +41,7 @@ class March(NamedTuple):
     last: tuple[float, float] | None = None  # the last step and its excess, unless at a break
     ahead: Break | None = None  # one that lies beyond the steps so far
     relaxations: float = 0.0
+    last_break: float = 0.0
 
     @property
     def ending(self) -> Break | None:
@@ -101,7 +103,9 @@ def advanced(march: March, work: Work) -> tuple[March, Trial]:
         step, trial = float(plain(length)[0]), tried(setting, state, length, work)
         excess = trial.excess if isinstance(trial, Trial) else trial
         # Just after a jump, the law changes more quickly than floating point can follow.
-        is_last_resort = step <= 2 * shortest and (march.last is None or is_break)
+        is_last_resort = step <= 2 * shortest and (
+            is_break or begin - march.last_break < BLURRED * shortest
+        )
         if isinstance(trial, Trial) and (excess.largest <= 1 or is_last_resort):
             march = march._replace(ahead=None if is_break else ahead)
             return accepted(march, trial, is_break, not rejected), trial
@@ -170,7 +174,8 @@ def accepted(march: March, trial: Trial, is_break: bool, follows_trend: bool) ->
     state = moved(state, state.elements.merged(layers, trial.excess.in_space))
     march = march._replace(state=state, relaxations=relaxations)
     if is_break:
-        return march._replace(state=state._replace(rate=0 * state.rate), last=None)
+        now = float(plain(state.time)[0])
+        return march._replace(state=state._replace(rate=0 * state.rate), last=None, last_break=now)
     return march._replace(step=step * min(growth, MAX_STEP_GROWTH), last=(step, excess))
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import OrderedDict
+from contextlib import suppress
 from functools import reduce
 from typing import Any, Self
 
@@ -10,10 +11,11 @@ import numpy as np
 from ....arrays import Array
 from ....errors import AccuracyError, InputError
 from ...domain.parameters import ParameterSets
-from ...domain.structure import structure
+from ...domain.structure import NUDGE, nudged, structure
 from ...numerics.accuracy import Work
 from ...numerics.duals import running_log_sum, stacked
 from ...numerics.grouping import distinct_columns, equal_columns
+from ..corners import agreed_slope
 from ..integrated import Integrated
 from ..interface import Never, Request
 from ..layers import moving_time
@@ -21,9 +23,11 @@ from ..patches import ARGUMENT_NODES, PATCH_CASES, interpolated
 from .course import course_of
 from .escape import settle
 from .history import History
+from .ties import switching_keys, tied_keys
 
 KEPT_HISTORIES = 256
 CENTRE_STEP = 0.5  # in log t
+PARTING = (3e-4 / NUDGE, 6e-4 / NUDGE)  # in nudges: enough for two kinks to get an edge each
 MANY_ARRIVED = math.log(0.3)  # from here on the survivors are counted, and not what has arrived
 
 
@@ -100,6 +104,29 @@ class Moving(Integrated):
         return result
 
     def single(self, t: Array, request: Request) -> Any:
+        """Where it may have a corner, a slope exists if both sides agree on it."""
+        result, keys = self.marched(t, request), request.keys
+        if not keys or (history := self.history(request)[0]) is None:
+            return result
+        with history.lock:
+            is_corner = tied_keys(history, np.inf if request.is_for_ever else t.max())
+        if self.sets.formulas.switches:
+            is_corner |= switching_keys(self.sets, keys)
+        for k in np.flatnonzero(is_corner):
+            own, result.slopes[k] = request._replace(keys=keys[k : k + 1]), np.nan
+            with suppress(InputError):  # the law exists on one side only
+                up, down = (self.beside(t, own, sign) for sign in (1, -1))
+                unit = self.sets.units(keys[k : k + 1])
+                result.slopes[k] = agreed_slope(result.value, up, down, unit, request.work)
+        return result
+
+    def beside(self, t: Array, request: Request, sign: int) -> Any:
+        """The limit of the answer from one side in the request's only key."""
+        sets = (nudged(self.sets, request.keys or (), sign * size) for size in PARTING)
+        near, far = (self.histories(each).marched(t, request) for each in sets)
+        return np.where(np.isinf(near), near, 2 * near - far)
+
+    def marched(self, t: Array, request: Request) -> Any:
         history, sides = self.history(request)
         if history is None:
             return Never(self.sets).answers(t, request)
@@ -118,7 +145,10 @@ class Moving(Integrated):
         return (np.log([history.typical]), np.array([CENTRE_STEP])) if history else None
 
     def decay_rate(self, work: Work) -> Array:
-        raise AccuracyError("a model that depends on time need not have one; ask for hazard(t)")
+        raise AccuracyError(
+            "a model that depends on time need not have a decay rate; ask for hazard(t), or for "
+            "laplace(s, until)"
+        )
 
 
 def log_sum(logs: Any) -> Any:

@@ -15,6 +15,7 @@ from .frame import z_series
 
 # The integral is taken over the log odds of the place, in which the density has no zero.
 FURTHEST_ODDS, SURVIVOR_NODES = 30.0, 41
+OFF_KINK = 1e-12  # in those odds: a point on a kink belongs to the element on its own side
 # It begins on the nodes within so many e-folds of the peak, and on so much of those odds beside.
 SURVIVOR_DROP, WINDOW_MARGIN = 40.0, 0.5
 
@@ -53,8 +54,9 @@ def log_masses(each: list[Survivors], blank: Any, work: Work) -> Any:
     stretch, reflects = z @ derivative_map(z.shape[-1]), each[0].elements.reflects
 
     def g(cases: Array, odds: Array) -> Any:
+        inside = odds.clip(ranges.low[cases] + OFF_KINK, ranges.high[cases] - OFF_KINK)
         cases, places = cases % len(each), expit(odds)
-        k = keys.searchsorted(cases + 1j * places) - 1
+        k = keys.searchsorted(cases + 1j * expit(inside)) - 1
         half = (high[k] - low[k]) / 2
         s = (places - low[k]) / half - 1
         log = log_kernel(polynomial(z[k], s), start[cases], clock[cases], reflects)[0]
@@ -69,7 +71,7 @@ def log_masses(each: list[Survivors], blank: Any, work: Work) -> Any:
     first, last = logit([x.window for x in each]).T
     first = np.maximum(np.minimum(first, limits[1:]) - WINDOW_MARGIN, limits[:-1])
     last = np.minimum(np.maximum(last, limits[:-1]) + WINDOW_MARGIN, limits[1:])
-    ranges = Ranges(*map(np.ravel, (limits[:-1], limits[1:], first, last)))
+    ranges = Ranges(limits[:-1].ravel(), limits[1:].ravel(), first.ravel(), last.ravel())
     blanks = np.concatenate([blank] * count, axis=1)
     parts = log_integrals(g, ranges, work.nodes(SURVIVOR_NODES), blanks, work)[0]
     return running_log_sum(mapped(lambda x: x.reshape(*x.shape[:-1], count, -1), parts))[-1:]

@@ -22,7 +22,7 @@ from .trial import Trial
 WALL_PLACES = np.append(np.linspace(0, 1, 9), 1 + np.geomspace(0.02, 1e18, 420))[:, None]
 WALL_TIMES = (np.arange(16) + 0.5) / 16
 WALL_RATES = 4.0 ** np.arange(8)[:, None]  # times 1/time, among which Chernoff's bound is sought
-NEAREST_WALL = 1.3
+NEAREST_WALL, LEAST_MOVE = 1.3, 1.5
 # A wall moves out by up to the first factor. The forecast fears the worst of all times, however
 # late, so if it asks for more, the wall moves by the second and is watched.
 CREDIBLE_MOVE, MODEST_MOVE = 64.0, 4.0
@@ -72,7 +72,7 @@ def wall_extent(course: Course, needs: Needs, before: float) -> float:
     is_known = np.logical_and.accumulate(np.isfinite(outwards) & (lengths > 0).all(axis=1))
     if course.pole is not None:
         is_known &= abs(way) * WALL_PLACES[:, 0] < MAX_FOLDS
-    is_new = is_known & (WALL_PLACES[:, 0] > max(NEAREST_WALL, 1.1 * before / way))
+    is_new = is_known & (WALL_PLACES[:, 0] > max(NEAREST_WALL, LEAST_MOVE * before / way))
     if not is_new.any():
         raise AccuracyError(
             "the paths get to an end of the state space, or further than they can be followed, "

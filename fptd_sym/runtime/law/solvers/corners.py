@@ -1,0 +1,20 @@
+"""Where a law may have a corner in an argument, its slope is taken on both sides."""
+
+import numpy as np
+
+from ...arrays import Array
+from ..numerics.accuracy import UNDERFLOW, Work
+from ..numerics.duals import Dual
+
+# The two sides must agree within so many targets, and within this much for lying a little apart.
+AGREEMENT, APART = 50.0, 1e-6
+
+
+def agreed_slope(value: Array, up: Dual, down: Dual, unit: Array, work: Work) -> Array:
+    """The mean of the first slopes on the two sides; NaN where the law has a corner or a jump."""
+    slope = (up.slopes[0] + down.slopes[0]) / 2
+    allowed = (AGREEMENT * work.target + APART) * (1 + abs(slope) * unit)
+    jump = np.maximum(abs(up.value - value), abs(down.value - value))
+    agrees = (jump <= allowed) & (abs(up.slopes[0] - down.slopes[0]) * unit <= allowed)
+    is_nothing = (value == -np.inf) & (np.maximum(up.value, down.value) < UNDERFLOW)
+    return np.where(agrees, slope, np.where(is_nothing, 0, np.nan))
