@@ -5032,7 +5032,8 @@ AGREEMENT, APART = 50.0, 1e-6
 def agreed_slope(value: Array, up: Dual, down: Dual, unit: Array, work: Work) -> Array:
     """The mean of the first slopes on the two sides; NaN where the law has a corner or a jump."""
     slope = (up.slopes[0] + down.slopes[0]) / 2
-    allowed = (AGREEMENT * work.target + APART) * (1 + abs(slope) * unit)
+    size = np.where(np.isinf(value), 0, abs(value))  # far in a tail, slopes change quickly
+    allowed = (AGREEMENT * work.target + APART) * (1 + abs(slope) * unit) + APART * size
     jump = np.maximum(abs(up.value - value), abs(down.value - value))
     agrees = (jump <= allowed) & (abs(up.slopes[0] - down.slopes[0]) * unit <= allowed)
     is_nothing = (value == -np.inf) & (np.maximum(up.value, down.value) < UNDERFLOW)

@@ -154,7 +154,7 @@ def test_derivatives_without_digits_are_refused():
         FirstExit("-x", x0=0, lower=-1, upper=1).gradient(1e10)
 
 
-@pytest.mark.parametrize("seed", [105, 107, 110, 112, 113, 114, 119])
+@pytest.mark.parametrize("seed", [105, 107, 110, 112, 113, 114, 119, 292])
 def test_round_values_and_far_tails(seed):
     verdict, unchecked, _, text = gradients.compare(seed)
     assert (verdict, unchecked) == ("agrees", 0), text
