@@ -22,7 +22,11 @@ from .trial import Trial
 WALL_PLACES = np.append(np.linspace(0, 1, 9), 1 + np.geomspace(0.02, 1e18, 420))[:, None]
 WALL_TIMES = (np.arange(16) + 0.5) / 16
 WALL_RATES = 4.0 ** np.arange(8)[:, None]  # times 1/time, among which Chernoff's bound is sought
-NEAREST_WALL, LEAST_MOVE = 1.3, 1.5
+NEAREST_WALL = 1.3
+LEAST_MOVE, USUAL_MOVE = (
+    1.1,
+    1.5,
+)  # factors on a wall that has mattered; the second if there is room
 # A wall moves out by up to the first factor. The forecast fears the worst of all times, however
 # late, so if it asks for more, the wall moves by the second and is watched.
 CREDIBLE_MOVE, MODEST_MOVE = 64.0, 4.0
@@ -79,7 +83,7 @@ def wall_extent(course: Course, needs: Needs, before: float) -> float:
             "which a model that depends on time does not allow; put a second barrier before it"
         )
     places, last = WALL_PLACES[is_new, 0], max(before / way, 1)
-    found = places[is_far[is_new]]
+    found = places[is_far[is_new] & (places > USUAL_MOVE * before / way)]
     if len(found) and (found[0] < CREDIBLE_MOVE * last or course.has_sliver):
         return way * float(found[0])
     return way * float(np.append(places[places >= MODEST_MOVE * last], places[-1])[0])
