@@ -5160,15 +5160,17 @@ def axis_of(sets: ParameterSets, key: str, varying: list[str], work: Work) -> Ax
 
 
 def laid(sets: ParameterSets, axes: list[Axis], cases: Array, log_t: Array) -> Patch:
-    """Between two quadratics, which run along the earliest and the latest cases."""
+    """A quadratic gives the ridge, and two linear functions the way from there to its edges."""
     columns, places = {key: x[:1] for key, x in sets.columns.items()}, [x.places for x in axes]
     shape = [len(axis.nodes) for axis in axes]
     grid = list(zip(axes, np.indices(shape).reshape(len(axes), math.prod(shape)), strict=True))
     columns |= {axis.key: axis.values[index] for axis, index in grid}
     terms = monomials(places, len(cases))
     node_terms = monomials([axis.nodes[index] for axis, index in grid], math.prod(shape))
-    late, early = envelope(terms, log_t), -envelope(terms, -log_t)
-    middle, reach = (late + early) / 2, (late - early) / 2
+    trend, linear = np.linalg.lstsq(terms.T, log_t)[0], terms[: 1 + len(axes)]
+    late, early = (envelope(linear, sign * (log_t - trend @ terms)) for sign in (1, -1))
+    late, early = np.pad([late, early], [(0, 0), (0, len(terms) - len(linear))])
+    middle, reach = trend + (late - early) / 2, (late + early) / 2
     least = max(NARROWEST_SPAN, NARROWEST_SHARE * (reach @ terms).mean())
     reach[0] += max(least - (reach @ node_terms).min(), 0)
     places.append((log_t - middle @ terms) / (reach @ terms))
@@ -5179,7 +5181,7 @@ def laid(sets: ParameterSets, axes: list[Axis], cases: Array, log_t: Array) -> P
 
 
 def monomials(places: list[Array], size: int) -> Array:
-    """[term, point]: those up to the second degree, the constant first."""
+    """[term, point]: those up to the second degree, in the order of their degrees."""
     linear = [np.ones(size), *places]
     return np.array([x * y for k, x in enumerate(linear) for y in linear[k:]])
 
