@@ -161,6 +161,8 @@ def monomials(places: list[Array], size: int) -> Array:
 
 def envelope(terms: Array, y: Array) -> Array:
     """The factors of a sum of these terms that lies closely above the points."""
+    if len(terms) == 1:
+        return y.max(keepdims=True)
     is_above = np.ones(len(y), bool)
     for _ in range(ENVELOPE_ROUNDS):
         weighted = terms * np.where(is_above, 1, BELOW_WEIGHT)
