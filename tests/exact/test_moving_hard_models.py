@@ -65,7 +65,7 @@ def test_survivors_that_do_not_add_up_with_the_arrivals_are_refused(monkeypatch)
     true = history.log_masses
     monkeypatch.setattr(history, "log_masses", lambda *given: true(*given) - 0.01)
     with pytest.raises(AccuracyError, match="cannot be followed"):
-        FirstExit("1 - x", x0=0, lower="-upper", upper="exp(-t)").sf(1)
+        FirstExit("1 - x", x0=0, lower="-upper", upper="exp(-t)").sf(0.4)
 
 
 def test_the_state_may_be_written_as_a_function_of_time():
