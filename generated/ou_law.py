@@ -5029,6 +5029,20 @@ def integrated_slope(x: Array, h: Array) -> Array:
 AGREEMENT, APART = 50.0, 1e-6
 
 
+Sides = Callable[[Request], Sequence[Any]]  # the answers above and below, in its only key
+
+
+def mend_corners(
+    result: Dual, sets: ParameterSets, is_corner: Array, request: Request, sides: Sides
+) -> None:
+    """Replace the slopes in the keys that are at a corner. One exists if both sides agree on it."""
+    for k in np.flatnonzero(is_corner):
+        key, result.slopes[k] = (request.keys or ())[k : k + 1], np.nan
+        with suppress(InputError):  # the law exists on one side only
+            up, down = sides(request._replace(keys=key))
+            result.slopes[k] = agreed_slope(result.value, up, down, sets.units(key), request.work)
+
+
 def agreed_slope(value: Array, up: Dual, down: Dual, unit: Array, work: Work) -> Array:
     """The mean of the first slopes on the two sides; NaN where the law has a corner or a jump."""
     slope = (up.slopes[0] + down.slopes[0]) / 2
@@ -5399,22 +5413,21 @@ class AnySets(SetBySet):
         return self.known_corners[name]
 
     def at_corners(self, t: Array, request: Request) -> Dual:
-        """For sets that have theirs in the same keys. A slope exists if both sides agree on it."""
+        """For sets that have theirs in the same keys."""
         keys, is_corner, work = request.keys or (), self.corners(request)[:, 0], request.work
         smooth = tuple("" if corner else key for key, corner in zip(keys, is_corner, strict=True))
         result = request.blank(len(t))
         result[:] = self.chosen(work, smooth).answers(t, request._replace(keys=smooth))
-        for k in np.flatnonzero(is_corner):
-            own, result.slopes[k] = request._replace(keys=keys[k : k + 1]), np.nan
-            sides = [AnySets(nudged(self.sets, keys[k : k + 1], sign)) for sign in (1, -1)]
-            unit = self.sets.units(keys[k : k + 1])
-            with suppress(InputError):  # the law exists on one side only
-                for side in sides:
-                    side.sets.check()
-                up, down = own.blank(len(t)), own.blank(len(t))
-                up[:], down[:] = (side.chosen(work, own.keys).answers(t, own) for side in sides)
-                result.slopes[k] = agreed_slope(result.value, up, down, unit, work)
+        mend_corners(result, self.sets, is_corner, request, partial(self.both_sides, t))
         return result
+
+    def both_sides(self, t: Array, request: Request) -> tuple[Dual, Dual]:
+        sides = [AnySets(nudged(self.sets, request.keys or (), sign)) for sign in (1, -1)]
+        for side in sides:
+            side.sets.check()
+        up, down = request.blank(len(t)), request.blank(len(t))
+        up[:], down[:] = (x.chosen(request.work, request.keys).answers(t, request) for x in sides)
+        return up, down
 
 
 # ------------------------------------------------------------------------------------------------

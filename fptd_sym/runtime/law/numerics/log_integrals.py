@@ -47,6 +47,9 @@ class Ranges(NamedTuple):
     last: Array
     pieces: int = 1  # into which that is cut at once
 
+    def limit(self, side: int) -> Any:
+        return self.high if side else self.low
+
 
 class Pieces(NamedTuple):
     """The last axis is the piece. Sizes and errors are logarithms, and absolute."""
@@ -151,7 +154,7 @@ class Whole:
         """The cases and ends of new pieces. Widths are powers of 2, so that cases share nodes."""
         cases, ends, allowed = [], [], self.allowed(END_ERROR, work)
         for side, outer in enumerate((self.firsts, self.lasts)):
-            end, limit = self.pieces.ends[side, outer], plain(self.ranges[side])[self.cases]
+            end, limit = self.pieces.ends[side, outer], plain(self.ranges.limit(side))[self.cases]
             edge, fall = self.pieces.edges[side][:, outer], self.pieces.falls[side][:, outer]
             lack = edge - np.log(np.fmax(fall, 1 / self.width)) - allowed
             some = np.flatnonzero((lack > 0).any(axis=0) & (end != limit))
@@ -175,7 +178,7 @@ class Whole:
         shares = np.nan_to_num(np.exp(pieces.mass - self.mass[:, self.owner]))
         slopes = np.add.reduceat(chained(shares, pieces.slopes), self.firsts, axis=-1)
         for side, outer in enumerate((self.firsts, self.lasts)):  # Leibniz's rule
-            limit = self.ranges[:2][side][self.cases]
+            limit = self.ranges.limit(side)[self.cases]
             height = np.nan_to_num(np.exp(pieces.edges[side][:, outer] - self.mass))
             height *= pieces.ends[side, outer] == plain(limit)
             slopes += chained(height if side else -height, slopes_of(limit, 2))

@@ -1,19 +1,18 @@
 """Choose a solver for each parameter set, and take derivatives at corners from both sides."""
 
-from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
 from ..domain.parameters import ParameterSets
 from ..domain.structure import find_corners, nudged, structure
 from ..numerics.accuracy import Work, kept
 from ..numerics.duals import Dual
 from ..numerics.grouping import equal_columns
 from .closed import Closed
-from .corners import agreed_slope
+from .corners import mend_corners
 from .interface import Never, Request, Solver
 from .many_sets import ManySets
 from .one_set import SetBySet
@@ -68,19 +67,18 @@ class AnySets(SetBySet):
         return self.known_corners[name]
 
     def at_corners(self, t: Array, request: Request) -> Dual:
-        """For sets that have theirs in the same keys. A slope exists if both sides agree on it."""
+        """For sets that have theirs in the same keys."""
         keys, is_corner, work = request.keys or (), self.corners(request)[:, 0], request.work
         smooth = tuple("" if corner else key for key, corner in zip(keys, is_corner, strict=True))
         result = request.blank(len(t))
         result[:] = self.chosen(work, smooth).answers(t, request._replace(keys=smooth))
-        for k in np.flatnonzero(is_corner):
-            own, result.slopes[k] = request._replace(keys=keys[k : k + 1]), np.nan
-            sides = [AnySets(nudged(self.sets, keys[k : k + 1], sign)) for sign in (1, -1)]
-            unit = self.sets.units(keys[k : k + 1])
-            with suppress(InputError):  # the law exists on one side only
-                for side in sides:
-                    side.sets.check()
-                up, down = own.blank(len(t)), own.blank(len(t))
-                up[:], down[:] = (side.chosen(work, own.keys).answers(t, own) for side in sides)
-                result.slopes[k] = agreed_slope(result.value, up, down, unit, work)
+        mend_corners(result, self.sets, is_corner, request, partial(self.both_sides, t))
         return result
+
+    def both_sides(self, t: Array, request: Request) -> tuple[Dual, Dual]:
+        sides = [AnySets(nudged(self.sets, request.keys or (), sign)) for sign in (1, -1)]
+        for side in sides:
+            side.sets.check()
+        up, down = request.blank(len(t)), request.blank(len(t))
+        up[:], down[:] = (x.chosen(request.work, request.keys).answers(t, request) for x in sides)
+        return up, down

@@ -1,13 +1,34 @@
 """Where a law may have a corner in an argument, its slope is taken on both sides."""
 
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 
 from ...arrays import Array
+from ...errors import InputError
+from ..domain.parameters import ParameterSets
 from ..numerics.accuracy import UNDERFLOW, Work
 from ..numerics.duals import Dual
+from .interface import Request
 
 # The two sides must agree within so many targets, and within this much for lying a little apart.
 AGREEMENT, APART = 50.0, 1e-6
+
+
+Sides = Callable[[Request], Sequence[Any]]  # the answers above and below, in its only key
+
+
+def mend_corners(
+    result: Dual, sets: ParameterSets, is_corner: Array, request: Request, sides: Sides
+) -> None:
+    """Replace the slopes in the keys that are at a corner. One exists if both sides agree on it."""
+    for k in np.flatnonzero(is_corner):
+        key, result.slopes[k] = (request.keys or ())[k : k + 1], np.nan
+        with suppress(InputError):  # the law exists on one side only
+            up, down = sides(request._replace(keys=key))
+            result.slopes[k] = agreed_slope(result.value, up, down, sets.units(key), request.work)
 
 
 def agreed_slope(value: Array, up: Dual, down: Dual, unit: Array, work: Work) -> Array:

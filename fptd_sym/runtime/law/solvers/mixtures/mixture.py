@@ -22,8 +22,8 @@ from .families import Normal, Uniform, of_cases, window_reach
 # unit of a state or of sigma, and within this many of any other argument.
 SMOOTH_UNITS = 4.0
 GUESSED_FOLDS, FEWEST_NODES, MOST_NODES = 23.0, 5, 33  # e-folds that the terms must fall by
-SWITCHED_PIECES = 32  # so that a window between two jumps holds a node; each jump costs more
 SAMPLED_SETS = 8  # from which that guess is made
+SWITCHED_PIECES = 32  # so that a window between two jumps holds a node; each jump costs more
 LEAST_STEP = 0.25  # in log t: a mixture is wider than the law at its centre
 FAR_SCORES = 2.0 ** np.arange(4, 11)  # at which a normal argument is tried for paths that escape
 RATE_GRID = np.linspace(0, 1, 9)  # shares of the range, among which the least decay rate is sought

@@ -83,11 +83,9 @@ def are_carried_off(history: History, sides: tuple[int, ...], depth: float) -> b
     place, (*_, width, growth) = course.place(t, share), course.span(t)
     drift, noise, slope, _ = course.coefficients(place.state, t)
     outwards = (drift - place.speed - slope * noise / 2) * abs(width) / place.stretch + 0 * t
-    noise, frame = (
-        abs(noise * width / place.stretch) + 0 * t,
-        frame_of(course, elements, t[:1, None]),
-    )
-    variance = (np.diff(t) * np.maximum(noise[1:], noise[:-1]) ** 2).cumsum()
+    noise = abs(noise * width / place.stretch) + 0 * t
+    needed = np.sqrt(2 * depth * (np.diff(t) * np.maximum(noise[1:], noise[:-1]) ** 2).cumsum())
+    frame = frame_of(course, elements, t[:1, None])
     for side in sides:
         z, behind, speed = frame.z[peak], share, outwards
         if side:
@@ -95,7 +93,7 @@ def are_carried_off(history: History, sides: tuple[int, ...], depth: float) -> b
         speed = speed + behind * growth * np.sign(width)
         steps = np.diff(t) * np.minimum(speed[1:], speed[:-1])
         way = z * frame.length[0, 0] * noise[0] + steps.cumsum()
-        if (way < np.sqrt(2 * depth * variance)).any():
+        if (way < needed).any():
             return False
     return True
 

@@ -16,7 +16,7 @@ from .elements import Elements, piecewise_linear, primitive_map
 # A kink has an edge of its own from this share of the way between its neighbours and the ends.
 LEAST_SEGMENT = 1e-6
 INSIDE = 1e-12  # of the strip: how far from a kink its two sides are evaluated
-SAME_GROWTH = 8 * EPSILON
+SAME_GROWTH = 8 * EPSILON  # nodes whose growth differs by less than this share differ by rounding
 CROWDED = 0.2  # of its element: an edge so near to a new kink gives way to it
 
 

@@ -2,8 +2,7 @@
 
 import math
 from collections import OrderedDict
-from contextlib import suppress
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +14,7 @@ from ...domain.structure import NUDGE, nudged, structure
 from ...numerics.accuracy import Work
 from ...numerics.duals import running_log_sum, stacked
 from ...numerics.grouping import distinct_columns, equal_columns
-from ..corners import agreed_slope
+from ..corners import mend_corners
 from ..integrated import Integrated
 from ..interface import Never, Request
 from ..layers import moving_time
@@ -76,11 +75,10 @@ class Moving(Integrated):
         sets, moving = self.sets, {rule.key for rule in self.sets.formulas.rules}
         keys = [sets.barrier, *filter(None, [sets.wall])]
         own = keys if sets.is_either else keys[:1]
-        # Shares of the strip keep their digits near 0, so the nearer barrier goes there.
-        at = sets.central().columns
-        by_distance = sorted(keys, key=lambda key: (abs(at[key] - at["x0"])[0], key))
-        ordered = by_distance if sets.far == "absorbing" else keys
-        ends = [key for key in ordered if key in moving or np.isfinite(sets.columns[key][0])]
+        if sets.far == "absorbing":  # shares keep their digits near 0, so the nearer one goes there
+            at = sets.central().columns
+            keys = sorted(keys, key=lambda key: (abs(at[key] - at["x0"])[0], key))
+        ends = [key for key in keys if key in moving or np.isfinite(sets.columns[key][0])]
         if not (sides := tuple(k for k, key in enumerate(ends) if key in own)):
             return None, sides
         return self.histories.of(sets, (ends[0], ends[1] if ends[1:] else None), request), sides
@@ -104,27 +102,28 @@ class Moving(Integrated):
         return result
 
     def single(self, t: Array, request: Request) -> Any:
-        """Where it may have a corner, a slope exists if both sides agree on it."""
         result, keys = self.marched(t, request), request.keys
-        if not keys or (history := self.history(request)[0]) is None:
-            return result
-        with history.lock:
-            is_corner = tied_keys(history, np.inf if request.is_for_ever else t.max())
-        if self.sets.formulas.switches:
-            is_corner |= switching_keys(self.sets, keys)
-        for k in np.flatnonzero(is_corner):
-            own, result.slopes[k] = request._replace(keys=keys[k : k + 1]), np.nan
-            with suppress(InputError):  # the law exists on one side only
-                up, down = (self.beside(t, own, sign) for sign in (1, -1))
-                unit = self.sets.units(keys[k : k + 1])
-                result.slopes[k] = agreed_slope(result.value, up, down, unit, request.work)
+        if keys and (is_corner := self.corners(keys, t, request)).any():
+            mend_corners(result, self.sets, is_corner, request, partial(self.both_sides, t))
         return result
 
-    def beside(self, t: Array, request: Request, sign: int) -> Any:
-        """The limit of the answer from one side in the request's only key."""
-        sets = (nudged(self.sets, request.keys or (), sign * size) for size in PARTING)
-        near, far = (self.histories(each).marched(t, request) for each in sets)
-        return np.where(np.isinf(near), near, 2 * near - far)
+    def corners(self, keys: tuple[str, ...], t: Array, request: Request) -> Array:
+        """[key]: where the law may have one."""
+        formulas, is_corner = self.sets.formulas, np.zeros(len(keys), bool)
+        may_tie = formulas.motion and (formulas.motion.breaks or formulas.motion.marks)
+        if not (may_tie or formulas.switches) or (history := self.history(request)[0]) is None:
+            return is_corner
+        with history.lock:
+            is_corner |= tied_keys(history, np.inf if request.is_for_ever else t.max())
+        return is_corner | switching_keys(self.sets, keys) if formulas.switches else is_corner
+
+    def both_sides(self, t: Array, request: Request) -> list[Any]:
+        def limit(sign: int) -> Any:
+            sets = (nudged(self.sets, request.keys or (), sign * size) for size in PARTING)
+            near, far = (self.histories(each).marched(t, request) for each in sets)
+            return np.where(np.isinf(near), near, 2 * near - far)
+
+        return [limit(1), limit(-1)]
 
     def marched(self, t: Array, request: Request) -> Any:
         history, sides = self.history(request)

@@ -23,10 +23,8 @@ WALL_PLACES = np.append(np.linspace(0, 1, 9), 1 + np.geomspace(0.02, 1e18, 420))
 WALL_TIMES = (np.arange(16) + 0.5) / 16
 WALL_RATES = 4.0 ** np.arange(8)[:, None]  # times 1/time, among which Chernoff's bound is sought
 NEAREST_WALL = 1.3
-LEAST_MOVE, USUAL_MOVE = (
-    1.1,
-    1.5,
-)  # factors on a wall that has mattered; the second if there is room
+# Factors on a wall that has mattered: the second, unless there is only room for the first.
+LEAST_MOVE, USUAL_MOVE = 1.1, 1.5
 # A wall moves out by up to the first factor. The forecast fears the worst of all times, however
 # late, so if it asks for more, the wall moves by the second and is watched.
 CREDIBLE_MOVE, MODEST_MOVE = 64.0, 4.0
