@@ -1,32 +1,41 @@
 """Rewrite the checked-in modules and documents in generated/."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import fptd_sym
 
 FOLDER = Path(__file__).resolve().parent.parent / "generated"
 
-# name: (drift, order, volatility)
-GALLERY: dict[str, tuple[str, Any, str | None]] = {
-    "ou": ("theta-x", 4, None),
-    "ou_plain": ("theta-x", 4, None),
-    "ou_law": ("theta-x", "all", None),
-    "constant": ("mu", 4, None),
-    "double_well": ("x-x^3", 4, None),
-    "bessel": ("1/(2*x)", 4, None),
-    "complex_poles": ("-x/(1+x^2)", 3, None),
-    "exponential_shiryaev": ("exp(-2*alpha*x) - c", 4, None),
-    "cir": ("theta-x", 4, "nu*sqrt(x)"),
+
+class Entry(NamedTuple):
+    model: dict[str, Any]  # the arguments of derive
+    form: dict[str, Any]  # those of write
+
+
+def _all_times(language: str) -> Entry:
+    leaky = {"drift": "v - k*x", "order": "all", "lower": "-B", "upper": "B"}
+    return Entry(leaky, {"language": language})
+
+
+# By the name of the file of code. Files with the same stem share their document.
+GALLERY = {
+    "ou.py": Entry({"drift": "theta-x"}, {}),
+    "ou_plain.py": Entry({"drift": "theta-x"}, {"plain": True}),
+    "ou_all_times.py": Entry({"drift": "theta-x", "order": "all"}, {"plain": True}),
+    "ou_law.py": Entry({"drift": "theta-x", "order": "all"}, {}),
+    "bessel.py": Entry({"drift": "1/(2*x)"}, {}),
+    "exponential_shiryaev.py": Entry({"drift": "exp(-2*alpha*x) - c"}, {}),
+    "leaky.py": _all_times("numpy"),
+    "leaky_jax.py": _all_times("jax"),
+    "leaky.R": _all_times("r"),
+    "leaky.stanfunctions": _all_times("stan"),
 }
-PLAIN = {"ou_plain"}
 
 
-def write(name: str, folder: Path = FOLDER) -> tuple[Path, Path]:
-    drift, order, volatility = GALLERY[name]
-    return fptd_sym.derive(drift, order, volatility=volatility).write(
-        folder, name, plain=name in PLAIN
-    )
+def write(file: str, folder: Path = FOLDER) -> tuple[Path, Path]:
+    model, form = GALLERY[file]
+    return fptd_sym.derive(**model).write(folder, Path(file).stem, **form)
 
 
 if __name__ == "__main__":

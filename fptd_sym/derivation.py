@@ -3,13 +3,17 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal
 
 import sympy
 
+from .emit.all_times import all_times_source
+from .emit.all_times_latex import all_times_latex
 from .emit.files import check_name, default_name, is_generated, write_files
+from .emit.languages import Language, find_language
 from .emit.latex import document_for
 from .emit.law import law_latex, law_source
 from .emit.loading import load
@@ -22,6 +26,7 @@ from .model.lamperti import reduce_model
 from .model.names import BARRIER, EPS, NAMED_BARRIER, SIGMA, TIME, X
 from .model.reals import differentiable
 from .symbolic.limits import MAX_TERMS, check_size
+from .symbolic.potential import Potential, derive_potential
 from .symbolic.result import Progress, Result, Setting
 from .symbolic.roots import with_complex_roots
 from .symbolic.series import Orders
@@ -135,10 +140,17 @@ class Derivation:
             return law_latex(self._model, whole=False)
         return document_for(self._result, self._progress).transforms()
 
-    def source(self, *, plain: bool = False) -> str:
-        """The text of the NumPy module; with ``plain``, of the closed form and nothing else."""
+    def source(self, *, plain: bool = False, language: str | None = None) -> str:
+        """Return the text of the NumPy module.
+
+        With ``plain`` it is short: the closed form of a series or, for all orders, the formula for
+        all times. ``language`` writes that formula in "numpy", "jax", "r" or "stan".
+        """
+        chosen = self._choose_language(plain, language)
+        if chosen:
+            return all_times_source(self._potential, chosen, default_name(self._model, "all"))
         if plain not in self._sources:
-            self._sources[plain] = self._plain_source() if plain else self._full_source()
+            self._sources[plain] = plain_source(self._result) if plain else self._full_source()
         return self._sources[plain]
 
     def module(self) -> ModuleType:
@@ -153,21 +165,40 @@ class Derivation:
         *,
         force: bool = False,
         plain: bool = False,
+        language: str | None = None,
     ) -> tuple[Path, Path]:
-        """Write ``out/name.py`` and ``out/name.tex``, and return their paths.
+        """Write the code as ``out/name.py`` and the document as ``out/name.tex``; return the paths.
 
-        Files that were not generated are replaced only with ``force``. ``plain`` is as in
-        ``source``.
+        Files that were not generated are replaced only with ``force``. ``plain`` and ``language``
+        are as in ``source``; R and Stan have suffixes of their own.
         """
+        chosen = self._choose_language(plain, language)
         name = default_name(self._model, self.order) if name is None else name
-        check_name(name)
-        module, document = Path(out, f"{name}.py"), Path(out, f"{name}.tex")
-        contents = {
-            module: lambda: self.source(plain=plain).encode(),
-            document: lambda: self._document().encode(),
-        }
+        check_name(name, chosen)
+        code = Path(out, name + (chosen.suffix if chosen else ".py"))
+        document = Path(out, f"{name}.tex")
+        if chosen:
+            contents = {
+                code: lambda: all_times_source(self._potential, chosen, name).encode(),
+                document: lambda: all_times_latex(self._potential, whole=True).encode(),
+            }
+        else:
+            contents = {
+                code: lambda: self.source(plain=plain).encode(),
+                document: lambda: self._document().encode(),
+            }
         write_files(contents, lambda path: force or is_generated(path))
-        return module, document
+        return code, document
+
+    def _choose_language(self, plain: bool, language: str | None) -> Language | None:
+        """Return the language of the formula for all times, or None if that is not asked for."""
+        if language is None:
+            return find_language("numpy") if plain and self._order == "all" else None
+        return find_language(language, self._order)
+
+    @cached_property
+    def _potential(self) -> Potential:
+        return derive_potential(self._model)
 
     @property
     def _result(self) -> Result:
@@ -195,14 +226,6 @@ class Derivation:
         if self._order == "all":
             return law_source(self._model)
         return module_source(self._result, self._progress)
-
-    def _plain_source(self) -> str:
-        if self._order == "all":
-            raise InputError(
-                "all orders together have no closed form; for a plain module give a whole number "
-                "as the order, or else leave out --plain (in Python, plain=True)"
-            )
-        return plain_source(self._result)
 
     def _document(self) -> str:
         if self._order == "all":

@@ -64,7 +64,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import erf, erfc, erfcx
+from scipy.special import erf, erfc, erfcx, gammainc, gammaln
 
 __all__ = [
     "DRIFT",
@@ -412,6 +412,7 @@ def thin_product(small: Array, wide: Array) -> Array:
 # Check a module's arguments and scale them: the barrier goes to 0, the start to 1, sigma to 1.
 
 Arguments = dict[str, Any]
+ALL_TIMES = "For a formula that holds at all times derive with --order all --plain."
 WAY_OUT = 'For the true law derive with --order all (in Python, order="all"), or use'
 
 
@@ -449,6 +450,7 @@ class Equation(NamedTuple):
     volatility: str | None = None
     change: StateChange | None = None
     barrier: BarrierFormula | None = None
+    has_time: bool = False
 
     def frame(self, arguments: Arguments) -> Frame:
         """Refuse invalid arguments. NaN is let through, and makes ``rate`` NaN."""
@@ -723,8 +725,13 @@ class Series(ABC):
             if name == "cdf":
                 rows[0] += ROOT_TWO_PI * erfcx(z / np.sqrt(2)) / z
                 return rows[0] * scale, relative_error(rows)
+            if guard:
+                start = ROOT_TWO_PI * erfcx(z / np.sqrt(2)) / z
+                hidden = later_orders(rows / start, order, np.log(start * z / ROOT_TWO_PI) - z2 / 2)
             rows *= scale
             rows[0] = erf(z / np.sqrt(2)) - rows[0]
+            if guard:
+                rows[3] = np.abs(rows[3]) + hidden
             return rows[0], relative_error(rows)
         kind = name if name == "short_time_pdf" else "pdf"
         rows = self.ratios(kind, u, frame, arguments, order, guard or name == "error")
@@ -732,10 +739,11 @@ class Series(ABC):
             log = np.log(np.maximum(rows[0], 0)) + np.log(frame.rate / ROOT_TWO_PI)
             log -= 0.5 / exact + 1.5 * np.log(exact)
             return np.where((exact <= 0) | (exact == np.inf), -np.inf, log), relative_error(rows)
-        gauss *= frame.rate / ROOT_TWO_PI
         if name == "error":
-            error = np.abs(rows[1:]).sum(axis=0)
-            return np.where(np.isnan(error), u + np.inf, error * z * z2 * gauss), None
+            error = np.abs(rows[1:]).sum(axis=0) * gauss + later_orders(rows, order, -z2 / 2)
+            error *= z * z2 * (frame.rate / ROOT_TWO_PI)
+            return np.where(np.isnan(error), u + np.inf, error), None
+        gauss *= frame.rate / ROOT_TWO_PI
         return rows[0] * z * z2 * gauss, relative_error(rows)
 
     def eta(self, u: Array, frame: Frame, arguments: Arguments, order: int) -> Array:
@@ -783,8 +791,9 @@ class Series(ABC):
         else:
             time = min(float(self.horizon(GUARD_RTOL, order, arguments, name)), at)
             where, method = f"from t = {time:.4g} on", name.removeprefix("short_time_") + "(t)"
+        formula = "" if self.equation.has_time or name == "laplace" else f"{ALL_TIMES} "
         return (
-            f"{name} of the order-{order} series may be more than 1% off {where}. "
+            f"{name} of the order-{order} series may be more than 1% off {where}. {formula}"
             f"{WAY_OUT} {self.equation.true_law(arguments)}.{method}"
         )
 
@@ -795,6 +804,18 @@ def relative_error(rows: Array) -> Array | None:
         return None
     size = np.abs(rows)
     return ERROR_ROWS.dot(size) / size[0]
+
+
+def later_orders(rows: Array, order: int, log_factor: Array) -> Array:
+    """Estimate the sum of all orders after the next two, times ``exp(log_factor)``, up to 1.
+
+    The rows are relative to order 0. While the orders still grow, the next two say nothing of the
+    absolute error, however small the Gaussian makes them. So they are continued as the terms
+    ``b**k/k!`` of an exponential, which is how a drift first acts.
+    """
+    sizes = ((np.log(np.abs(rows[j])) + gammaln(order + j + 1)) / (order + j) for j in (1, 2))
+    b = np.exp(np.maximum(*sizes))
+    return np.exp(np.minimum(b + np.log(gammainc(order + 3, b)) + log_factor, 0))
 
 
 def last_within(errors: Any, limit: Array) -> Array:

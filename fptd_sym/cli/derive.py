@@ -1,14 +1,19 @@
 """``fptd-derive``."""
 
 import argparse
+import json
 import keyword
 import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .common import Parser, at_order, run, show_progress
+
+if TYPE_CHECKING:
+    from ..derivation import Derivation
+    from ..emit.languages import Language
 
 _SUMMARY_ORDERS = 2
 _MAKERS = ("first_passage() and first_exit() make", "first_passage() makes", "first_exit() makes")
@@ -18,12 +23,16 @@ Derive the first passage time density of  dX = eps*h(X) dt + sigma dW  as a seri
 in eps, and write it as a NumPy module (NAME.py) and a LaTeX document (NAME.tex).
 The drift may be a polynomial, a ratio of polynomials, or polynomials times exp(c*x).
 A polynomial may also hold the time t, and so may a polynomial --barrier.
-With --order all it may be any formula, and the module gives the true law at every time."""
+The series holds for short times. --order all --plain writes a short formula that holds
+at all times, for any smooth model without t, and --language writes that in JAX, R or Stan.
+With --order all alone it may be any formula, and the module gives the true law."""
 
 _EXAMPLES = """\
 examples:
   fptd-derive --drift "theta-x" --order 4 --name ou
   fptd-derive --drift "theta-x" --order 4 --name ou_plain --plain
+  fptd-derive --drift "theta-x" --order all --plain --name ou_formula
+  fptd-derive --drift "v - k*x" --lower -B --upper B --language stan --name leaky
   fptd-derive --drift "theta-x" --order all --name ou_law
   fptd-derive --drift "x - x^3" --order 6 --latex
   fptd-derive --drift "1/(2*x)" --order 4 --name bessel
@@ -40,13 +49,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--barrier", metavar="B", help="a formula for the barrier, which may hold t"
     )
-    parser.add_argument("--lower", metavar="B", help="with --upper and --order all: two barriers")
+    parser.add_argument("--lower", metavar="B", help="with --upper, for all orders: two barriers")
     parser.add_argument("--upper", metavar="B", help="see --lower")
     parser.add_argument("--name", help="the module's name (default: made from drift and order)")
     parser.add_argument("--out", default="generated", help="the folder (default: generated)")
-    parser.add_argument("--latex", action="store_true", help="print only the transforms, as LaTeX")
+    parser.add_argument("--latex", action="store_true", help="print only the formulas, as LaTeX")
     parser.add_argument(
-        "--plain", action="store_true", help="a short module: only the closed form of a polynomial"
+        "--plain",
+        action="store_true",
+        help="a short module: a polynomial's series, or with --order all a formula for all times",
+    )
+    parser.add_argument(
+        "--language", metavar="L", help="numpy, jax, r or stan; implies --order all --plain"
     )
     parser.add_argument(
         "--terms",
@@ -63,11 +77,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _derive(options: argparse.Namespace) -> str:
     # Imported here, so that --help does not wait for SymPy.
     from ..derivation import Derivation, derive
-    from ..emit.example import example_call
-    from ..emit.law import law_example
-    from ..emit.summary import first_terms
+    from ..emit.all_times import choose_example
+    from ..emit.all_times_latex import all_times_latex
+    from ..emit.languages import find_language
 
     def write(order: Any) -> tuple[Derivation, Path, Path]:
+        if options.language is not None:
+            find_language(options.language, order)  # before a series is refused for other reasons
         derivation = derive(
             options.drift,
             order,
@@ -78,38 +94,70 @@ def _derive(options: argparse.Namespace) -> str:
             terms=options.terms,
             progress=show_progress,
         )
-        paths = derivation.write(
-            options.out, options.name, force=options.force, plain=options.plain
-        )
-        return derivation, *paths
+        how = {"force": options.force, "plain": options.plain, "language": options.language}
+        return derivation, *derivation.write(options.out, options.name, **how)
 
-    (derivation, module, document), notes = at_order(options.order, write)
-    if options.latex:
-        return "".join(f"% {note}.\n" for note in notes) + derivation.latex()
+    implied: Any = None if options.language is None else "all"
+    order = implied if options.order is None else options.order
+    (derivation, code, document), notes = at_order(order, write)
     model = derivation._model
-    if derivation.order == "all":
-        frozen = (
-            f"{_MAKERS[len(model.barriers)]} frozen laws, with quantiles, moments and gradients."
-        )
-        formulas, example = ["This is the true law at every time.", frozen], law_example(model)
-    else:
-        formulas = first_terms(derivation._result, _SUMMARY_ORDERS)
-        example = example_call(derivation._result)
+    language = derivation._choose_language(options.plain, options.language)
+    if options.latex:
+        formulas = all_times_latex(derivation._potential, False) if language else derivation.latex()
+        return "".join(f"% {note}.\n" for note in notes) + formulas
     defaults = ["eps (default 1)", *["sigma (default 1)"] * model.has_sigma]
+    parameters = [*derivation.parameters, *defaults]
+    if language and language.suffix != ".py":
+        parameters = [*choose_example(model, language)]
     lines = [
         f"Model       {model}",
-        f"Parameters  {', '.join([*derivation.parameters, *defaults])}",
+        f"Parameters  {', '.join(parameters)}",
         f"Order       {derivation.order}",
         *(f"Note        {note}." for note in [*notes, *model.notes]),
         "",
-        *(f"  {line}".rstrip() for line in formulas),
+        *(f"  {line}".rstrip() for line in _summarise(derivation, language)),
         "",
-        f"Wrote {module} and {document}. In Python:",
+        f"Wrote {code} and {document}. In {language.title if language else 'Python'}:",
         "",
-        *_import_lines(module),
-        f"print({module.stem}.pdf({example}))",
+        *_show_use(derivation, language, code),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _summarise(derivation: "Derivation", language: "Language | None") -> list[str]:
+    """Say in a few lines what was derived."""
+    from ..emit.summary import first_terms, state_potential
+
+    if language:
+        return state_potential(derivation._potential)
+    if derivation.order != "all":
+        return first_terms(derivation._result, _SUMMARY_ORDERS)
+    makers = _MAKERS[len(derivation._model.barriers)]
+    frozen = f"{makers} frozen laws, with quantiles, moments and gradients."
+    return ["This is the true law at every time.", frozen]
+
+
+def _show_use(derivation: "Derivation", language: "Language | None", code: Path) -> list[str]:
+    """Write the lines that make a first call of the file."""
+    from ..emit.all_times import choose_example
+    from ..emit.example import example_call, law_example
+
+    model, name = derivation._model, code.stem
+    if language and language.name == "r":
+        values = ", ".join(f"{key} = {x}" for key, x in choose_example(model, language).items())
+        return [f"source({json.dumps(code.as_posix())})", f"d{name}(c(0.5, 1, 2), {values})"]
+    if language and language.name == "stan":
+        given = ["at_upper"] * (len(model.barriers) == 2) + [*choose_example(model, language)]
+        return [
+            "functions {",
+            f"  #include {code.name}",
+            "}",
+            f"t ~ {name}({', '.join(given)});  // the file begins with a whole program",
+        ]
+    example = law_example(model) if derivation.order == "all" else example_call(derivation._result)
+    is_jax = language is not None and language.name == "jax"
+    setup = ['import jax; jax.config.update("jax_enable_x64", True)'] * is_jax
+    return [*setup, *_import_lines(code), f"print({name}.pdf({example}))"]
 
 
 def _import_lines(module: Path) -> list[str]:

@@ -14,8 +14,10 @@ from pathlib import Path
 from ..errors import InputError
 from ..model.diffusion import Model
 from ..model.printing import formula
+from .languages import Language
 from .templates import BANNER
 
+_FIRST_LINES = tuple(f"{comment} {BANNER}".encode() for comment in ("#", "%", "//"))
 _MAX_NAME = 100
 _DEVICE = re.compile("con|prn|aux|nul|com[0-9]|lpt[0-9]", re.IGNORECASE)
 _WORDS = {"**": "_pow_", "+": "_plus_", "-": "_minus_", "/": "_over_"}
@@ -36,14 +38,19 @@ def default_name(model: Model, order: int | str) -> str:
     return f"{'drift_' * words[0].isdigit()}{words}_order{'_' * (order == 'all')}{order}"
 
 
-def check_name(name: str) -> None:
+def check_name(name: str, language: Language | None = None) -> None:
+    """Refuse a name that cannot be that of a module, or of functions in the language."""
     plain = isinstance(name, str) and name.isascii() and name.isidentifier()
     if not plain or keyword.iskeyword(name) or name.startswith("__") or len(name) > _MAX_NAME:
         raise InputError(
             f"the name {name!r:.120} cannot be imported as a module; use up to {_MAX_NAME} ASCII "
             "letters, digits and underscores, beginning with a letter and not a Python keyword"
         )
-    if name in ("numpy", "scipy") or name in sys.stdlib_module_names:
+    target = language.name if language else "numpy"
+    if target == "stan" and (name.startswith("_") or name.endswith("_")):
+        raise InputError(f"in Stan the name {name} cannot begin or end with _; choose another")
+    is_python = not language or language.suffix == ".py"
+    if is_python and (name in ("numpy", "scipy", target) or name in sys.stdlib_module_names):
         raise InputError(f"a module called {name} would hide Python's own; choose another name")
     if _DEVICE.fullmatch(name):
         raise InputError(f"on Windows no file can be called {name}; choose another name")
@@ -132,4 +139,4 @@ def is_generated(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return file.readline(200)[2:].startswith(BANNER.encode())
+        return file.readline(200).startswith(_FIRST_LINES)

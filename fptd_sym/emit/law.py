@@ -1,27 +1,18 @@
 """The module and the document of a derivation with all orders summed."""
 
-import itertools
-import math
-
 import sympy
 
-from ..model.coefficients import coefficients_of
 from ..model.diffusion import Model
 from ..model.lamperti import unit_drift
-from ..model.names import EPS, SIGMA, TIME
+from ..model.names import SIGMA
 from ..symbolic.result import Setting
-from .example import call_text, plainest_call, trial_settings, value_at
+from .example import law_example
 from .formulas import formulas_source
 from .kernels import Kernels
 from .notation import Notation
 from .summary import wrapped
 from .templates import render
 from .typesetting import Typesetter, displays, enclosed
-
-_TIMES = [sympy.Rational(k, 10) for k in range(1, 21)]  # a pole in time lies on one of these
-_STEPS = tuple(map(sympy.Rational, ("1/2", "-1/2", "1/10", "-1/10")))  # from barrier to start
-_CHECKS = 8  # points between the two at which an example must be regular
-_STRONG = 100  # an example's drift times the distance, over the squared noise, stays below this
 
 
 def law_source(model: Model) -> str:
@@ -55,28 +46,6 @@ def law_source(model: Model) -> str:
         imports=kernels.imports(),
         kernels="\n\n\n".join(kernels.bodies.values()),
     )
-
-
-def law_example(model: Model) -> str:
-    """The arguments of ``pdf``: times, and a start and barriers with nothing singular between."""
-    found = coefficients_of(model)
-    for (values, ends), step in itertools.product(trial_settings(model), _STEPS):
-        barrier, values = ends[0], values | {EPS: sympy.S.One}
-        start = (barrier + ends[1]) / 2 if ends[1:] else barrier + step
-        step = ends[1] - barrier if ends[1:] else step
-        points = [barrier + step * k / _CHECKS for k in range(_CHECKS + 1)]
-        frozen = values | {TIME: sympy.S.Half}
-        moving = (found.drift * step / found.noise**2).xreplace(values)
-        later = (moving.xreplace({TIME: t}) for t in _TIMES if model.has_time)
-        if any(math.isnan(value_at(each, start)) for each in later):
-            continue
-        strength = moving.xreplace(frozen)
-        guards = (guard.expression.xreplace(frozen) for guard in found.guards)
-        if all(abs(value_at(strength, x)) < _STRONG for x in points) and all(
-            value_at(guard, x) * value_at(guard, barrier) > 0 for guard in guards for x in points
-        ):
-            return call_text(model, [0.5, 1, 2], start, barrier, values)
-    return plainest_call(model)
 
 
 def law_latex(model: Model, whole: bool) -> str:

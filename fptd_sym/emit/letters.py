@@ -7,8 +7,9 @@ from ..symbolic.result import Setting
 TILDE = "~"  # follows a letter if it and all its alternatives are taken
 
 _LETTERS = """a beta c d r h f g G gamma i I j k kappa n p S tau u v W X y z phi psi delta eta
-    b l m w A B C Q Z"""
+    b l m w A B C Q Z s L V lambda"""
 _ALTERNATIVES = {"a": ["b", "l"], "beta": ["s"], "c": ["q"], "d": ["D"], "r": ["rho"], "h": ["H"]}
+_ALTERNATIVES |= {"s": ["chi"], "lambda": ["omega"]}
 
 
 def choose_letters(setting: Setting) -> dict[str, str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import sympy
 
 from ..errors import InputError
-from ..model.drifts import WAY_OUT, Polynomial
+from ..model.drifts import Polynomial
 from ..model.names import BARRIER, EPS, TIME, X
 from ..model.printing import code, imports_of
 from ..symbolic.limits import OrderTooLarge
@@ -31,7 +31,7 @@ def plain_source(result: Result) -> str:
         subject = "with this volatility the model is not one" if change else "this is none"
         raise InputError(
             f"a plain module needs a polynomial drift on the whole line, and {subject}. "
-            f"{_ALTERNATIVE}. {WAY_OUT}"
+            f"{_ALTERNATIVE}, and with --order all --plain a short one that holds at all times"
         )
     d, unit = result.fresh_symbol("d"), result.fresh_symbol("unit")
     level = result.fresh_symbol("level") if model.barriers else BARRIER

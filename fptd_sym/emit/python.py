@@ -42,6 +42,7 @@ def module_source(result: Result, progress: Progress) -> str:
         order=result.order,
         parameters=model.parameters,
         has_sigma=model.has_sigma,
+        has_time=model.has_time,
         takes_barrier=model.takes_barrier,
         barrier=_barrier(result, scope),
         names=repr(tuple(map(code, scope.symbols))),

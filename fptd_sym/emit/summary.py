@@ -9,7 +9,8 @@ from ..model.printing import prose
 from ..symbolic.closed_forms import ClosedForms
 from ..symbolic.inversion import gaussian_form
 from ..symbolic.linear import LinearSpace
-from ..symbolic.result import Result
+from ..symbolic.potential import Potential
+from ..symbolic.result import Result, Setting
 from ..symbolic.roots import PolynomialRoot
 from ..symbolic.terms import DISTANCE, GAMMA, Expansion, size
 from .letters import choose_letters
@@ -28,6 +29,25 @@ def wrapped(*terms: str) -> list[str]:
 def first_terms(result: Result, highest: int) -> list[str]:
     """Lines that give the transform and the density, up to an order and while they are short."""
     return [line for terms in _Summary(result, highest).lines() for line in wrapped(*terms) or [""]]
+
+
+def state_potential(potential: Potential) -> list[str]:
+    """Write the lines that give the potential, and the two formulas that hold at all times."""
+    letters = choose_letters(Setting(potential.model, None))
+    image = " - image" * (len(potential.model.barriers) == 2)
+    lines = [
+        ["{y} =", prose(potential.change.forward), "has the noise dW and the drift"],
+        ["{m} =", prose(potential.drift)],
+        ["{V} = ({m}**2 + d{m}/d{y})/2 =", prose(potential.potential)],
+        [""],
+        ["With the distance {d} in {y}, and the area {A} under {m} from the barrier to the start:"],
+        ["early: {p}(t) = exp(-{A} - {V}_0*t) * sum of ({b}_{n}*{S}_{n}(t; {d})" + image + ")"],
+        ["late:  {p}(t) = exp(-{A}) * sum of {phi}_{n}({d})*{phi}_{n}'(0)*exp(-{lambda}_{n}*t)/2"],
+        ["The document defines their terms. Each time takes the one whose error is smaller."],
+    ]
+    return [
+        line for first, *rest in lines for line in wrapped(first.format(**letters), *rest) or [""]
+    ]
 
 
 class _Summary:

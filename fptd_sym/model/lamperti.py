@@ -16,7 +16,8 @@ from .reals import KINKED, derivative
 class Lamperti:
     """``forward`` is y as a function of the state and ``inverse`` undoes it; both are in ``x``.
 
-    The map holds where ``positive`` is positive. If ``bounded``, the state space ends at y = 0.
+    The map holds where ``positive`` is positive. If ``bounded``, the state space may end at a
+    finite y. For a power or an exponential, that is y = 0.
     """
 
     forward: sympy.Expr
@@ -30,14 +31,18 @@ def unit_drift(model: Model) -> sympy.Expr:
     return EPS * model.drift / model.noise - derivative(model.noise) / 2
 
 
-def reduce_model(model: Model) -> tuple[Drift, Lamperti | None]:
-    """Return the drift that the recursion works on, and the change of state that leads to it."""
+def describe_kink(model: Model) -> str | None:
+    """Name a formula that has a kink or a jump in the state, and the term that makes it."""
     for role, given in (("drift", model.drift), ("volatility", model.noise)):
         if kinks := [formula(call) for call in given.atoms(*KINKED) if call.has(X)]:
-            raise InputError(
-                f"no series can be derived for the {role} {formula(given)}: "
-                f"{min(kinks)} is not smooth in x. {WAY_OUT}"
-            )
+            return f"the {role} {formula(given)}: {min(kinks)} is not smooth in x"
+    return None
+
+
+def reduce_model(model: Model) -> tuple[Drift, Lamperti | None]:
+    """Return the drift that the recursion works on, and the change of state that leads to it."""
+    if kink := describe_kink(model):
+        raise InputError(f"no series can be derived for {kink}. {WAY_OUT}")
     _check_time(model)
     if model.moving:
         return _from_barrier(model)
@@ -84,6 +89,20 @@ def _from_barrier(model: Model) -> tuple[Drift, Lamperti | None]:
 
 
 def _transform(model: Model) -> tuple[Lamperti, sympy.Expr]:
+    if found := power_change(model):
+        return found
+    raise InputError(
+        f"no series can be derived for the volatility {formula(model.noise)}: the supported "
+        f"forms are c, c*(a + b*x)^k and c*exp(k*x). {WAY_OUT}"
+    )
+
+
+def power_change(model: Model) -> tuple[Lamperti, sympy.Expr] | None:
+    """Return the change of state and the drift of y, which is written in x.
+
+    The volatility must be a constant, a power of a linear function or an exponential of one.
+    For any other the result is None.
+    """
     scale, shape = sympy.factor_terms(model.noise).as_independent(X, as_Add=False)
     if shape == 1:
         change = Lamperti(X / scale, X * scale, sympy.S.One, bounded=False)
@@ -106,11 +125,7 @@ def _transform(model: Model) -> tuple[Lamperti, sympy.Expr]:
             state, in_y = (positive ** (1 / (1 - exponent)) - offset) / slope, factor * X
             forward = base ** (1 - exponent) / factor
     else:
-        raise InputError(
-            f"no series can be derived for the volatility {formula(model.noise)}: the supported "
-            "forms are c, c*(a + b*x)^k and c*exp(k*x). "
-            f"{WAY_OUT}"
-        )
+        return None
     logarithm = {sympy.log(positive): in_y.args[0]} if isinstance(in_y, sympy.exp) else {}
     drift = _tidy(unit_drift(model), base, state).xreplace({positive: in_y, **logarithm})
     inverse = state.xreplace({positive: in_y})

@@ -133,7 +133,8 @@ def _refuse_nested(text: str) -> None:
     if match := _NESTED_DRAW.search(text):
         raise InputError(
             f"a distribution must stand alone; write a name such as u in place of {match[1]}(...), "
-            f'and give u="{match[1]}(...)" to a law, or to fit through vary. A module takes none'
+            f'and give u="{match[1]}(...)" to a law, or to fit through vary. A module takes none, '
+            "even with --order all"
         )
 
 

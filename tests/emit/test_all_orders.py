@@ -14,7 +14,7 @@ from support import CASES, OU, arguments, close, module
 
 import fptd_sym
 from fptd_sym.cli import derive as command
-from fptd_sym.emit.law import law_example
+from fptd_sym.emit.example import law_example
 
 ODD = [
     ("tan(pi/2 - x)*abs(sign) - max(x, partial)", None),
@@ -107,7 +107,6 @@ def test_terms_exist_where_the_drift_has_a_series():
     assert "C_{k}" in everything.latex() or "C_k" in everything.latex()
     for call, message in [
         (lambda: fptd_sym.derive("sin(x)", "all").transform(1), "no term of order 1: no series"),
-        (lambda: everything.source(plain=True), "no closed form"),
         (lambda: fptd_sym.truncation_error(everything, 1, **OU), "no truncation error"),
         (lambda: fptd_sym.derive("x", "every"), 'or "all"'),
     ]:

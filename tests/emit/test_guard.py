@@ -99,3 +99,35 @@ def test_rounding_at_a_high_order_is_guarded():
         warnings.simplefilter("always")
         generated.pdf(1e-2, x0=1, mu=15)
     assert [warning.category for warning in caught] == [generated.SeriesWarning]
+
+
+@pytest.mark.parametrize("name", ["pdf", "logpdf", "cdf", "sf"])
+def test_diverging_terms_are_not_hidden_by_a_tiny_gaussian(name):
+    model = {"x0": 0, "barrier": 1, "v": 1, "sigma": 0.15}
+    true = fptd_sym.FirstPassage("v", **model)
+    close(true.sf(1), 0.470246, 1e-5)
+    with pytest.warns(RuntimeWarning, match="1% off[^-]*--order all --plain"):
+        getattr(module("v"), name)(1, **model)
+    assert module("v").error(1, **model) > true.pdf(1) / 2
+    assert module("v").sf(0.01, **model) == 1  # and no warning, as no path can have arrived
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_at_low_noise_sf_is_right_or_warns_and_the_error_is_honest(seed):
+    random, drift = np.random.default_rng(seed), ["v - k*x", "v + k/(1 + x^2)"][seed % 2]
+    model = {"x0": 0, "barrier": 1, "v": random.uniform(-1, 5), "k": random.uniform(0, 1)}
+    model["sigma"], order = 10 ** random.uniform(-1.5, 0), seed % 5
+    true, generated = fptd_sym.FirstPassage(drift, **model), module(drift)
+    for t in np.geomspace(0.02, 5, 8):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            survival = generated.sf(t, order=order, **model)
+        assert caught or abs(survival / true.sf(t) - 1) < 0.05
+        miss = abs(generated.pdf(t, order=order, check=False, **model) - true.pdf(t))
+        assert miss < 10 * generated.error(t, order=order, **model) + 1e-12
+
+
+def test_the_formula_for_all_times_is_not_offered_where_there_is_none():
+    with pytest.warns(RuntimeWarning) as caught:
+        module("v*t").pdf(50, x0=1, v=1)
+        module("theta-x").laplace(0.01, **OU)
+    assert [str(each.message).count("--plain") for each in caught] == [0, 0]

@@ -11,7 +11,7 @@ import sympy
 
 import fptd_sym
 from fptd_sym import FirstExit, FirstPassage, InputError, derive
-from fptd_sym.emit.law import law_example
+from fptd_sym.emit.example import law_example
 from fptd_sym.emit.loading import load
 
 T = np.array([0.1, 0.3, 0.6])

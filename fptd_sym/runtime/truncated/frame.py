@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import holds, model_rules
 
 Arguments = dict[str, Any]
+ALL_TIMES = "For a formula that holds at all times derive with --order all --plain."
 WAY_OUT = 'For the true law derive with --order all (in Python, order="all"), or use'
 
 
@@ -47,6 +48,7 @@ class Equation(NamedTuple):
     volatility: str | None = None
     change: StateChange | None = None
     barrier: BarrierFormula | None = None
+    has_time: bool = False
 
     def frame(self, arguments: Arguments) -> Frame:
         """Refuse invalid arguments. NaN is let through, and makes ``rate`` NaN."""
