@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = sorted((ROOT / "docs").glob("*.md"))
+PAGES = [ROOT / "README.md", *(pytest.param(page, marks=pytest.mark.slow) for page in DOCS)]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # The tests already run in an installed environment; .ci/run covers the installation itself.
 SETUP = re.compile(r"python3? -m venv \.venv && \.venv/bin/pip install [^&\n]*&& ")

@@ -7,6 +7,7 @@ import neuron_fit
 import numpy as np
 import pytest
 import reproduce_paper
+import series_and_formula
 import series_fit
 import spread_exit
 from support import close
@@ -38,11 +39,18 @@ def test_a_leak_makes_decisions_more_accurate(tmp_path):
     assert (tmp_path / "decision.png").stat().st_size > 10_000
 
 
+def test_the_formula_holds_where_the_series_does_not(tmp_path):
+    series, formula = series_and_formula.main(tmp_path / "errors.png")
+    assert formula < 1e-9 < 1 < series
+    assert (tmp_path / "errors.png").stat().st_size > 10_000
+
+
 def test_the_spread_has_a_best_exit():
     assert spread_exit.main() == 1.0
 
 
 @pytest.mark.parametrize("experiment", reproduce_paper.EXPERIMENTS, ids=lambda each: each.name)
+@pytest.mark.slow
 def test_the_papers_experiments(experiment, tmp_path):
     errors = reproduce_paper.run(experiment, 4, tmp_path)
     assert errors.pop("Talbot") < 1e-11

@@ -73,6 +73,7 @@ def test_bridge_simulation(name, drift, slope):
         ("cir_downward", 1),
     ],
 )
+@pytest.mark.slow
 def test_the_simulated_error_is_the_true_one(name, order):
     case = CASES[name]
     derivation = fptd_sym.derive(case["drift"], order, volatility=case.get("volatility"))

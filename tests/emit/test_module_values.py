@@ -35,6 +35,7 @@ def test_reference_series(case):
         ("100000000000000000000*k*x", 6, {"k": -1e-22}),
     ],
 )
+@pytest.mark.slow
 def test_the_largest_derivations_are_right(drift, order, model):
     t = np.array([0.01, 0.1, 0.3])
     values = module(drift, order).pdf(t, x0=1, **model)

@@ -87,6 +87,7 @@ def test_a_polynomial_drift(tmp_path, drift, order, values):
         ("x*exp(k*x)", {"k": -0.3}),
     ],
 )
+@pytest.mark.slow
 def test_other_drifts(tmp_path, drift, values):
     reader = Reader(drift, 2, values, tmp_path)
     f = reader.orders(reader.module.laplace, S)

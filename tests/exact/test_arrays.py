@@ -15,6 +15,7 @@ def each(model, k):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3, 4, 5, 6, 7])
+@pytest.mark.slow
 def test_arrays_agree_with_loops_over_random_models(seed):
     model, random = random_twin_model(seed), np.random.default_rng(seed)
     t = built(model).conditional().median() * np.exp(random.uniform(-1, 1, 9))

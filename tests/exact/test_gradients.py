@@ -155,6 +155,7 @@ def test_derivatives_without_digits_are_refused():
 
 
 @pytest.mark.parametrize("seed", [105, 107, 110, 112, 113, 114, 119, 292])
+@pytest.mark.slow
 def test_round_values_and_far_tails(seed):
     verdict, unchecked, _, text = gradients.compare(seed)
     assert (verdict, unchecked) == ("agrees", 0), text

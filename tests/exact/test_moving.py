@@ -33,6 +33,7 @@ def test_published_values(entry):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3, 4, 5, 7, 8, 9, 10, 11, 13, 22])
+@pytest.mark.slow
 def test_a_disguised_model_agrees_with_its_transform(seed):
     verdict, _, _, text = disguises.compare(seed)
     assert verdict in ("agrees", "slow"), text
@@ -130,6 +131,7 @@ def test_a_narrow_pulse_is_not_stepped_over():
         (COLLAPSE | {"drift": "v - k*abs(x - c)", "c": 0.5}, "upper", "logpdf", [0.5, 2.5]),
     ],
 )
+@pytest.mark.slow
 def test_gradients_against_extrapolated_differences(model, side, of, t):
     model = {key: x for key, x in model.items() if x is not None}
     law, t = built(model, side), np.array(t, float)

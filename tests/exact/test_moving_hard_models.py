@@ -91,6 +91,7 @@ def test_noise_that_jumps_late():
 @pytest.mark.parametrize(
     "drift", ["2*step(t - a) + step(t - b)", "t + 2*step(x - a) + step(x - b)"]
 )
+@pytest.mark.slow
 def test_jumps_that_coincide_each_keep_their_derivative(drift):
     slopes = FirstPassage(drift, x0=0, barrier=1, a=0.5, b=0.5, rtol=1e-4).gradient(1.3)
     both = FirstPassage(drift.replace("b", "a"), x0=0, barrier=1, a=0.5).gradient(1.3)["a"]

@@ -52,6 +52,7 @@ def test_a_spread_that_the_data_do_not_support_ends_on_0(drawn):
     assert result.loglik == pytest.approx(without.loglik, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_full_model_of_decisions(tmp_path):
     model = {"lower": 0, "upper": "a", "x0": "uniform(a/2 - sz/2, a/2 + sz/2)"}
     model["delay"] = "uniform(t0, t0 + st)"

@@ -18,6 +18,7 @@ LIFE_TESTS = range(len(SPELLINGS) * 5 // 4)  # each spelling once, with some kin
     [("decision", 0), ("decision", 1), ("leak", 79), ("leak", 15), ("life_test", 99)]
     + [("life_test", seed) for seed in LIFE_TESTS],
 )
+@pytest.mark.slow
 def test_a_slice_of_the_study_does_as_well_as_a_search_from_the_truth(kind, seed):
     alone = fitted(case := case_of(kind, seed))
     assert alone.converged
