@@ -25,7 +25,6 @@ class Problem:
     formula: str
     model: dict[str, Any]
     drift: Callable[[Any], Any]
-    transform: Callable[..., talbot.Transform]
     end: float
     wall: float  # where the grid solvers stop, far enough not to matter
 
@@ -75,7 +74,7 @@ class Problem:
         return np.interp(self.t, model.t_domain(), model.solve().pdf("correct"))
 
     def talbot(self) -> Any:
-        return talbot.talbot(self.transform(**self.model), self.t)
+        return talbot.talbot(talbot.exact_transform(self.formula, **self.model), self.t)
 
 
 PROBLEMS = [
@@ -84,7 +83,6 @@ PROBLEMS = [
         "theta-x",
         {"x0": 0.5, "barrier": 0.2, "eps": 0.1, "sigma": 0.3, "theta": 0.3},
         lambda x: 0.1 * (0.3 - x),
-        talbot.ornstein_uhlenbeck,
         end=5,
         wall=2.7,
     ),
@@ -93,7 +91,6 @@ PROBLEMS = [
         "theta-x",
         {"x0": 0, "barrier": 1, "eps": 1, "sigma": 1, "theta": 0},
         lambda x: -x,
-        talbot.ornstein_uhlenbeck,
         end=10,
         wall=-4,
     ),
@@ -102,7 +99,6 @@ PROBLEMS = [
         "1/(2*x)",
         {"x0": 0.7, "barrier": 0.1, "eps": 0.1},
         lambda x: 0.05 / x,
-        talbot.bessel,
         end=5,
         wall=7.6,
     ),

@@ -41,7 +41,7 @@ def modules() -> None:
 
     ours, theirs = race(unseen(ou.pdf, few, OU), rival_few, rounds=5000)
     at_most("OU, 100 times, against invgauss.pdf", ours, theirs, 1)
-    (theirs,) = race(lambda: talbot.talbot(talbot.ornstein_uhlenbeck(**OU), few), rounds=1)
+    (theirs,) = race(lambda: talbot.talbot(talbot.exact_transform("theta-x", **OU), few), rounds=1)
     faster("OU, 100 times, against Talbot", ours, theirs, 50_000)
     ours, theirs = race(unseen(ou.pdf, many, OU), rival_many, rounds=20)
     at_most("OU, 1,000,000 times, against invgauss.pdf", ours, theirs, 1)
@@ -52,7 +52,9 @@ def modules() -> None:
     at_most("OU, 100,000 parameter sets, against invgauss.pdf", ours, theirs, 3)
 
     (ours,) = race(unseen(bessel.pdf, few, BESSEL), rounds=50)
-    (theirs,) = race(lambda: talbot.talbot(talbot.bessel(**BESSEL), few), rounds=1)
+    (theirs,) = race(
+        lambda: talbot.talbot(talbot.exact_transform("1/(2*x)", **BESSEL), few), rounds=1
+    )
     faster("Bessel, 100 times, against Talbot", ours, theirs, 1000)
     ours, theirs = race(unseen(bessel.pdf, many, BESSEL), rival_many, rounds=10)
     at_most("Bessel, 1,000,000 times, against invgauss.pdf", ours, theirs, 3)

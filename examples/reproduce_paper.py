@@ -40,7 +40,6 @@ class Experiment:
     name: str
     drift: str
     model: dict[str, Any]
-    transform: Callable[..., talbot.Transform]
     others: dict[str, Method]
 
     def methods(self) -> dict[str, Method]:
@@ -48,7 +47,7 @@ class Experiment:
         return {
             TRUTH: lambda t: fptd_sym.FirstPassage(self.drift, **self.model).pdf(t),
             SERIES: lambda t: module.pdf(t, check=False, **self.model),
-            "Talbot": lambda t: talbot.talbot(self.transform(**self.model), t),
+            "Talbot": lambda t: talbot.talbot(talbot.exact_transform(self.drift, **self.model), t),
             **self.others,
         }
 
@@ -65,25 +64,22 @@ EXPERIMENTS = [
         "ou_at_mean",
         "theta-x",
         OU | {"barrier": 0.3},
-        talbot.ornstein_uhlenbeck,
         {"closed form": lambda t: closed_form(t, **OU)},
     ),
     Experiment(
         "ou_below_mean",
         "theta-x",
         OU | {"barrier": 0.2},
-        talbot.ornstein_uhlenbeck,
         {
             "spectral series": lambda t: spectral_series(t, barrier=0.2, terms=60, **OU)[0],
             "bridge simulation": ou_bridge,
         },
     ),
-    Experiment("bessel", "1/(2*x)", {"x0": 0.7, "barrier": 0.1, "eps": 0.1}, talbot.bessel, {}),
+    Experiment("bessel", "1/(2*x)", {"x0": 0.7, "barrier": 0.1, "eps": 0.1}, {}),
     Experiment(
         "exponential_shiryaev",
         "exp(-2*alpha*x) - c",
         {"x0": 0.7, "barrier": 0.2, "eps": 0.1, "sigma": 0.5, "alpha": 0.5, "c": 0.2},
-        talbot.exponential_shiryaev,
         {},
     ),
 ]

@@ -12,6 +12,7 @@ import sympy
 
 from .emit.all_times import all_times_source
 from .emit.all_times_latex import all_times_latex
+from .emit.exact import exact_sections
 from .emit.files import check_name, default_name, is_generated, write_files
 from .emit.languages import Language, find_language
 from .emit.latex import document_for
@@ -22,14 +23,16 @@ from .emit.python import module_source
 from .errors import InputError, whole_number
 from .model.diffusion import Formula, Model, read_model
 from .model.drifts import WAY_OUT
-from .model.lamperti import reduce_model
 from .model.names import BARRIER, EPS, NAMED_BARRIER, SIGMA, TIME, X
 from .model.reals import differentiable
-from .symbolic.limits import MAX_TERMS, check_size
+from .symbolic.exact import ExactFormulas
+from .symbolic.families import BETA
+from .symbolic.limits import MAX_TERMS
 from .symbolic.potential import Potential, derive_potential
-from .symbolic.result import Progress, Result, Setting
+from .symbolic.result import Progress, Result, Setting, derive_series
 from .symbolic.roots import with_complex_roots
 from .symbolic.series import Orders
+from .symbolic.signs import Side, check_side, piecewise
 from .symbolic.terms import GAMMA
 
 _NOTEBOOK_ORDERS = 4
@@ -85,8 +88,9 @@ class Derivation:
         self._model, self._order, self._terms = model, order, terms
         self._own = dict(own)
         self._progress = progress or (lambda _: None)
-        self._results: dict[int, Result] = {}
+        self._results: dict[tuple[int, Side | None], Result] = {}
         self._sources: dict[bool, str] = {}
+        self._exact = ExactFormulas(model)
         self._module: ModuleType | None = None
         if order != "all":
             self._series(order)
@@ -116,29 +120,56 @@ class Derivation:
         """``beta``, or ``s`` if a parameter is called ``beta``."""
         return Setting(self._model, None).fresh_symbol("beta", "s")
 
-    def transform(self, i: int) -> sympy.Expr:
-        """``f_i``, the coefficient of ``eps**i`` in the Laplace transform.
+    def transform(self, i: int, side: Side | None = None) -> sympy.Expr:
+        """Return ``f_i``, the coefficient of ``eps**i`` in the Laplace transform.
 
-        It is for ``sigma = 1`` and ``x > barrier``; the modules cover the other cases. With a
-        volatility or a moving barrier the orders hold eps themselves, and are simply added.
+        With ``side``, it is in the user's own terms, for a barrier that is "lower" or "upper" than
+        the start. Without, it is for ``sigma = 1`` and ``x > barrier``. With a volatility or a
+        moving barrier the orders hold eps themselves, and are simply added.
         """
-        result = self._holding(i)
+        result = self._holding(i, side)
         return self._in_users_terms(result, result.orders.transform(int(i)))
 
-    def density(self, i: int) -> sympy.Expr:
-        """The inverse transform of ``f_i``: a closed form for a polynomial drift, else an integral.
+    def density(self, i: int, side: Side | None = None) -> sympy.Expr:
+        """Return the inverse of ``f_i``: a closed form for a polynomial drift, else an integral.
 
         Order 1 is one real integral. Higher orders are contour integrals of the transform, which
         for a rational drift is made of iterated integrals.
         """
-        result = self._holding(i)
+        result = self._holding(i, side)
         return self._in_users_terms(result, result.orders.density(int(i)))
 
-    def latex(self) -> str:
-        """The transforms, or the equations of all orders, as LaTeX that needs only amsmath."""
+    def exact_transform(self, side: Side = "lower") -> sympy.Expr:
+        """Return ``E[exp(-beta*tau)]`` in special functions, for the barrier on this side.
+
+        With two barriers, paths that leave by the other count as 0. A model whose potential is of
+        no known family raises InputError.
+
+        >>> derive("mu").exact_transform("upper").subs({"eps": 1, "sigma": 1, "x": 0}).simplify()
+        exp(barrier*(mu - sqrt(2*beta + mu**2)))
+        """
+        side = check_side(side)
+        transform = self._exact.solutions.transform(side)
+        return self._with_own_symbols(transform.xreplace({BETA: self.laplace_variable}))
+
+    def mean(self, side: Side = "lower") -> sympy.Expr:
+        """Return the mean time, as integrals that are closed as far as they can be.
+
+        With one barrier it is for paths that surely arrive; with two, for leaving by either.
+        """
+        return self._with_own_symbols(piecewise(self._exact.densities.mean(check_side(side))))
+
+    def hit_probability(self, side: Side = "lower") -> sympy.Expr:
+        """Return the chance to leave by the barrier on this side, for a model with two."""
+        cases = self._exact.densities.hit_probability(check_side(side))
+        return self._with_own_symbols(piecewise(cases))
+
+    def latex(self, side: Side | None = None) -> str:
+        """Return the transforms, or the equations of all orders, as LaTeX for amsmath."""
+        side = None if side is None else check_side(side)
         if self._order == "all":
-            return law_latex(self._model, whole=False)
-        return document_for(self._result, self._progress).transforms()
+            return law_latex(self._model)
+        return document_for(self._series(self._order, side), self._progress).transforms()
 
     def source(self, *, plain: bool = False, language: str | None = None) -> str:
         """Return the text of the NumPy module.
@@ -147,11 +178,7 @@ class Derivation:
         all times. ``language`` writes that formula in "numpy", "jax", "r" or "stan".
         """
         chosen = self._choose_language(plain, language)
-        if chosen:
-            return all_times_source(self._potential, chosen, default_name(self._model, "all"))
-        if plain not in self._sources:
-            self._sources[plain] = plain_source(self._result) if plain else self._full_source()
-        return self._sources[plain]
+        return self._write_code(plain, chosen, default_name(self._model, self._order))
 
     def module(self) -> ModuleType:
         """The module, without touching the disk."""
@@ -166,27 +193,24 @@ class Derivation:
         force: bool = False,
         plain: bool = False,
         language: str | None = None,
+        side: Side | None = None,
     ) -> tuple[Path, Path]:
         """Write the code as ``out/name.py`` and the document as ``out/name.tex``; return the paths.
 
         Files that were not generated are replaced only with ``force``. ``plain`` and ``language``
-        are as in ``source``; R and Stan have suffixes of their own.
+        are as in ``source``; R and Stan have suffixes of their own. ``side`` is that of the
+        barrier in the document; the code serves both.
         """
         chosen = self._choose_language(plain, language)
         name = default_name(self._model, self.order) if name is None else name
         check_name(name, chosen)
         code = Path(out, name + (chosen.suffix if chosen else ".py"))
         document = Path(out, f"{name}.tex")
-        if chosen:
-            contents = {
-                code: lambda: all_times_source(self._potential, chosen, name).encode(),
-                document: lambda: all_times_latex(self._potential, whole=True).encode(),
-            }
-        else:
-            contents = {
-                code: lambda: self.source(plain=plain).encode(),
-                document: lambda: self._document().encode(),
-            }
+        side = None if side is None else check_side(side)
+        contents = {
+            code: lambda: self._write_code(plain, chosen, name).encode(),
+            document: lambda: self._write_document(chosen, side).encode(),
+        }
         write_files(contents, lambda path: force or is_generated(path))
         return code, document
 
@@ -205,41 +229,57 @@ class Derivation:
         """Of a truncated series."""
         return self._series(self.order)
 
-    def _series(self, order: int) -> Result:
-        if order not in self._results:
-            reduced, change = reduce_model(self._model)
-            check_size(reduced, order)
-            self._results[order] = Result(self._model, change, Orders(reduced, order), self._terms)
-        return self._results[order]
+    def _series(self, order: int, side: Side | None = None) -> Result:
+        if (order, side) not in self._results:
+            self._results[order, side] = derive_series(self._model, order, self._terms, side)
+        return self._results[order, side]
 
-    def _holding(self, i: int) -> Result:
+    def _holding(self, i: int, side: Side | None) -> Result:
         """A series that has the order i."""
         highest = None if self._order == "all" else self._order
         i = whole_number("the index of an order", i, 0, highest)
+        side = None if side is None else check_side(side)
         try:
-            return self._series(i if highest is None else highest)
+            return self._series(i if highest is None else highest, side)
         except InputError as problem:
             reason = str(problem).replace(WAY_OUT, "Its module() needs no such terms")
             raise InputError(f"there is no term of order {i}: {reason}") from None
 
-    def _full_source(self) -> str:
-        if self._order == "all":
-            return law_source(self._model)
-        return module_source(self._result, self._progress)
+    def _write_code(self, plain: bool, language: Language | None, name: str) -> str:
+        if language:
+            return all_times_source(self._potential, language, name)
+        if plain not in self._sources:
+            if self._order == "all":
+                self._sources[plain] = law_source(self._model)
+            elif plain:
+                self._sources[plain] = plain_source(self._result)
+            else:
+                self._sources[plain] = module_source(self._result, self._progress)
+        return self._sources[plain]
 
-    def _document(self) -> str:
+    def _write_document(self, language: Language | None, side: Side | None) -> str:
+        exact = exact_sections(self._exact, side or "lower")
+        if language:
+            return all_times_latex(self._potential, exact)
         if self._order == "all":
-            return law_latex(self._model, whole=True)
-        return document_for(self._result, self._progress).source()
+            return law_latex(self._model, exact)
+        return document_for(self._series(self._order, side), self._progress).source(exact)
 
     def _in_users_terms(self, result: Result, expression: sympy.Expr) -> sympy.Expr:
+        if result.side and not (self._model.volatility is not None or self._model.moving):
+            expression = expression.xreplace({EPS: 1})  # which the unit drift has taken in
         expression = with_complex_roots(expression, result.orders.drift.expression)
         replacements = {GAMMA: sympy.sqrt(2 * self.laplace_variable)}
         state = result.change.forward if result.change else X
         replacements |= {X: state, BARRIER: state.xreplace({X: self._model.level})}
+        expression = differentiable(expression.xreplace(replacements))
+        return self._with_own_symbols(piecewise([(expression, result.holds)]))
+
+    def _with_own_symbols(self, expression: sympy.Expr) -> sympy.Expr:
+        """Replace the model's symbols by those that the user gave."""
         own = {sympy.Symbol(name): symbol for name, symbol in self.symbols.items()}
         own[NAMED_BARRIER] = own.get(BARRIER, BARRIER)
-        return differentiable(expression.xreplace(replacements)).xreplace(own)
+        return expression.xreplace({key: value for key, value in own.items() if key != value})
 
     def __repr__(self) -> str:
         model = self._model

@@ -20,15 +20,24 @@
 # With `at_upper`, only that barrier counts as arriving; without it, either does.
 
 # The density of the passage time; 0 for t <= 0.
-dleaky <- function(t, at_upper = NULL, x0, eps = 1, sigma = 1, B, k, v, log = FALSE) {
-  .value <- .leaky("logpdf", t, at_upper, list(x0, eps, sigma, B, k, v))
+dleaky <- function(t, at_upper, x0, eps = 1, sigma = 1, B, k, v, log = FALSE) {
+  .value <- .leaky(
+    "logpdf", t, if (!missing(at_upper)) list(at_upper), list(x0, eps, sigma, B, k, v)
+  )
   if (log) .value else exp(.value)
 }
 
 # The probability of having reached the barrier by time t or, without lower.tail, of not having.
-pleaky <- function(t, at_upper = NULL, x0, eps = 1, sigma = 1, B, k, v,
+pleaky <- function(t, at_upper, x0, eps = 1, sigma = 1, B, k, v,
                    lower.tail = TRUE, log.p = FALSE) {
-  .value <- .leaky(if (lower.tail) "cdf" else "sf", t, at_upper, list(x0, eps, sigma, B, k, v))
+  .value <- .leaky(
+    if (lower.tail) "cdf" else "sf",
+    t, if (!missing(at_upper)) list(at_upper), list(x0, eps, sigma, B, k, v)
+  )
+  if (log.p && any(.lost <- (.value < 1e-300 & t > 0 & t < Inf) %in% TRUE)) {
+    warning("NaN where the probability is too small to take its logarithm", call. = FALSE)
+    .value[.lost] <- NaN
+  }
   if (log.p) log(.value) else .value
 }
 
@@ -291,8 +300,10 @@ pleaky <- function(t, at_upper = NULL, x0, eps = 1, sigma = 1, B, k, v,
 
   # Recycle the arguments, and evaluate a function for each distinct set of them.
   function(name, t, at_upper, arguments) {
-    if (!all(at_upper %in% c(0, 1, NA))) stop("at_upper must be TRUE or FALSE", call. = FALSE)
-    given <- c(list(t, if (is.null(at_upper)) 2 else at_upper), arguments)
+    if (!all(at_upper[[1]] %in% c(0, 1, NA)) || (length(at_upper) && is.null(at_upper[[1]]))) {
+      stop("at_upper must be TRUE or FALSE", call. = FALSE)
+    }
+    given <- c(list(t), if (length(at_upper)) at_upper else 2, arguments)  # 2 is either barrier
     if (!all(vapply(given, function(x) is.numeric(x) || is.logical(x), TRUE))) {
       stop("the times and the arguments must be numbers", call. = FALSE)
     }

@@ -199,11 +199,12 @@ class _Side:
         h, V = self.h(y), self.V(y)
         area = np.cumsum(h*steps)
         # The nodes spread out beyond the length over which the drift matters near the barrier.
-        length = np.clip(4/np.sqrt(h**2 + abs(2*V - h**2))[:16].max(), 2*d, 1e9*d)
+        self.length = length = np.clip(4/np.sqrt(h**2 + abs(2*V - h**2))[:16].max(), 2*d, 1e9*d)
         is_near = (area > np.minimum(area[:16].min(), 0) - _FALL) & (area < area[15] + _FALL)
         self.L = edges[np.cumprod((y < d) | (is_near & (y < _FARTHEST*length)))[:-1].sum() + 1]
         self.stretch = np.log1p(self.L/length)
         self.scale = length*self.stretch
+        # The early formula must know V as far back as paths get while it is in use.
         self.reach = np.minimum(self.L, d + 0.4*(d + length)*self.stretch)
         odds = steps*np.exp(-2*area)  # the slope of the scale function
         self.escaping, self.varies = odds[:16].sum()/np.nansum(odds), (V != V[0]).any()
@@ -219,6 +220,7 @@ class _Side:
         On their way out and back, they can linger in a well for up to the time span.
         """
         (V, steps), slowest = self.way, np.minimum(self.beyond, self.rates[0])
+        # Any s above -slowest gives a bound. These span the best ones for all times that matter.
         s = np.append(0.0, (np.arange(40)**2/(10*self.L))**2/2 - slowest)
         losses = np.sqrt(2*np.maximum(V + s[:, None], 0)) @ steps
         chance = np.where(sign*s >= 0, t[:, None]*s - losses, np.inf).min(axis=1)

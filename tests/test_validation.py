@@ -16,17 +16,12 @@ def reference(name, some=slice(None)):
 
 
 @pytest.mark.parametrize(
-    ("name", "transform"),
-    [
-        ("ou_below_mean", talbot.ornstein_uhlenbeck),
-        ("bessel", talbot.bessel),
-        ("bessel_upward", talbot.bessel),
-        ("exponential_shiryaev", talbot.exponential_shiryaev),
-    ],
+    "name", ["ou_below_mean", "bessel", "bessel_upward", "exponential_shiryaev"]
 )
-def test_talbot(name, transform):
+def test_talbot(name):
     model, t, pdf = reference(name)
-    close(talbot.talbot(transform(**model), t), pdf, 0, atol=1e-14 * pdf.max())
+    transform = talbot.exact_transform(CASES[name]["drift"], **model)
+    close(talbot.talbot(transform, t), pdf, 0, atol=1e-14 * pdf.max())
 
 
 def test_closed_form():

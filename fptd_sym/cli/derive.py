@@ -34,6 +34,7 @@ examples:
   fptd-derive --drift "theta-x" --order all --plain --name ou_formula
   fptd-derive --drift "v - k*x" --lower -B --upper B --language stan --name leaky
   fptd-derive --drift "theta-x" --order all --name ou_law
+  fptd-derive --drift "(mu - x)/tau" --order 2 --side upper --name neuron
   fptd-derive --drift "x - x^3" --order 6 --latex
   fptd-derive --drift "1/(2*x)" --order 4 --name bessel
   fptd-derive --drift "theta-x" --volatility "nu*sqrt(x)" --name cir
@@ -51,6 +52,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--lower", metavar="B", help="with --upper, for all orders: two barriers")
     parser.add_argument("--upper", metavar="B", help="see --lower")
+    parser.add_argument(
+        "--side",
+        choices=("lower", "upper"),
+        help="where the barrier lies: print and document the formulas for it, with your sigma",
+    )
     parser.add_argument("--name", help="the module's name (default: made from drift and order)")
     parser.add_argument("--out", default="generated", help="the folder (default: generated)")
     parser.add_argument("--latex", action="store_true", help="print only the formulas, as LaTeX")
@@ -79,6 +85,7 @@ def _derive(options: argparse.Namespace) -> str:
     from ..derivation import Derivation, derive
     from ..emit.all_times import choose_example
     from ..emit.all_times_latex import all_times_latex
+    from ..emit.exact import exact_lines
     from ..emit.languages import find_language
 
     def write(order: Any) -> tuple[Derivation, Path, Path]:
@@ -95,15 +102,15 @@ def _derive(options: argparse.Namespace) -> str:
             progress=show_progress,
         )
         how = {"force": options.force, "plain": options.plain, "language": options.language}
-        return derivation, *derivation.write(options.out, options.name, **how)
+        return derivation, *derivation.write(options.out, options.name, side=options.side, **how)
 
     implied: Any = None if options.language is None else "all"
     order = implied if options.order is None else options.order
     (derivation, code, document), notes = at_order(order, write)
-    model = derivation._model
+    model, side = derivation._model, options.side
     language = derivation._choose_language(options.plain, options.language)
     if options.latex:
-        formulas = all_times_latex(derivation._potential, False) if language else derivation.latex()
+        formulas = all_times_latex(derivation._potential) if language else derivation.latex(side)
         return "".join(f"% {note}.\n" for note in notes) + formulas
     defaults = ["eps (default 1)", *["sigma (default 1)"] * model.has_sigma]
     parameters = [*derivation.parameters, *defaults]
@@ -115,7 +122,8 @@ def _derive(options: argparse.Namespace) -> str:
         f"Order       {derivation.order}",
         *(f"Note        {note}." for note in [*notes, *model.notes]),
         "",
-        *(f"  {line}".rstrip() for line in _summarise(derivation, language)),
+        *(f"  {line}".rstrip() for line in _summarise(derivation, language, side)),
+        *(f"  {line}".rstrip() for line in exact_lines(derivation._exact, side or "lower")),
         "",
         f"Wrote {code} and {document}. In {language.title if language else 'Python'}:",
         "",
@@ -124,14 +132,14 @@ def _derive(options: argparse.Namespace) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _summarise(derivation: "Derivation", language: "Language | None") -> list[str]:
+def _summarise(derivation: "Derivation", language: "Language | None", side: Any) -> list[str]:
     """Say in a few lines what was derived."""
     from ..emit.summary import first_terms, state_potential
 
     if language:
         return state_potential(derivation._potential)
     if derivation.order != "all":
-        return first_terms(derivation._result, _SUMMARY_ORDERS)
+        return first_terms(derivation._series(derivation.order, side), _SUMMARY_ORDERS)
     makers = _MAKERS[len(derivation._model.barriers)]
     frozen = f"{makers} frozen laws, with quantiles, moments and gradients."
     return ["This is the true law at every time.", frozen]
@@ -139,25 +147,25 @@ def _summarise(derivation: "Derivation", language: "Language | None") -> list[st
 
 def _show_use(derivation: "Derivation", language: "Language | None", code: Path) -> list[str]:
     """Write the lines that make a first call of the file."""
-    from ..emit.all_times import choose_example
+    from ..emit.all_times import choose_example, choose_times
     from ..emit.example import example_call, law_example
 
     model, name = derivation._model, code.stem
-    if language and language.name == "r":
-        values = ", ".join(f"{key} = {x}" for key, x in choose_example(model, language).items())
-        return [f"source({json.dumps(code.as_posix())})", f"d{name}(c(0.5, 1, 2), {values})"]
-    if language and language.name == "stan":
-        given = ["at_upper"] * (len(model.barriers) == 2) + [*choose_example(model, language)]
-        return [
-            "functions {",
-            f"  #include {code.name}",
-            "}",
-            f"t ~ {name}({', '.join(given)});  // the file begins with a whole program",
-        ]
-    example = law_example(model) if derivation.order == "all" else example_call(derivation._result)
-    is_jax = language is not None and language.name == "jax"
-    setup = ['import jax; jax.config.update("jax_enable_x64", True)'] * is_jax
-    return [*setup, *_import_lines(code), f"print({name}.pdf({example}))"]
+    if language is None:
+        is_law = derivation.order == "all"
+        example = law_example(model) if is_law else example_call(derivation._result)
+        return [*_import_lines(code), f"print({name}.pdf({example}))"]
+    times, values = choose_times(derivation._potential), choose_example(model, language)
+    if language.name == "r":
+        given = ", ".join(f"{key} = {x}" for key, x in values.items())
+        return [f"source({json.dumps(code.as_posix())})", f"d{name}(c({times}), {given})"]
+    if language.name == "stan":
+        given = ", ".join(["at_upper"] * (len(model.barriers) == 2) + [*values])
+        call = f"t ~ {name}({given});  // the file begins with a whole program"
+        return ["functions {", f"  #include {code.name}", "}", call]
+    given = ", ".join(f"{key}={x}" for key, x in values.items())
+    setup = ['import jax; jax.config.update("jax_enable_x64", True)'] * (language.name == "jax")
+    return [*setup, *_import_lines(code), f"print({name}.pdf([{times}], {given}))"]
 
 
 def _import_lines(module: Path) -> list[str]:

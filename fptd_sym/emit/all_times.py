@@ -1,5 +1,6 @@
 """Write the formula for all times as a file of NumPy, JAX, R or Stan."""
 
+import math
 import re
 import textwrap
 from dataclasses import dataclass
@@ -12,8 +13,8 @@ from ..model.names import BARRIER, EPS, NAMED_BARRIER, SIGMA, X, python_name
 from ..model.printing import imports_of
 from ..symbolic.potential import Potential
 from ..symbolic.terms import DISTANCE
-from .example import law_arguments
-from .languages import Language
+from .example import EXAMPLE_TIMES, law_arguments, value_at
+from .languages import LANGUAGES, Language
 from .summary import wrapped
 from .templates import render
 
@@ -97,6 +98,7 @@ def all_times_source(potential: Potential, language: Language, name: str) -> str
         name=name,
         equation=wrapped(str(model)),
         example=choose_example(model, language),
+        times=choose_times(potential),
         unknowns=[names[symbol] for symbol in drawn or [EPS]],
         two=is_two,
         arguments=arguments,
@@ -110,7 +112,7 @@ def all_times_source(potential: Potential, language: Language, name: str) -> str
         has_area=potential.area is not None,
         has_ends=not is_two and bool(potential.guards or potential.change.bounded),
         is_bounded=potential.change.bounded,
-        is_regular=model.volatility is None and not potential.guards,
+        is_regular=potential.is_regular,
         imports={module: ", ".join(sorted(found)) for module, found in sorted(imports.items())},
     )
 
@@ -133,6 +135,22 @@ def choose_example(model: Model, language: Language) -> dict[str, float]:
     return {
         name: values[python_name(x.name)] for x, name in name_arguments(model, language).items()
     }
+
+
+def choose_times(potential: Potential) -> str:
+    """List times for a first call. They are early ones, unless the model is regular everywhere."""
+    model, unit = potential.model, 1.0
+    if not potential.is_regular:
+        given = law_arguments(model)
+        values = {
+            x: sympy.Float(given[name])
+            for x, name in name_arguments(model, LANGUAGES["numpy"]).items()
+        }
+        state = potential.change.forward.xreplace(values)
+        ends = (value_at(state, value_at(x.xreplace(values), 0)) for x in (_START, model.level))
+        square = (next(ends) - next(ends)) ** 2
+        unit = 10.0 ** (math.floor(math.log10(square)) - 1) if square > 0 else unit
+    return ", ".join(f"{unit * t:g}" for t in EXAMPLE_TIMES)
 
 
 def _word_rules(model: Model) -> dict[str, str]:

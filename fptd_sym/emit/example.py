@@ -12,7 +12,7 @@ from ..model.drifts import Rational
 from ..model.names import EPS, SIGMA, TIME, X, python_name
 from ..symbolic.result import Result
 
-_EXAMPLE_TIMES = [0.5, 1, 2]
+EXAMPLE_TIMES = [0.5, 1, 2]
 _VALUES = ("0.5", "0.3", "0.8", "0.6", "0.4", "0.7", "0.9", "0.2")
 _LEVELS = "0 1 0.5 -1 2 -2 5 -5 20 -20 1e3 -1e3 1e6 -1e6"
 _SOON = sympy.Rational(1, 10**60)  # a formula may be only a limit at t = 0
@@ -50,12 +50,12 @@ def example_call(result: Result) -> str:
     for (values, ends), sign in itertools.product(trial_settings(result.model), (1, -1)):
         if call := _attempt(result, values, ends[0], sign):
             return call
-    return _call_text(_EXAMPLE_TIMES, _plainest_arguments(result.model))
+    return _call_text(EXAMPLE_TIMES, _plainest_arguments(result.model))
 
 
 def law_example(model: Model) -> str:
     """Write the arguments of a first call of the true law's ``pdf``."""
-    return _call_text(_EXAMPLE_TIMES, law_arguments(model))
+    return _call_text(EXAMPLE_TIMES, law_arguments(model))
 
 
 def law_arguments(model: Model) -> dict[str, float]:
@@ -110,7 +110,7 @@ def _attempt(
             return None
         if max(sizes) <= 2 * limit:
             unit = 10 ** math.floor(math.log10(span**2) + 0.2)
-            times = [unit * t for t in _EXAMPLE_TIMES]
+            times = [unit * t for t in EXAMPLE_TIMES]
             return _call_text(times, _name_values(result.model, start, barrier, values))
     return None
 

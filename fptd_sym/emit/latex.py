@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import sympy
 
 from ..model.drifts import Polynomial, Rational
-from ..model.names import X
+from ..model.names import BARRIER, X
 from ..symbolic.closed_forms import ClosedForms
 from ..symbolic.inversion import gaussian_form, start_derivative
 from ..symbolic.linear import LinearSpace
@@ -43,6 +43,8 @@ class Document(ABC):
         self.notation = Notation(result)
         self.set = Typesetter(self.notation)
         self.letters = letters = self.notation.letters
+        # The user's own start and barrier, which X and BARRIER are not after a change of state.
+        self.start, self.level = self.notation.named("x"), self.notation.named(letters["level"])
         self.decay = r"\mathrm{{e}}^{{-{gamma} {d}}}".format(**letters)
         self.factor = letters["delta" if result.counts_whole_drift else "eps"]
         self.drift = rf"\bar{{{letters['h']}}}" if result.counts_whole_drift else letters["h"]
@@ -58,25 +60,29 @@ class Document(ABC):
     def transforms(self) -> str:
         """Displays that define every ``f_i`` and every letter in them; they need only amsmath."""
         head, orders = render("symbols.tex.jinja", **self.letters).strip(), self.orders_text()
-        return "\n".join(filter(None, [head, self._constants(), orders])) + "\n"
+        parts = [self._definitions(self._change_of_state()), head, self._constants(), orders]
+        return "\n".join(filter(None, parts)) + "\n"
 
-    def source(self) -> str:
-        """A document that compiles with pdflatex."""
+    def source(self, exact: str) -> str:
+        """Return a document that compiles with pdflatex, and ends with the exact sections."""
         model, change, letters = self.result.model, self.result.change, self.letters
-        own = {X: self.notation.named("x")}
-        time = ", t" * model.has_time
+        own = {X: self.start}
+        time, holds = ", t" * model.has_time, self.result.holds
         formulas = [(f"{letters['h']}(x{time})", model.drift.xreplace(own))]
-        reduced = []
-        if change:
+        reduced = self._change_of_state()
+        if model.volatility is not None:
             formulas.append((r"\sigma(x)", model.noise.xreplace(own)))
-            reduced.append((letters["y"], change.forward.xreplace(own)))
         if self.result.counts_whole_drift:
             reduced.append((f"{self.drift}({letters['x']}{time})", self.orders.drift.expression))
         return render(
             self.template,
             **letters,
             time=time,
+            exact=exact,
+            side=self.result.side,
             has_change=bool(change),
+            has_volatility=model.volatility is not None,
+            holds="" if holds == sympy.true else self.notation.doprint(holds.xreplace(own)),
             moves=bool(model.moving),
             barrier=self._definitions(
                 [(letters["B"] + "(t)" * bool(model.moving), each.place) for each in model.barriers]
@@ -101,22 +107,29 @@ class Document(ABC):
 
     def _constants(self) -> str:
         used = self.constants.needed(self.notation.printed)
-        return self._definitions([(self.notation.doprint(c), value) for c, value in used.items()])
+        own = {}
+        if (change := self.result.change) and isinstance(self.orders.drift, Polynomial):
+            own = {BARRIER: change.forward.xreplace({X: self.level})}
+        return self._definitions(
+            [(self.notation.doprint(c), value.xreplace(own)) for c, value in used.items()]
+        )
 
-    def _by_beta(self, expansion: Expansion) -> list[str]:
-        def power(n: int) -> str:
-            if n <= 0:
-                return _power(self.letters["gamma"], -n)
-            exponent = f"{-n}/2" if n % 2 else str(-n // 2)
-            return f"(2{self.letters['beta']})^{{{exponent}}}"
+    def _change_of_state(self) -> list[tuple[str, sympy.Expr]]:
+        """Define the changed start and barrier by the user's own."""
+        if not (change := self.result.change):
+            return []
+        ends = {"y": self.start, "a": self.level}
+        return [(self.letters[key], change.forward.xreplace({X: x})) for key, x in ends.items()]
 
-        return self.set.series((total, power(n)) for n, total in expansion.items())
+    def _by_gamma(self, expansion: Expansion) -> list[str]:
+        gamma = self.letters["gamma"]
+        return self.set.series((total, _power(gamma, -n)) for n, total in expansion.items())
 
     def _transform(self, i: int, expansion: Expansion) -> Equation:
         left = f"{self.letters['f']}_{{{i}}}"
         if i == 0 or not expansion:
             return left, [f"= {self.decay if expansion else 0}"]
-        return left, enclosed(rf"= {self.decay} \biggl[", self._by_beta(expansion), r"\biggr]")
+        return left, enclosed(rf"= {self.decay} \biggl[", self._by_gamma(expansion), r"\biggr]")
 
 
 class PolynomialDocument(Document):
@@ -155,7 +168,7 @@ class PolynomialDocument(Document):
             groups = [
                 (g[n], _power(self.factor, i)) for i, g in enumerate(self.expansions) if n in g
             ]
-            yield f"{self.letters['h']}_{{{n}}}", enclosed("=", self.set.series(groups), "")
+            yield f"{self.letters['C']}_{{{n}}}", enclosed("=", self.set.series(groups), "")
 
     def _densities(self) -> Iterator[Equation]:
         for i, expansion in enumerate(self.expansions):
@@ -212,14 +225,14 @@ class SmoothDocument(Document):
             if size(expansion := self.forms.tidy(raw)) > MAX_WORD_TERMS:
                 return
             left = f"{self.letters['G']}_{{{i}}}({self.letters['x']})"
-            yield left, enclosed("=", self._by_beta(expansion), "")
+            yield left, enclosed("=", self._by_gamma(expansion), "")
 
     def sections(self) -> dict[str, object]:
         def area(power: int, expansion: Expansion) -> str:
             left = r"\int_{{{a}}}^{{{x}}} {0}({u}){1}\,\mathrm{{d}}{u}".format(
                 self.drift, "^{2}" * (power == 2), **self.letters
             )
-            return displays([(left, enclosed("=", self._by_beta(expansion), ""))])
+            return displays([(left, enclosed("=", self._by_gamma(expansion), ""))])
 
         if not self.result.order:
             return {}

@@ -48,9 +48,8 @@ def law_source(model: Model) -> str:
     )
 
 
-def law_latex(model: Model, whole: bool) -> str:
-    """A document that compiles with pdflatex; or only the method's equations, which need only
-    amsmath."""
+def law_latex(model: Model, exact: str | None = None) -> str:
+    """Return the method's equations for amsmath or, given the exact sections, a whole document."""
     notation = Notation(Setting(model, None))
     typesetter, letters = Typesetter(notation), notation.letters
 
@@ -59,7 +58,7 @@ def law_latex(model: Model, whole: bool) -> str:
 
     method = render("evolution.tex.jinja" if model.has_time else "recurrence.tex.jinja", **letters)
     reduced = defined((letters["m"], unit_drift(model)))
-    if not whole:
+    if exact is None:
         return f"{reduced}\n{method}"
     time = ", t" * model.has_time
     noise = [(rf"\sigma(x{time})", model.noise)] * (model.noise != SIGMA)
@@ -71,4 +70,5 @@ def law_latex(model: Model, whole: bool) -> str:
         formulas=defined((f"{letters['h']}(x{time})", model.drift), *noise, *barriers),
         reduced=reduced,
         method=method,
+        exact=exact,
     )

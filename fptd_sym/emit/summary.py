@@ -89,7 +89,10 @@ class _Summary:
                 *self.line("has d{y} = {h}({y}) dt + dW, where"),
             ]
             yield [*self.line("{h}({y}) ="), drift]
-            yield self.line("For a start {y} above the barrier {a}, both changed in this way:")
+            level = change.forward.xreplace({X: sympy.Symbol(self.letters["level"])})
+            yield [*self.line("The barrier {level} becomes {a} ="), prose(level)]
+            places = {"lower": "a barrier below the start", "upper": "a barrier above the start"}
+            yield self.line(f"For {places.get(self.result.side or '', '{y} > {a}')}:")
         else:
             yield self.line("For sigma = 1 and a start x above the barrier {a}:")
         yield from self.barrier()

@@ -66,10 +66,18 @@ def _lines(left: str, pieces: Iterable[str]) -> Iterator[str]:
         size = width(piece)
         if used > 5 and used + size > LINE_WIDTH:
             yield line
-            line, used = r"&\qquad{}" if depth else r"&\quad{}", 4
+            sign = r" \times" * _is_product(line, piece)
+            line, used = (r"&\qquad{}" if depth else r"&\quad{}") + sign, 6 if sign else 4
         line, used = f"{line} {piece}", used + size
         depth += piece.count(r"\Bigl") - piece.count(r"\Bigr")
     yield line
+
+
+def _is_product(line: str, piece: str) -> bool:
+    """Tell whether a piece multiplies what ends the line before it."""
+    is_digits = line[-1] in "0123456789/" and re.match(r"[\d/]+( |$)", piece)
+    goes_on = piece.startswith(("+", "-", r"\quad")) or line.rstrip().endswith(("+", "-", "(", "["))
+    return not (goes_on or is_digits)
 
 
 class Typesetter:
@@ -175,6 +183,11 @@ class Typesetter:
             else:
                 pieces.append(self.notation.doprint(atom**power))
         return pieces
+
+
+def fits(latex: str) -> bool:
+    """Tell whether a formula has room on one line."""
+    return _fits([latex])
 
 
 def _fits(pieces: list[str], limit: float = _WHOLE) -> bool:

@@ -30,9 +30,9 @@ def find_change(model: Model) -> Lamperti | None:
 def _quadratic_change(noise: sympy.Expr) -> Lamperti | None:
     """Change the state for a multiple of a quadratic, or of its square root.
 
-    SymPy answers these with complex logarithms. The branch is that of positive parameters, between
-    the roots if there are two and the quadratic opens downwards. For values that need another
-    branch, a square root in the result is not real.
+    SymPy answers these with complex logarithms. The branch is that of positive parameters and, if
+    they leave it open, of a positive vertex. For values that need another branch, a square root in
+    the result is not real.
     """
     scale, shape = sympy.factor_terms(noise).as_independent(X, as_Add=False)
     is_root = not shape.is_polynomial(X)
@@ -43,10 +43,8 @@ def _quadratic_change(noise: sympy.Expr) -> Lamperti | None:
     # The quadratic is leading*(x - centre)**2 + vertex.
     centre = sympy.factor(-linear / (2 * leading))
     vertex = sympy.factor(constant - leading * centre**2)
-    opens, lies = _sign(leading), _sign(vertex)
-    if opens and not lies and opens < 0:
-        lies = 1  # or else a square root of it would be real nowhere
-    if not opens or not lies:
+    opens, lies = _sign(leading), _sign(vertex) or 1
+    if not opens:
         return None
     width = sympy.sqrt(opens * lies * vertex / leading)
     if is_root:
@@ -72,16 +70,16 @@ def _solved_change(noise: sympy.Expr) -> Lamperti | None:
     """Let SymPy integrate ``1/noise`` and solve for the state; keep a result that is real."""
     scale, shape = sympy.factor_terms(noise).as_independent(X, as_Add=False)
     forward = real_form(sympy.integrate(1 / shape, X, conds="none", meijerg=False))
-    if not _is_elementary(forward):
+    if not is_elementary(forward):
         return None
     y = sympy.Dummy("y")
     for solution in map(real_form, sympy.solve(forward - y, X, check=False, simplify=False)):
-        if _is_elementary(solution) and _undoes(solution.xreplace({y: forward})):
+        if is_elementary(solution) and _undoes(solution.xreplace({y: forward})):
             return Lamperti(forward / scale, solution.xreplace({y: scale * X}), sympy.S.One, True)
     return None
 
 
-def _is_elementary(expression: sympy.Expr) -> bool:
+def is_elementary(expression: sympy.Expr) -> bool:
     """Tell whether an expression is real arithmetic and functions that every language has."""
     return all(
         part.is_Add or part.is_Mul or part.is_Pow or type(part) in _WRITABLE

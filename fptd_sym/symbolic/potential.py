@@ -41,6 +41,11 @@ class Potential:
     guards: tuple[sympy.Expr, ...]  # at whose zeros the drift may be singular
 
     @property
+    def is_regular(self) -> bool:
+        """Whether the formulas hold on the whole line, for any parameters."""
+        return self.model.volatility is None and not self.guards
+
+    @property
     def area(self) -> sympy.Expr | None:
         """The area under h from x over the ``DISTANCE`` in y, if h is a polynomial in y.
 
@@ -66,12 +71,24 @@ def derive_potential(model: Model) -> Potential:
     if model.noise.has(X):
         drift = sympy.Add(*map(sympy.factor_terms, sympy.Add.make_args(drift)))
     potential = (drift**2 + slope_in_y(drift, model)) / 2
+    _check_barriers(model, change.forward + potential)
     return Potential(model, change, drift, potential, _expand(drift, model), _guards(model))
 
 
 def slope_in_y(function: sympy.Expr, model: Model) -> sympy.Expr:
     """Differentiate a function of x in the state y."""
-    return sympy.Add(*(model.noise * term for term in sympy.Add.make_args(derivative(function))))
+    terms = (model.noise * term for term in sympy.Add.make_args(derivative(function)))
+    return sympy.Add(*(map(sympy.factor_terms, terms) if model.noise.has(X) else terms))
+
+
+def _check_barriers(model: Model, formulas: sympy.Expr) -> None:
+    """Refuse barriers that no values of the parameters can make valid."""
+    places = [each.place for each in model.barriers]
+    if len(places) == 2 and (places[1] - places[0]).is_nonpositive:
+        raise InputError("lower must lie below upper; exchange them")
+    for barrier in model.barriers:
+        if formulas.xreplace({X: barrier.place}).has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo):
+            raise _refusal(f"a barrier on a singular point, as {barrier.keyword} is")
 
 
 def _refusal(subject: str) -> InputError:

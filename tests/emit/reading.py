@@ -8,7 +8,7 @@ from fptd_sym.symbolic.roots import PolynomialRoot
 from fptd_sym.symbolic.words import IteratedIntegral
 
 TOKEN = re.compile(r"\\(?:mathrm|mathcal|mathit|operatorname|tilde|bar)\{[^}]*\}|\\\w+?\b|\d+|\S")
-SILENT = re.compile(r"\\(left|right|[Bb]igg?[lr]|q?quad\{\}|,|\\)|&")
+SILENT = re.compile(r"\\(left|right|[Bb]igg?[lr]|q?quad\{\}|times|,|\\)|&")
 CLOSING = {"(": ")", "[": "]", "{": "}"}
 FUNCTIONS = {
     r"\ln": sympy.log,

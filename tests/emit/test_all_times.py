@@ -59,6 +59,8 @@ def test_a_slice_of_the_study(seed):
         # Both grids miss the slowest rate, a spike, or a pole beside the barrier.
         {"drift": "5.3*exp(-((x - 4.8)/0.86)^2) - 0.3 - 0.023*x", "x0": 1.1, "barrier": 0},
         {"drift": "exp(-((x - 0.945)/0.007)^2) - 1.9", "x0": 1.4, "lower": 0, "upper": 3.76},
+        {"drift": "2*exp(-(x - 5)^2/0.01)", "x0": 1, "barrier": 0},
+        {"drift": "1e-6 + 0.01*exp(-(x - 20)^2/0.16)", "x0": 1, "barrier": 0},
         {"drift": "-1.118/x", "x0": 2.43, "barrier": 0.205},
         {"drift": "1e7 + 1 - x", "x0": 1e7, "barrier": 1e7 + 1},
     ],
@@ -101,6 +103,7 @@ def test_a_constant_drift_is_exact_into_both_tails(v):
         ("-x*log(x)", "x/2", {"x0": 1, "barrier": 0.5}),
         ("1 - 2*x + x*(1 - x)", "sqrt(x*(1 - x)/2)", {"x0": 0.3, "barrier": 0.7}),
         ("-2*x", "sqrt(2 + x + x^2)", {"x0": 0, "barrier": 1}),
+        ("4*x*(1 - x)", "sqrt(x*(1 - x))", {"x0": 0.1, "barrier": 0.9}),
         ("3 - x", "sqrt(x^2 + x)/2", {"x0": 2, "barrier": 3}),
         ("0.1", "x*(1 - x)", {"x0": 0.5, "lower": 0.2, "upper": 0.9}),
         ("-x", "1 + x^2", {"x0": 0, "lower": -2, "upper": 1}),
@@ -198,6 +201,7 @@ def test_the_file_is_short_and_begins_with_the_model_and_both_formulas():
         ("v", {"barrier": "1 + t"}, "time t"),
         ("-sign(x)", {}, r"sign\(x\) is not smooth"),
         ("v", {"volatility": "1 + abs(x)"}, r"abs\(x\) is not smooth"),
+        ("0", {"volatility": "sqrt(x*(1 - x))", "lower": 0, "upper": 1}, "singular point"),
         ("v", {"volatility": "1 + x*exp(x)"}, "closed form"),
     ],
 )
@@ -205,6 +209,20 @@ def test_refusals_name_the_cause_and_write_nothing(tmp_path, drift, formulas, ca
     with pytest.raises(InputError, match=f"{cause}.*--order all without --plain"):
         derive(drift, "all", **formulas).write(tmp_path / "new", plain=True, language=language)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("drift", "volatility"),
+    [
+        ("s*x*(1 - x) + u*(1 - x) - w*x", "sqrt(x*(1 - x)/(2*N))"),
+        ("mu", "nu*exp(k*x)"),
+        ("-x", "sqrt(a*x^2 + b*x + c)"),
+        ("a/x", None),
+    ],
+)
+def test_the_example_runs_where_late_times_may_be_withheld(drift, volatility):
+    own = formula(drift, volatility=volatility)
+    assert np.all(eval(re.search("Example: (.*)", own.__doc__)[1], vars(own)) > 0)
 
 
 def test_languages_and_names_are_checked(tmp_path):

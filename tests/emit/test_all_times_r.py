@@ -56,7 +56,7 @@ def test_arguments_are_recycled_and_limits_are_exact(tmp_path):
     calls = [f"dnorm({given})", f"pnorm({given})", f"pnorm({given}, lower.tail = FALSE)"]
     # The name hides a function of R's own that the file itself needs.
     found, warnings = run(
-        LEAKY, tmp_path, [*calls, "dnorm(numeric(), NULL, 0, 1, 1, 1, 1, 1)"], "norm"
+        LEAKY, tmp_path, [*calls, "dnorm(numeric(), TRUE, 0, 1, 1, 1, 1, 1)"], "norm"
     )
     for values, function in zip(
         found, (LEAKY.numpy.pdf, LEAKY.numpy.cdf, LEAKY.numpy.sf), strict=False
@@ -78,3 +78,12 @@ def test_what_is_invalid_or_inaccurate_is_nan_with_one_warning(port, given, mess
     (values,), warnings = run(port, tmp_path, [f"df(12, {given})"])
     assert list(np.isnan(values)) == [False, True]
     assert len(re.findall(message, warnings)) == warnings.count("Warning") == 1
+
+
+def test_a_missing_column_and_an_underflow_do_not_pass_in_silence(tmp_path):
+    given = "x0 = 0, B = 1, k = 2, v = 1"
+    calls = [f"pf(c(1, 2000), {given}, lower.tail = FALSE, log.p = TRUE)"]
+    calls += [f"inherits(try(df(1, NULL, {given})), 'try-error')"]
+    (logs, failed), messages = run(LEAKY, tmp_path, calls)
+    assert (list(np.isnan(logs)), list(failed)) == ([False, True], [1])
+    assert re.search("(?s)too small.*TRUE or FALSE", messages)

@@ -7,12 +7,12 @@ import pytest
 import fptd_sym
 
 
-def test_transforms_are_grouped_by_powers_of_beta():
+def test_transforms_are_grouped_by_powers_of_gamma():
     derivation = fptd_sym.derive("theta-x", 2)
     latex = derivation.latex()
     assert r"c_{0} &= \theta - a" in latex.replace("& =", "&=")
     assert r"\frac{d^{2} (d - 2 c_{0})^{2}}{8}" in latex
-    assert r"- \frac{d}{8}\,(2\beta)^{-3/2}" in latex
+    assert r"- \frac{d}{8}\,{\gamma}^{-3}" in latex
     assert latex.split("f_{2}")[1].count(r"\\") <= 1
     assert derivation._repr_latex_() == latex
 
@@ -66,6 +66,48 @@ def test_roots_are_reduced_and_conjugate_poles_are_real():
 )
 def test_documents_compile_and_fit_the_page(tmp_path, drift, order, volatility):
     fptd_sym.derive(drift, order, volatility=volatility).write(tmp_path, "model")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "model.tex"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout[-1500:]
+    assert "Overfull" not in result.stdout
+
+
+def test_one_letter_has_one_meaning_and_a_broken_product_has_its_sign(tmp_path):
+    text = fptd_sym.derive("theta-x", 2).write(tmp_path)[1].read_text()
+    assert "(2\\beta)^" not in text
+    assert "C_{1} &" in text
+    assert not re.search(r"h_\{[0-9n]", text)
+    neuron = fptd_sym.derive("(I - x + D*exp((x - T)/D))/tau", 3).latex()
+    starts = re.findall(r"^&\\q?quad\{\} (\S+)", neuron, re.MULTILINE)
+    assert {start[0] if start[0] in "+-" else start for start in starts} == {"+", "-", r"\times"}
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.parametrize(
+    ("drift", "formulas", "how", "sections"),
+    [
+        ("(mu - x)/tau", {"order": 2}, {"side": "upper"}, "Transforms, Exact transform, Mean"),
+        ("-a*tanh(x/w)", {}, {}, "Recurrence, Exact transform, Mean"),
+        ("r*x", {"volatility": "nu*x^p"}, {"plain": True}, "Late times, Exact transform, Mean"),
+        ("x - x^3", {}, {"language": "r", "side": "upper"}, "Early times, Mean"),
+        ("-a*sign(x)", {}, {}, "Mean"),
+        ("v*t", {}, {}, "Density"),
+        ("alpha*F - K*x + z + lambda*chi", {"barrier": "2*barrier + u"}, {"plain": True}, "Mean"),
+        ("v", {"lower": "-B", "upper": "B"}, {"plain": True}, "Hit probability and mean"),
+        (
+            "u*(1 - x) - w*x",
+            {"volatility": "sqrt(x*(1 - x)/(2*N))", "lower": "lower", "upper": "upper"},
+            {},
+            "Exact transform, Hit probability and mean",
+        ),
+    ],
+)
+def test_documents_with_exact_formulas_compile(tmp_path, drift, formulas, how, sections):
+    derivation = fptd_sym.derive(drift, **{"order": "all"} | formulas)
+    text = derivation.write(tmp_path, "model", **how)[1].read_text()
+    found = re.findall(r"\\section\{(.*)\}", text)
+    assert [name for name in found if name in sections.split(", ")] == sections.split(", ")
+    assert ("Exact transform" in found) == ("decays at the rates" in text)
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "model.tex"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout[-1500:]

@@ -12,6 +12,9 @@ from reading import equations, name_of, read
 from support import close
 
 import fptd_sym
+from fptd_sym.emit.notation import RoomyNotation
+from fptd_sym.model.diffusion import read_model
+from fptd_sym.symbolic.result import Setting
 
 START, LEVEL, S, T = 2.5, 1.9, 4.5, 0.3
 CALL = {"x0": START, "barrier": LEVEL, "check": False}
@@ -63,8 +66,8 @@ def test_a_polynomial_drift(tmp_path, drift, order, values):
     def indices(letter):
         return [int(name[2:]) for name in reader.equations if name.startswith(letter + "_")]
 
-    n, gamma = np.array(indices("h")), math.sqrt(2 * S)
-    h, call = reader.numbers("h_{}", n), reader.call | {"eps": 0.7}
+    n, gamma = np.array(indices("C")), math.sqrt(2 * S)
+    h, call = reader.numbers("C_{}", n), reader.call | {"eps": 0.7}
     close(h @ gamma**-n * math.exp(-gamma * (START - LEVEL)), module.laplace(S, **call), 1e-11)
     close(h @ list(map(cylinder, n)), module.pdf(T, **call), 1e-11)
     slopes = reader.numbers("l_{}", indices("l"))
@@ -129,3 +132,60 @@ def test_the_summary_is_python_that_gives_the_modules_values():
         names[name] = eval(formula, names)
     close(sum(names[f"f_{i}"] for i in range(5)), module.laplace(S, theta=0.3, **CALL), 1e-12)
     close(sum(names[f"p_{i}"] for i in range(5)), module.pdf(T, theta=0.3, **CALL), 1e-12)
+
+
+def value_in(document, known):
+    """A function that gives the value of a left side of the document."""
+    found = {name_of(left): right for left, right in equations(document).items()}
+
+    def value(name):
+        if name in known:
+            return sympy.Float(known[name], 20)
+        expression = read(found[name])
+        return expression.xreplace({s: value(s.name) for s in expression.free_symbols}).evalf(20)
+
+    return value
+
+
+@pytest.mark.parametrize(("side", "start", "level"), [("upper", 0.3, 1.1), ("lower", 1.1, 0.3)])
+def test_the_series_for_a_side_is_in_the_users_own_terms(tmp_path, side, start, level):
+    derivation, values = fptd_sym.derive("(mu - x)/w", 3), {"mu": 0.8, "w": 2.0, "sigma": 0.6}
+    known = values | {"x": start, "a": level, "varepsilon": 0.7, "gamma": 3.0}
+    value = value_in(derivation.write(tmp_path, side=side)[1].read_text(), known)
+    known["d"] = value("y") - value("y_a")
+    call = {"x0": start, "barrier": level, "eps": 0.7, "check": False} | values
+    total = sum(float(value(f"f_{i}")) for i in range(4))
+    close(total, derivation.module().laplace(4.5, **call), 1e-12)
+
+
+@pytest.mark.parametrize(("start", "level"), [(0.3, 1.1), (1.1, 0.3)])
+def test_the_printed_early_formula_gives_the_true_law(tmp_path, start, level):
+    values, t = {"v": 0.8, "q": 1.3, "sigma": 0.9}, 0.02
+    d = abs(start - level) / values["sigma"]
+    known = values | {"a": level, "d": d, "varepsilon": 1.0, "chi": np.sign(start - level)}
+    text = fptd_sym.derive("v - q*x", "all").write(tmp_path, plain=True)[1].read_text()
+    value, z = value_in(text, known), d / math.sqrt(t)
+    b = [1, 0, *(float(value(f"b_{n}")) for n in range(2, 7))]
+    terms = [c * t ** (n / 2 - 1) * float(mpmath.pcfd(1 - n, z)) for n, c in enumerate(b)]
+    density = math.exp(-value("A") - value("V_0") * t - z**2 / 4) * sum(terms) / math.tau**0.5
+    close(
+        density, fptd_sym.FirstPassage("v - q*x", x0=start, barrier=level, **values).pdf(t), 1e-10
+    )
+
+
+def test_the_roomy_notation_prints_what_it_is_given():
+    p, q, x = sympy.symbols("p q x")
+    notation = RoomyNotation(Setting(read_model("p*q*x"), None))
+    point = {p: 0.7, q: 1.9, x: 1.3}
+    for expression in (
+        -2 * (p + x) ** (1 - p / (2 * q)) * sympy.exp(-p * x / (q + 1)) / (3 * q),
+        (p - q) * x ** (-q / 2 - (p + 1) / q) / (1 + sympy.exp(p / q)),
+        1 / (x + p) ** 2 - (p * x) ** -q,
+    ):
+        close(
+            float(read(notation.doprint(expression)).subs(point)),
+            float(expression.subs(point)),
+            1e-13,
+        )
+    area = sympy.Integral(x**p, (x, 0, q))
+    assert notation.doprint(1 / area) == r"\frac{1}{\int_{0}^{q} x^{p}\,\mathrm{d}x}"

@@ -53,23 +53,22 @@ def test_levy_and_inverse_gaussian_laws_far_into_both_tails(mu):
 
 
 @pytest.mark.parametrize(
-    ("drift", "model", "transform", "times"),
+    ("drift", "model", "times"),
     [
         # Half the paths fall into a well and stay for 1e15; their density is far below the rest.
         (
             "theta-x",
             {"x0": 5.9, "barrier": 6, "eps": 1, "sigma": 1, "theta": 0},
-            "ornstein_uhlenbeck",
             [60],
         ),
         # A power tail that is hidden under the analytic part of the transform.
-        ("1/(2*x)", {"x0": 2, "barrier": 1, "eps": -9.5}, "bessel", [3000]),
+        ("1/(2*x)", {"x0": 2, "barrier": 1, "eps": -9.5}, [3000]),
         # Dimension 0.2: the process is drawn to the origin, and reflects there.
-        ("1/(2*x)", {"x0": 1, "barrier": 2, "eps": -0.8}, "bessel", [0.3, 10, 400]),
+        ("1/(2*x)", {"x0": 1, "barrier": 2, "eps": -0.8}, [0.3, 10, 400]),
     ],
 )
-def test_faint_tails(drift, model, transform, times):
-    expected = talbot.talbot(getattr(talbot, transform)(**model), times, digits=35)
+def test_faint_tails(drift, model, times):
+    expected = talbot.talbot(talbot.exact_transform(drift, **model), times, digits=35)
     close(FirstPassage(drift, **model).pdf(times), expected, 1e-9)
 
 

@@ -147,7 +147,7 @@ def test_a_sweep_gives_the_transform_and_its_sets_of_paths_add_up():
     swept, (first, stop) = sweep(problem, betas, Work()), problem.everything
     sets = PanelRange(first, stop), PanelRange(first, first + 2), PanelRange(first + 2, stop)
     everything, near, far = (np.exp(transform(problem, swept, betas, p).log[0]) for p in sets)
-    exact = talbot.ornstein_uhlenbeck(**model)
+    exact = talbot.exact_transform("theta-x", **model)
     close(everything, [complex(exact(mpmath.mpmathify(s))) for s in betas[0]], 1e-12)
     close(near + far, everything, 1e-13)
 
