@@ -17,6 +17,7 @@ from ..model.diffusion import Model
 from ..model.drifts import is_small_polynomial
 from ..model.lamperti import power_change, unit_drift
 from ..model.names import X
+from .quotients import cancel
 from .signs import Reals, is_above_zero
 
 XI = sympy.Dummy("xi", positive=True)
@@ -41,6 +42,7 @@ class Chart:
     rho: sympy.Expr  # in XI
     holds: sympy.Basic = sympy.true  # the condition on the parameters
     has_own_ends: bool = False  # whether the volatility ends the state space, whatever the drift
+    rises: sympy.Basic | None = None  # the condition that ξ grows with x, if it is plain to see
 
     @property
     def potential(self) -> sympy.Expr:
@@ -90,8 +92,9 @@ def _straight_chart(
         distance = sympy.factor(forward - (end := ends.pop()))
         # The side of the end matters only to the drift's even part, such as a constant.
         side = sympy.sign(distance)
-        odd, even = ((rho.subs(XI, end + XI) + k * rho.subs(XI, end - XI)) / 2 for k in (-1, 1))
-        rho = sympy.cancel(odd) + side * sympy.cancel(even)
+        ahead = cancel(rho.xreplace({XI: end + XI}))
+        odd, even = ((ahead + k * ahead.xreplace({XI: -XI})) / 2 for k in (-1, 1))
+        rho = cancel(odd) + side * cancel(even)
         yield Chart(Kind.RAY, abs(distance), S.One, rho, has_own_ends=bounded)
 
 
@@ -104,9 +107,7 @@ def _exponential_charts(drift: sympy.Expr, y: sympy.Symbol, forward: sympy.Expr)
     calls = [call for call in drift.atoms(sympy.exp) if call.has(y)]
     if not (rate := _common_rate([call.args[0] for call in calls], y)):
         return
-    powers = {
-        call: call.subs(y, 0) * XI ** sympy.cancel(call.args[0].diff(y) / rate) for call in calls
-    }
+    powers = {call: call.subs(y, 0) * XI ** cancel(call.args[0].diff(y) / rate) for call in calls}
     if (drift := drift.xreplace(powers)).has(y) or (drift := _rational(drift)) is None:
         return
     if drift.has(XI) and _rational(drift.subs(XI, -XI) - drift) == 0:  # as for tanh
@@ -130,7 +131,7 @@ def _arc_charts(drift: sympy.Expr, y: sympy.Symbol, forward: sympy.Expr) -> Iter
         return
     angle = next((each for each in angles if each.diff(y) == rate), rate * y)
     w, root = sympy.Dummy("w"), sympy.sqrt
-    multiples = {each: sympy.cancel(each / angle) for each in angles}
+    multiples = {each: cancel(each / angle) for each in angles}
     if not all(multiple.is_Integer for multiple in multiples.values()):
         return
     calls = (call for call in drift.atoms(*_CIRCULAR) if call.has(y))
@@ -142,7 +143,7 @@ def _arc_charts(drift: sympy.Expr, y: sympy.Symbol, forward: sympy.Expr) -> Iter
         ((1 - cos) / 2, rate, {cos: 1 - 2 * XI, sin: middle}),
         (sin**2, 2 * rate, {sin: root(XI), cos: root(1 - XI)}),
     ):
-        rho = sympy.cancel(drift / (rate * variable.diff(w))).xreplace(values)
+        rho = cancel(drift / (rate * variable.diff(w))).xreplace(values)
         rho = None if rho.has(y) else _rational(rho)
         if rho is not None and find_poles(rho) == {0, 1}:
             yield Chart(Kind.ARC, variable.subs(w, angle.subs(y, forward)), speed, rho)
@@ -156,19 +157,26 @@ def _charts_of_quadratic_noise(model: Model, reals: Reals) -> Iterator[Chart]:
         return
     (call,) = calls
     centre, top = (reals.real(change.inverse.xreplace({call: k})) for k in (S.Zero, S.One))
-    width = top - centre
+    width = (top - centre).replace(sympy.Abs, lambda inside: inside)  # either sign will do
     rate, scaled = reals.real(call.args[0].diff(X)), (reals.x - centre) / width
     share, own = scaled, 2 * XI - 1
     if isinstance(call, sympy.sinh):
         share, own = scaled / sympy.sqrt(1 + scaled**2), own / (2 * sympy.sqrt(XI * (1 - XI)))
     state = centre + width * own
     # The drift over the volatility is the slope of the area in x, and is rational there.
-    slope = sympy.cancel(sympy.expand(reals.real(unit_drift(model) / model.noise)))
+    slope = cancel(sympy.expand(reals.real(unit_drift(model) / model.noise)))
     rho = _rational(sympy.factor(slope.xreplace({reals.x: state}) * state.diff(XI)))
     if rho is not None:
         is_arc = isinstance(call, sympy.sin)
         kind, rate = (Kind.ARC, rate) if is_arc else (Kind.LOGISTIC, 2 * rate)
-        yield Chart(kind, sympy.together((1 + share) / 2), rate, rho, has_own_ends=True)
+        yield Chart(
+            kind,
+            sympy.together((1 + share) / 2),
+            rate,
+            rho,
+            has_own_ends=True,
+            rises=is_above_zero(width),
+        )
 
 
 def _common_rate(arguments: list[sympy.Expr], y: sympy.Symbol) -> sympy.Expr | None:
@@ -176,7 +184,7 @@ def _common_rate(arguments: list[sympy.Expr], y: sympy.Symbol) -> sympy.Expr | N
     slopes = sorted({argument.diff(y) for argument in arguments}, key=sympy.default_sort_key)
     if not slopes or any(slope.has(y) for slope in slopes):
         return None
-    ratios = [sympy.cancel(slope / slopes[-1]) for slope in slopes]
+    ratios = [cancel(slope / slopes[-1]) for slope in slopes]
     if not all(ratio.is_Rational and max(abs(ratio.p), ratio.q) <= 4 for ratio in ratios):
         return None
     return slopes[-1] * sympy.gcd_list(ratios)
@@ -189,7 +197,7 @@ def _rational(expression: sympy.Expr) -> sympy.Expr | None:
     parts = sympy.together(expression).as_numer_denom()
     if not all(is_small_polynomial(part.xreplace({XI: X})) for part in parts):
         return None
-    return sympy.cancel(expression)
+    return cancel(expression)
 
 
 def find_poles(rho: sympy.Expr) -> set[sympy.Expr] | None:
@@ -201,5 +209,5 @@ def find_poles(rho: sympy.Expr) -> set[sympy.Expr] | None:
             continue
         if base.diff(XI).has(XI):
             return None
-        poles.add(sympy.cancel(-base.subs(XI, 0) / base.diff(XI)))
+        poles.add(cancel(-base.subs(XI, 0) / base.diff(XI)))
     return poles

@@ -11,8 +11,9 @@ from ..model.lamperti import describe_kink
 from ..model.names import BARRIER, X
 from .charts import XI, Chart, Kind, find_charts, find_poles
 from .families import BETA, KNOWN, Family, Indices, Solution, Z, solve_family
-from .integrals import exponentiate, find_antiderivative
+from .integrals import exponentiate, find_antiderivative, list_terms
 from .means import Densities
+from .quotients import cancel
 from .roots import SquareRoot
 from .signs import Case, Reals, Side, is_above_zero, piecewise
 
@@ -108,7 +109,7 @@ def solve_exactly(model: Model) -> ExactSolutions:
     reals = Reals.of(model)
     for chart in () if describe_kink(model) else find_charts(model, reals):
         indices, poles = Indices(), find_poles(chart.rho)
-        if poles is None or not poles <= _ENDS.get(chart.kind, {0, 1}):
+        if chart.holds == sympy.false or poles is None or poles - _ENDS.get(chart.kind, {0, 1}):
             continue
         if (family := solve_family(chart, indices)) and (weight := _weigh(chart, family)):
             found = _assemble(model, reals, chart, family, indices, weight)
@@ -122,16 +123,36 @@ def solve_exactly(model: Model) -> ExactSolutions:
 
 def _weigh(chart: Chart, family: Family) -> sympy.Expr | None:
     """Return ``exp(-∫ h)`` as a function of ``Z``, up to a constant factor."""
-    if (area := find_antiderivative(sympy.factor(chart.rho), XI)) is None:
+    if (area := find_antiderivative(_split_fractions(chart.rho), XI)) is None:
         return None
     # The argument is linear in XI, or a multiple of its square.
-    degree = sympy.degree(family.argument, XI)
-    slope = family.argument.diff(XI, degree) / degree
-    xi = ((Z - family.argument.subs(XI, 0)) / slope) ** (sympy.S.One / degree)
+    degree = 2 if family.argument.has(XI**2) else 1
+    slope, offset = sympy.Dummy(positive=True), sympy.Dummy()  # which stay unexpanded
+    own = {slope: family.argument.diff(XI, degree) / degree, offset: family.argument.subs(XI, 0)}
+    xi = ((Z - (offset if own[offset] else 0)) / slope) ** (sympy.S.One / degree)
     logarithms = {sympy.log(XI): sympy.log(Z) / degree, sympy.log(abs(XI - 1)): sympy.log(1 - Z)}
-    area = sympy.expand_mul(sympy.expand_multinomial(area.xreplace(logarithms | {XI: xi})))
-    terms = sympy.collect(area, [Z, *area.atoms(sympy.log)], evaluate=False).items()
-    return exponentiate(-sympy.Add(*(sympy.factor(c) * each for each, c in terms if each != 1)), Z)
+    sums: dict[sympy.Expr, sympy.Expr] = {}
+    for factor, function in list_terms(area, XI):
+        term = logarithms.get(function) or sympy.expand_multinomial(function.xreplace({XI: xi}))
+        for more, each in list_terms(term.xreplace(own), Z):
+            sums[each] = sums.get(each, 0) + factor * more
+    return exponentiate(-sympy.Add(*(_tidy(c) * each for each, c in sums.items() if each != 1)), Z)
+
+
+def _split_fractions(rho: sympy.Expr) -> sympy.Expr:
+    """Return the partial fractions of ρ, which are plain to see if its only pole is at 0."""
+    above, below = sympy.fraction(cancel(rho))
+    scale, shape = sympy.factor_terms(below).as_independent(XI, as_Add=False)
+    if shape.as_base_exp()[0] not in (XI, 1):
+        return sympy.factor(rho)
+    sums: dict[sympy.Expr, sympy.Expr] = {}
+    for factor, power in list_terms(above, XI):
+        sums[power] = sums.get(power, 0) + factor
+    return sympy.Add(*(sympy.factor(c / scale) * power / shape for power, c in sums.items()))
+
+
+def _tidy(constant: sympy.Expr) -> sympy.Expr:
+    return sympy.factor(constant) if constant.is_Add else constant
 
 
 def _assemble(
@@ -169,8 +190,8 @@ def _merge_powers(product: sympy.Expr) -> sympy.Expr:
 
 def _rises(chart: Chart, x: sympy.Symbol) -> sympy.Basic:
     """Return the condition that a chart's variable grows with the state."""
-    if chart.has_own_ends and chart.kind is not Kind.RAY:
-        return sympy.true  # it is a share of the way between those ends
+    if chart.rises is not None:
+        return chart.rises
     slope = chart.variable.diff(x).replace(sympy.sign, lambda inside: inside)
     return is_above_zero(sympy.powsimp(sympy.factor_terms(slope)))
 

@@ -12,6 +12,8 @@ import sympy
 from sympy import Rational, S, sqrt
 
 from .charts import XI, Chart, Kind
+from .integrals import list_terms
+from .quotients import cancel
 from .signs import is_above_zero, is_not_zero, piecewise
 from .special import Hypergeometric2F1, ParabolicCylinderD, WhittakerM, WhittakerW
 
@@ -70,14 +72,14 @@ def solve_family(chart: Chart, indices: Indices) -> Family | None:
 
 def _coefficients(function: sympy.Expr, count: int) -> list[sympy.Expr] | None:
     """Return the first coefficients of a polynomial in ``XI``, if it has no others."""
-    hidden = {part: sympy.Dummy() for part in function.atoms(sympy.sign)}
-    function = sympy.cancel(function.xreplace(hidden))
-    if not function.is_polynomial(XI) or sympy.degree(function, XI) >= count:
+    above, below = sympy.fraction(cancel(function))
+    powers = [XI**k for k in range(count)]
+    terms = list_terms(above, XI)
+    if below.has(XI) or any(power not in powers for _, power in terms):
         return None
-    signs = {dummy: part for part, dummy in hidden.items()}
-    polynomial = sympy.Poly(function, XI)
-    found = (sympy.factor(polynomial.nth(k)) for k in range(count))
-    return [each.subs({dummy**2: 1 for dummy in signs}).xreplace(signs) for each in found]
+    signs = {call**2: S.One for call in function.atoms(sympy.sign)}
+    sums = (sympy.Add(*(c for c, own in terms if own == power)) for power in powers)
+    return [sympy.factor(total.xreplace(signs)) / sympy.factor(below) for total in sums]
 
 
 def _root_of_twice(level: sympy.Expr) -> sympy.Expr:
@@ -117,7 +119,7 @@ def _is_end(strength: sympy.Expr, chart: Chart) -> sympy.Basic:
 
 def _strength_at(end: int, rho: sympy.Expr) -> sympy.Expr:
     """Return the residue of ρ at an end."""
-    return sympy.factor(sympy.cancel((XI - end) * rho).subs(XI, end))
+    return sympy.factor(cancel((XI - end) * rho).subs(XI, end))
 
 
 def _solve_on_ray(chart: Chart, indices: Indices) -> Family | None:
@@ -126,7 +128,7 @@ def _solve_on_ray(chart: Chart, indices: Indices) -> Family | None:
         return None
     _, coulomb, level, slope, curvature = found
     strength = _strength_at(0, chart.rho)
-    is_plain_wall = strength == 0 and sympy.cancel(chart.rho).subs(XI, 0) != 0
+    is_plain_wall = strength == 0 and cancel(chart.rho).subs(XI, 0) != 0
     if slope != 0 or (coulomb != 0 and curvature != 0) or is_plain_wall:
         return None
     exponents, holds = (_exponent_at_end(strength), strength), _is_end(strength, chart)

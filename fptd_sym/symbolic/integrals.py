@@ -79,20 +79,27 @@ def _is_small(integrand: sympy.Expr, x: sympy.Symbol) -> bool:
 
 def _integrate_rational(function: sympy.Expr, x: sympy.Symbol) -> sympy.Expr | None:
     """Integrate by partial fractions. Each term keeps its parameters in factored form."""
-    terms = sympy.Add.make_args(function)
-    if not all(_integrate_by_rule(_split(term, x)[1], x) for term in terms):
-        below = sympy.denom(sympy.together(function))
-        if sympy.degree(below, x) > _MAX_DEGREE:
-            return None
-        if (fractions := attempt(lambda: sympy.apart(function, x), _CALLS)) is None:
-            return None
-        terms = sympy.Add.make_args(fractions)
+    parts = [_take_apart(*_split(term, x), x) for term in sympy.Add.make_args(function)]
+    if None in parts:
+        return None
     found = []
-    for factor, rest in (_split(term, x) for term in terms):
+    for factor, rest in (_split(term, x) for part in parts for term in part or ()):
         if (primitive := _integrate_by_rule(rest, x) or _integrate_quadratic(rest, x)) is None:
             return None
         found.append(factor * primitive)
     return sympy.Add(*found)
+
+
+def _take_apart(
+    factor: sympy.Expr, quotient: sympy.Expr, x: sympy.Symbol
+) -> list[sympy.Expr] | None:
+    """Split a multiple of a rational function into partial fractions, if that is quick."""
+    if _integrate_by_rule(quotient, x):
+        return [factor * quotient]
+    if sympy.degree(sympy.denom(sympy.together(quotient)), x) > _MAX_DEGREE:
+        return None
+    fractions = attempt(lambda: sympy.apart(quotient, x), _CALLS)
+    return None if fractions is None else [factor * f for f in sympy.Add.make_args(fractions)]
 
 
 def _split(term: sympy.Expr, x: sympy.Symbol) -> tuple[sympy.Expr, sympy.Expr]:
@@ -188,7 +195,7 @@ def _is_continuous(part: sympy.Expr, x: sympy.Symbol) -> bool:
 def list_terms(total: sympy.Expr, x: sympy.Symbol) -> list[tuple[sympy.Expr, sympy.Expr]]:
     """Split a sum into constant factors and functions of x, without multiplying out the former."""
     found = []
-    for term in sympy.Add.make_args(total):
+    for term in sympy.Add.make_args(total) if total != 0 else ():
         factor, rest = term.as_independent(x, as_Add=False)
         inner = list_terms(rest, x) if rest.is_Add else [(sympy.S.One, rest)]
         found += [(factor * own, function) for own, function in inner]

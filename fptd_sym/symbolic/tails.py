@@ -7,6 +7,7 @@ import sympy
 from sympy import oo
 
 from .integrals import list_terms
+from .quotients import cancel
 from .signs import Case, is_above_zero
 from .special import Hypergeometric2F1
 from .state_space import Piece, sign_within
@@ -29,7 +30,7 @@ def integrate_tail(speed: sympy.Expr, v: sympy.Symbol, piece: Piece, direction: 
             tail = oo if power == 0 else -direction * speed / (_log_slope(base, v) * power)
             return [(tail, is_above_zero(-toward * power)), (oo, sympy.true)]
         for exponent in _list_exponents(speed, base, v):
-            growth = sympy.cancel(_log_slope(exponent, v) / _log_slope(base, v))
+            growth = cancel(_log_slope(exponent, v) / _log_slope(base, v))
             if not growth.has(v) and (cases := _gamma(speed, exponent, toward * growth, v, piece)):
                 finite = [(direction * value, case) for value, case in cases[:-1]]
                 return [*finite, cases[-1], (left_open, sympy.true)]
@@ -44,7 +45,7 @@ def _log_slope(product: sympy.Expr, v: sympy.Symbol) -> sympy.Expr:
 def _find_power(density: sympy.Expr, base: sympy.Expr, v: sympy.Symbol) -> sympy.Expr | None:
     """Return r if ``density dv`` is a multiple of ``base**(r - 1) d(base)``, and else None."""
     own = _log_slope(base, v)
-    power = sympy.cancel((_log_slope(density, v) - own.diff(v) / own) / own)
+    power = cancel((_log_slope(density, v) - own.diff(v) / own) / own)
     return None if power.has(v) else sympy.expand(power)
 
 
@@ -55,7 +56,7 @@ def _list_bases(
     if end not in (oo, -oo):
         return [(v - end, -1)]
     linear = {p.base for p in speed.atoms(sympy.Pow) if p.base.has(v) and p.base.diff(v).is_number}
-    return [(sympy.exp(v), direction), *((base, 1) for base in sorted(linear, key=str))]
+    return [*((base, 1) for base in sorted(linear, key=str)), (sympy.exp(v), direction)]
 
 
 def _list_exponents(speed: sympy.Expr, base: sympy.Expr, v: sympy.Symbol) -> list[sympy.Expr]:
@@ -96,8 +97,8 @@ def _beta(speed: sympy.Expr, v: sympy.Symbol, piece: Piece, direction: int) -> l
     end, other = (piece.high, piece.low) if direction > 0 else (piece.low, piece.high)
     if {end, other} & {oo, -oo}:
         return []
-    linear = sympy.cancel(_log_slope(speed, v) * (v - end) * (v - other))
-    if sympy.cancel(linear.diff(v, 2)) != 0:
+    linear = cancel(_log_slope(speed, v) * (v - end) * (v - other))
+    if cancel(linear.diff(v, 2)) != 0:
         return []
     near, far = (
         sympy.expand(1 + linear.subs(v, a) / (a - b)) for a, b in [(end, other), (other, end)]

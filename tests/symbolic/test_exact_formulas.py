@@ -14,6 +14,7 @@ SIGNED, POSITIVE = (-1.5, 1.5), (0.4, 1.6)
 # drift, volatility, the range of each parameter, and that of the states
 MODELS = {
     "constant": ("v", None, {"v": SIGNED}, (-1, 1)),
+    "brownian": ("0", None, {}, (-1, 1)),
     "linear": ("v - k*x", None, {"v": SIGNED, "k": SIGNED}, (-1, 1)),
     "geometric": ("r*x", "s*x", {"r": SIGNED, "s": SIGNED}, (0.5, 2)),
     "gompertz": ("x*(a - k*log(x))", "s*x", {"a": SIGNED, "k": SIGNED, "s": POSITIVE}, (0.5, 2)),
@@ -43,6 +44,13 @@ MODELS = {
         dict.fromkeys("uvN", (0.2, 1)),
         (0.1, 0.9),
     ),
+    "synapse": (
+        "-k*x",
+        "sqrt((E - x)*(x - F))",
+        {"k": POSITIVE, "E": (-2, -1), "F": (1, 2)},
+        (-0.9, 0.9),
+    ),
+    "displaced": ("-k*x", "s*(2 + x)", {"k": POSITIVE, "s": SIGNED}, (-1, 1)),
     "neutral": ("0", "sqrt(x*(1 - x))", {}, (0.1, 0.9)),
     "tangent": ("-a*tan(k*x)", None, {"a": SIGNED, "k": SIGNED}, (-0.9, 0.9)),
     "both poles": ("a*cot(x) - b*tan(x)", None, {"a": SIGNED, "b": SIGNED}, (1.8, 2.9)),
@@ -196,7 +204,9 @@ def test_the_users_own_symbols_and_names_are_kept():
     assert {x.name for x in found.exact_transform().free_symbols} == names | {"s"}
 
 
-@pytest.mark.parametrize("drift", ["x - x^3", "1/x + x + 1", "sign(x)", "sin(x)", "1/(x^3 + k)"])
+@pytest.mark.parametrize(
+    "drift", ["x - x^3", "1/x + x + 1", "sign(x)", "sin(x)", "1/(x^3 + k)", "a*coth(x)"]
+)
 def test_a_model_of_no_family_is_told_so(drift):
     with pytest.raises(InputError, match=r"parabola.*Bessel.*tanh.*laplace"):
         derive(drift, "all").exact_transform()
