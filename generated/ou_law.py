@@ -933,8 +933,9 @@ class Zeros(NamedTuple):
 
 
 def find_zeros(process: Process, barrier: Array, start: Array) -> Zeros:
-    """A zero is singular if the drift or 1/volatility is undefined or unbounded beside it.
+    """Find the zeros of the guards, and tell which are singular points.
 
+    They are if the drift, the volatility or its inverse is undefined or unbounded beside them.
     So ``abs(x)``, ``sin(x)/x``, and ``k/x`` with k = 0, only have a kink.
     """
     found = [zeros_of(guard, process, barrier, start) for guard in process.formulas.guards]
@@ -961,10 +962,10 @@ def merged(states: Array) -> Array:
 
 
 def is_unbounded(process: Process, states: Array, distance: Array) -> Array:
-    """[zero, set]: whether the drift or 1/volatility fails to converge on either side."""
+    """[zero, set]: whether the drift, the volatility or its inverse diverges on either side."""
     offsets = np.maximum(distance, abs(states))[..., None] * APPROACH.ravel()
     drift, noise, _ = process.near(states[..., None], offsets, np.array(True))
-    sizes = np.array([drift + 0 * offsets, 1 / noise + 0 * offsets])
+    sizes = np.array([drift + 0 * offsets, noise + 0 * offsets, 1 / noise + 0 * offsets])
     sizes = sizes.reshape(*sizes.shape[:-1], *APPROACH.shape)
     first, second = abs(sizes[..., 1] - sizes[..., 0]), abs(sizes[..., 2] - sizes[..., 1])
     converges = (second <= first / 2) | (second <= NOISE * abs(sizes[..., 1]))
@@ -6380,6 +6381,31 @@ def moments_of(curves: Curves, count: int, work: Work, central: bool) -> Array:
     return result
 
 
+def shape_of_law(curves: Curves, central: Array, work: Work) -> Array:
+    """Return the standard deviation, the skewness and the excess kurtosis, as [figure, set].
+
+    ``central`` holds the mean and the central moments, and says how many figures are wanted. A
+    moment may overflow where these do not; it is then found again in a longer unit of time.
+    """
+    moments, units = central[1:].copy(), np.ones(curves.sets.size)
+    for case in np.flatnonzero(np.isfinite(central[0]) & np.isinf(central[-1])):
+        one, mean, rate = curves.take(np.array([case])), central[0, case], 0.0
+        with suppress(AccuracyError):  # not every law can tell it
+            rate = rate_of(one, work)[0]
+        if rate > 0:  # so that every moment exists
+            units[case] = unit = max(mean, 1 / rate)
+            for k in range(len(moments)):
+                power = partial(scaled_power, mean, unit, k + 2)
+                moments[k, case] = expectation(one, power, ALL_TIMES, work)
+    variance = moments[0]
+    ratios = [x / variance / variance ** (k / 2) - 3 * (k == 2) for k, x in enumerate(moments)]
+    return np.array([units * np.sqrt(variance), *ratios[1:]])
+
+
+def scaled_power(mean: float, unit: float, order: int, t: float) -> float:
+    return ((t - mean) / unit) ** order
+
+
 def rate_of(curves: Curves, work: Work) -> Array:
     """Two sides share their decay rate, unless one of them is out of reach."""
     rates = curves.sides[0].decay_rate(work)
@@ -6555,7 +6581,10 @@ class Law(Broadcast):
         return self.stats("v")
 
     def std(self) -> Any:
-        return self._number(np.sqrt(self.var()))
+        def deviation(curves: Curves, work: Work) -> Array:
+            return shape_of_law(curves, moments_of(curves, 2, work, central=True), work)
+
+        return self._of_sets(deviation, "the moments")[0]
 
     def moment(self, order: int) -> Any:
         """``E[tau**order]``; ``inf`` if it does not exist or if some paths never arrive."""
@@ -6574,8 +6603,8 @@ class Law(Broadcast):
 
         def summary(curves: Curves, work: Work) -> Array:
             found = moments_of(curves, wanted[-1] + 1, work, central=True)
-            for k in range(2, len(found)):
-                found[k] = found[k] / found[1] / found[1] ** ((k - 1) / 2) - 3 * (k == 3)
+            if len(found) > 2:
+                found[2:] = shape_of_law(curves, found, work)[1:]
             return found[wanted]
 
         values = self._of_sets(summary, "the moments", len(wanted))

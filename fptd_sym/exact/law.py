@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..model.diffusion import Formula, moving_barriers, text_of
 from ..model.names import python_name
+from ..model.tokens import name_tokens
 from ..runtime.law.distribution.barriers import ExitLaw, PassageLaw, Plan
 from ..runtime.law.solvers.choice import AnySets
 from ..runtime.law.solvers.mixtures.nesting import with_rules
@@ -108,6 +109,10 @@ def _planned(
     formulas = formulas_of(model)
     texts = {python_name(key): text_of(x, key) for key, x in given.items() if _is_formula(x)}
     numbers = {key: x for key, x in given.items() if not _is_formula(x)}
+    # What no formula names is not read. It goes with the numbers, and is refused there as unknown.
+    named = {python_name(token.text) for text in texts.values() for token in name_tokens(text)}
+    named |= {*states, "eps", "sigma", "delay", *model.parameters}
+    numbers |= {key: texts.pop(key) for key in sorted(texts.keys() - named)}
     rules = rules_of(formulas, tuple(states), tuple(texts.items())) if texts else ()
     noise = {} if volatility is None else {"volatility": model.volatility_text}
     barriers = {barrier.keyword: barrier.text for barrier in model.barriers}

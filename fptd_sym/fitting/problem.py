@@ -12,6 +12,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..model.names import X
+from ..model.settings import names_a_distribution
 from .data import cautions
 from .data.files import table_in_file
 from .data.frames import table_in_memory
@@ -108,8 +109,10 @@ def _unexpected(name: str, value: Any, known: Mapping[str, Any]) -> TypeError:
     """A law takes its parameters as keywords, so people expect that of a fit."""
     if close := difflib.get_close_matches(name, known, 1, cutoff=_TYPO):
         remedy = f"did you mean {close[0]}?"
-    elif isinstance(value, str):
+    elif isinstance(value, str) and names_a_distribution(value):
         remedy = f"to draw a parameter for each trial, give vary={{{name!r}: {value!r:.60}}}"
+    elif isinstance(value, str):
+        remedy = "help(fit) lists the known ones"
     elif "fixed" in known:
         remedy = f"to hold a parameter, give fixed={{{name!r}: ...}}, and to start it, guess"
     else:

@@ -76,6 +76,12 @@ def is_distribution(name: str, text: str) -> bool:
         return _split(text)[0] is not None
 
 
+def names_a_distribution(text: str) -> bool:
+    """Tell whether a text has the look of a known distribution, without reading its formulas."""
+    match = _CALL.fullmatch(text)
+    return match is not None and match[1].lower() in DISTRIBUTIONS
+
+
 @contextmanager
 def _reading(name: str, text: str) -> Iterator[None]:
     try:

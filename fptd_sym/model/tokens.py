@@ -71,6 +71,15 @@ def tokenize(text: str) -> list[Token]:
     return list(_pair_bars(text, [*tokens, Token("end", "", len(text))]))
 
 
+def name_tokens(text: object) -> list[Token]:
+    """Return the names in a formula. There are none in a number, or in text that is no formula."""
+    try:
+        tokens = tokenize(text) if isinstance(text, str) else []
+    except InputError:  # which parsing it will report
+        return []
+    return [token for token in tokens if token.kind == "name"]
+
+
 def _pair_bars(text: str, tokens: list[Token]) -> Iterator[Token]:
     """Make each ``|`` a bracket: it closes if it follows a value and another is open."""
     brackets: list[str] = []

@@ -265,6 +265,8 @@ def test_a_jump_in_a_drawn_argument_has_a_value_but_no_gradient():
         ({"v": "1 + (1|subject)"}, "use per in fit.*Likelihood to PyMC"),
         ({"v": "normal(mu, sv)", "mu": 1}, r"no value for sv.*of v='normal\(mu, sv\)': mu, sv"),
         ({"w": "normal(0, 1)"}, "unknown parameter w"),
+        ({"killing": "x"}, "unknown parameter killing"),
+        ({"state": "wear"}, "unknown parameter state;(?!.*wear)"),
         ({"v": "2*v"}, "in terms of itself"),
         ({"v": "1/c", "c": 0}, "v='1/c' has no finite value"),
         ({"sigma": "0.3*x"}, "goes into volatility="),

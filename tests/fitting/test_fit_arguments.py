@@ -149,7 +149,12 @@ def test_the_limit_on_parameters():
 
 @pytest.mark.parametrize(
     ("keywords", "remedy"),
-    [({"v": 1}, "fixed="), ({"v": "normal(m, s)"}, "vary="), ({"bound": {}}, "mean bounds")],
+    [
+        ({"v": 1}, "fixed="),
+        ({"v": "normal(m, s)"}, "vary="),
+        ({"bound": {}}, "mean bounds"),
+        ({"killing": "x"}, "lists the known ones"),
+    ],
 )
 def test_a_parameter_is_no_keyword(keywords, remedy):
     with pytest.raises(TypeError, match=remedy):

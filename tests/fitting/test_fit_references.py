@@ -51,5 +51,8 @@ def test_tables_are_read_as_they_are_meant(entry, way, capsys):
         assert re.search(entry["refusal"], found["refusal"])
         return
     assert re.search(entry.get("note", "^$"), " ".join(found["notes"]))
-    assert found["rows"]["used"] == entry.get("used", found["rows"]["used"])
-    close(found["loglik"], entry.get("loglik", found["loglik"]), 0, atol=1e-4)
+    assert entry.keys() & {"note", "loglik"}
+    if "used" in entry:
+        assert found["rows"]["used"] == entry["used"]
+    if "loglik" in entry:
+        close(found["loglik"], entry["loglik"], 0, atol=1e-4)

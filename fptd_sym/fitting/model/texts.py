@@ -23,6 +23,7 @@ from ...model.settings import (
 )
 from ...model.tokens import tokenize
 from ..data.table import identifier, listed
+from .barrier_names import BARRIERS, write_out_barriers
 from .draws import Draw
 
 # By the keyword of ``fit``. An entry of ``vary`` has its name after the sign VARIES.
@@ -31,7 +32,6 @@ Texts = Mapping[str, str | float]
 VARIES = "~"
 OWN = ("delay", "lapse")  # the arguments that the likelihood applies itself, unless they are drawn
 FORMULAS = ("drift", "volatility")
-BARRIERS = ("barrier", "lower", "upper")
 _KEPT_READINGS = 32
 
 
@@ -73,11 +73,12 @@ def texts_of(given: Mapping[str, Any], headers: Iterable[str]) -> dict[str, str 
     ends = [role for role in ("lower", "upper") if role in texts]
     if len(ends) == 1 or (ends and "barrier" in texts):
         raise InputError("give either barrier, or both lower and upper")
+    if not ends:
+        texts.setdefault("barrier", 0.0)
+    texts |= write_out_barriers({key: x for key, x in texts.items() if key not in FORMULAS})
     if len(finite := [role for role in ends if texts[role] not in (-math.inf, math.inf)]) == 1:
         texts["barrier"] = {role: texts.pop(role) for role in ends}[finite[0]]
-    if "lower" not in texts:
-        texts.setdefault("barrier", 0.0)
-    elif "reflect_at" in texts:
+    if "lower" in texts and "reflect_at" in texts:
         raise InputError("reflect_at goes with one barrier; leave it out, or give barrier")
     for role, value in texts.items():
         if isinstance(value, float) and not math.isfinite(value):
@@ -133,6 +134,7 @@ def _reading(pairs: tuple[tuple[str, str | float], ...]) -> Reading:
         for key, setting in settings.items()
         if not key.startswith(VARIES)
     }
+    # Results of format 3 hold a moving barrier's name where later ones hold its formula.
     moving = {sympy.Symbol(key): e for key, e in found.items() if e.has(TIME)}
     found = {key: e.xreplace(moving) if key in BARRIERS else e for key, e in found.items()}
     model = model_of(texts["drift"], texts.get("volatility"))

@@ -28,6 +28,7 @@ from .summaries import (
     expectation,
     moments_of,
     rate_of,
+    shape_of_law,
     transform_of,
 )
 
@@ -129,7 +130,10 @@ class Law(Broadcast):
         return self.stats("v")
 
     def std(self) -> Any:
-        return self._number(np.sqrt(self.var()))
+        def deviation(curves: Curves, work: Work) -> Array:
+            return shape_of_law(curves, moments_of(curves, 2, work, central=True), work)
+
+        return self._of_sets(deviation, "the moments")[0]
 
     def moment(self, order: int) -> Any:
         """``E[tau**order]``; ``inf`` if it does not exist or if some paths never arrive."""
@@ -148,8 +152,8 @@ class Law(Broadcast):
 
         def summary(curves: Curves, work: Work) -> Array:
             found = moments_of(curves, wanted[-1] + 1, work, central=True)
-            for k in range(2, len(found)):
-                found[k] = found[k] / found[1] / found[1] ** ((k - 1) / 2) - 3 * (k == 3)
+            if len(found) > 2:
+                found[2:] = shape_of_law(curves, found, work)[1:]
             return found[wanted]
 
         values = self._of_sets(summary, "the moments", len(wanted))

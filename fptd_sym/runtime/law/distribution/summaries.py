@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,31 @@ def moments_of(curves: Curves, count: int, work: Work, central: bool) -> Array:
     point = np.where(np.isinf(mean), 0, mean) if central else 0
     result[:, sure] = [mean, *mixed(about(found, point))[1:]]
     return result
+
+
+def shape_of_law(curves: Curves, central: Array, work: Work) -> Array:
+    """Return the standard deviation, the skewness and the excess kurtosis, as [figure, set].
+
+    ``central`` holds the mean and the central moments, and says how many figures are wanted. A
+    moment may overflow where these do not; it is then found again in a longer unit of time.
+    """
+    moments, units = central[1:].copy(), np.ones(curves.sets.size)
+    for case in np.flatnonzero(np.isfinite(central[0]) & np.isinf(central[-1])):
+        one, mean, rate = curves.take(np.array([case])), central[0, case], 0.0
+        with suppress(AccuracyError):  # not every law can tell it
+            rate = rate_of(one, work)[0]
+        if rate > 0:  # so that every moment exists
+            units[case] = unit = max(mean, 1 / rate)
+            for k in range(len(moments)):
+                power = partial(scaled_power, mean, unit, k + 2)
+                moments[k, case] = expectation(one, power, ALL_TIMES, work)
+    variance = moments[0]
+    ratios = [x / variance / variance ** (k / 2) - 3 * (k == 2) for k, x in enumerate(moments)]
+    return np.array([units * np.sqrt(variance), *ratios[1:]])
+
+
+def scaled_power(mean: float, unit: float, order: int, t: float) -> float:
+    return ((t - mean) / unit) ** order
 
 
 def rate_of(curves: Curves, work: Work) -> Array:

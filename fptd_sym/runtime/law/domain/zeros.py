@@ -34,8 +34,9 @@ class Zeros(NamedTuple):
 
 
 def find_zeros(process: Process, barrier: Array, start: Array) -> Zeros:
-    """A zero is singular if the drift or 1/volatility is undefined or unbounded beside it.
+    """Find the zeros of the guards, and tell which are singular points.
 
+    They are if the drift, the volatility or its inverse is undefined or unbounded beside them.
     So ``abs(x)``, ``sin(x)/x``, and ``k/x`` with k = 0, only have a kink.
     """
     found = [zeros_of(guard, process, barrier, start) for guard in process.formulas.guards]
@@ -62,10 +63,10 @@ def merged(states: Array) -> Array:
 
 
 def is_unbounded(process: Process, states: Array, distance: Array) -> Array:
-    """[zero, set]: whether the drift or 1/volatility fails to converge on either side."""
+    """[zero, set]: whether the drift, the volatility or its inverse diverges on either side."""
     offsets = np.maximum(distance, abs(states))[..., None] * APPROACH.ravel()
     drift, noise, _ = process.near(states[..., None], offsets, np.array(True))
-    sizes = np.array([drift + 0 * offsets, 1 / noise + 0 * offsets])
+    sizes = np.array([drift + 0 * offsets, noise + 0 * offsets, 1 / noise + 0 * offsets])
     sizes = sizes.reshape(*sizes.shape[:-1], *APPROACH.shape)
     first, second = abs(sizes[..., 1] - sizes[..., 0]), abs(sizes[..., 2] - sizes[..., 1])
     converges = (second <= first / 2) | (second <= NOISE * abs(sizes[..., 1]))
