@@ -16,7 +16,7 @@ from ..errors import AccuracyError, InputError
 DEFAULT_ORDER = 4
 # Allocations between garbage collections. SymPy makes many objects that live on, and searching
 # them as often as Python would takes a sixth of a run.
-_COLLECT_AFTER = 200_000
+_COLLECT_AFTER = 500_000
 T = TypeVar("T")
 
 
@@ -121,6 +121,9 @@ def run(program: str, job: Callable[[], str]) -> int:
             gc.set_threshold(_COLLECT_AFTER)
             report = job()
         finally:
+            # This pair makes the objects old; else the usual threshold has them all searched now.
+            gc.freeze()
+            gc.unfreeze()
             gc.set_threshold(*thresholds)
             show_progress("")
         print(report, end="", flush=True)

@@ -18,6 +18,7 @@ def _environment(is_tex: bool) -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
+        optimized=False,  # a template is mostly filled once, so optimising it only costs time
     )
     if not is_tex:
         return base
