@@ -206,12 +206,9 @@ def test_the_decay_rate_of_an_explosive_drift_is_the_slope_of_its_density(drift,
     close(law.decay_rate(), law.logpdf(20) - law.logpdf(21), 1e-8)
 
 
-@pytest.mark.parametrize(
-    ("drift", "model", "name"),
-    [("theta-x", OU, "ornstein_uhlenbeck"), ("1/(2*x)", BESSEL, "bessel")],
-)
-def test_laplace(drift, model, name):
-    law, exact = FirstPassage(drift, **model), getattr(talbot, name)(**model)
+@pytest.mark.parametrize(("drift", "model"), [("theta-x", OU), ("1/(2*x)", BESSEL)])
+def test_laplace(drift, model):
+    law, exact = FirstPassage(drift, **model), talbot.exact_transform(drift, **model)
     points = [1e-9, 0.5, 300, 2j, -3 + 1j]
     close(law.laplace(points), [complex(exact(mpmath.mpmathify(s))) for s in points], 1e-10)
     close(law.laplace([0, np.inf, np.nan, -1]), [1, 0, np.nan, np.inf], 0)
