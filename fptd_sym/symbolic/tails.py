@@ -85,10 +85,14 @@ def _gamma(
     constant = rest / (_log_slope(exponent, v) * exponent**order)
     signed = sympy.Mul(*(sign_within(f, v, piece) or f for f in sympy.Mul.make_args(exponent)))
     grows, is_damped, is_mild = map(is_above_zero, (growth, signed, order))
+    is_rising = is_above_zero(-signed)
+    # The lower incomplete gamma function over T**r, in a form that is real for a negative T.
+    kummer = sympy.hyper([order], [order + 1], -exponent) / order
     return [
         (constant * sympy.uppergamma(order, exponent), grows & is_damped),
         (-constant * sympy.lowergamma(order, exponent), ~grows & is_damped & is_mild),
-        (oo, (grows & is_above_zero(-signed)) | (~grows & ~is_mild)),
+        (-rest / _log_slope(exponent, v) * kummer, ~grows & is_rising & is_mild),
+        (oo, (grows & is_rising) | (~grows & ~is_mild)),
     ]
 
 
