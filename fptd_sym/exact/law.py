@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 from numpy.typing import ArrayLike
 
-from ..model.diffusion import Formula, moving_barriers, text_of
+from ..model.diffusion import Formula, Model, moving_barriers, text_of
 from ..model.names import python_name
 from ..model.tokens import name_tokens
 from ..runtime.law.distribution.barriers import ExitLaw, PassageLaw, Plan
@@ -109,16 +109,20 @@ def _planned(
     formulas = formulas_of(model)
     texts = {python_name(key): text_of(x, key) for key, x in given.items() if _is_formula(x)}
     numbers = {key: x for key, x in given.items() if not _is_formula(x)}
-    # What no formula names is not read. It goes with the numbers, and is refused there as unknown.
-    named = {python_name(token.text) for text in texts.values() for token in name_tokens(text)}
-    named |= {*states, "eps", "sigma", "delay", *model.parameters}
-    numbers |= {key: texts.pop(key) for key in sorted(texts.keys() - named)}
+    if texts:  # An unknown keyword is not read. It goes with the numbers, and is refused there.
+        numbers |= {key: texts.pop(key) for key in _find_unknown(texts, model, states)}
     rules = rules_of(formulas, tuple(states), tuple(texts.items())) if texts else ()
     noise = {} if volatility is None else {"volatility": model.volatility_text}
     barriers = {barrier.keyword: barrier.text for barrier in model.barriers}
     maker = partial(kind, model.drift_text, **noise, **barriers, **texts)
     choose = partial(with_rules, Histories() if model.has_time else AnySets)
     return Plan(formulas, maker, choose, rules), numbers | {"rtol": rtol}
+
+
+def _find_unknown(texts: dict[str, str], model: Model, states: dict[str, Any]) -> list[str]:
+    """List the keywords of the texts that the law does not take, and that no formula names."""
+    named = {python_name(token.text) for text in texts.values() for token in name_tokens(text)}
+    return sorted(texts.keys() - {*named, *states, "sigma", "delay", *model.arguments})
 
 
 def _is_formula(value: Any) -> bool:
