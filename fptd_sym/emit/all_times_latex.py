@@ -5,7 +5,7 @@ import sympy
 from ..model.effort import attempt
 from ..model.names import BARRIER, NAMED_BARRIER, SIGMA, X
 from ..symbolic.early import close_early_formula
-from ..symbolic.potential import Potential
+from ..symbolic.potential import Potential, integrate_taylor
 from ..symbolic.result import Setting
 from ..symbolic.terms import DISTANCE, to_sum
 from .notation import Notation
@@ -71,8 +71,7 @@ def _close_coefficients(
             definitions.append((f"{letters['c']}_{{{k}}}", typesetter.expression(value)))
         taylor.append(value if value.is_Rational else notation.named(definitions[-1][0]))
     mean, b = close_early_formula(taylor)
-    area = sympy.Add(*(c * DISTANCE ** (k + 1) / (k + 1) for k, c in enumerate(taylor)))
-    sums = [(letters["A"], area), (f"{letters['V']}_0", mean)]
+    sums = [(letters["A"], integrate_taylor(taylor)), (f"{letters['V']}_0", mean)]
     sums += [
         (f"{letters['b']}_{{{n}}}", value)
         for n, value in enumerate(b)

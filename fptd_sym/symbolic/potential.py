@@ -5,6 +5,7 @@ h from the barrier to the start, the transform of the passage time is
 ``exp(-A) u(start)/u(barrier)``, where ``u''/2 = (β + V) u``.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy
@@ -52,8 +53,12 @@ class Potential:
         Unlike the difference of an antiderivative, this form keeps its digits far from the origin,
         and divides by no parameter that may be 0.
         """
-        terms = [c * DISTANCE ** (k + 1) / (k + 1) for k, c in enumerate(self.taylor)]
-        return sympy.Add(*terms) if terms else None
+        return integrate_taylor(self.taylor) if self.taylor else None
+
+
+def integrate_taylor(taylor: Sequence[sympy.Expr]) -> sympy.Expr:
+    """Integrate the polynomial with these coefficients from 0 to the ``DISTANCE``."""
+    return sympy.Add(*(c * DISTANCE ** (k + 1) / (k + 1) for k, c in enumerate(taylor)))
 
 
 def derive_potential(model: Model) -> Potential:
