@@ -63,7 +63,10 @@ def merged(states: Array) -> Array:
 
 
 def is_unbounded(process: Process, states: Array, distance: Array) -> Array:
-    """[zero, set]: whether the drift, the volatility or its inverse diverges on either side."""
+    """Tell whether the drift, the volatility or its inverse diverges beside each of the states.
+
+    One side is enough. ``states`` and the result are indexed by [zero, set].
+    """
     offsets = np.maximum(distance, abs(states))[..., None] * APPROACH.ravel()
     drift, noise, _ = process.near(states[..., None], offsets, np.array(True))
     sizes = np.array([drift + 0 * offsets, noise + 0 * offsets, 1 / noise + 0 * offsets])
